@@ -1,0 +1,1 @@
+"""Watch services, restart them, and estimate their reliability from the failures seen."""
