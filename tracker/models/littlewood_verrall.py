@@ -1,0 +1,41 @@
+"""The linear Littlewood-Verrall model: x after failure i, the intensity is alpha / (beta0 + beta1 * i + x).
+
+Its parameters are given as initial_intensity = alpha / beta0, growth = beta1 / beta0 and
+dispersion = 1 / alpha, which stay finite when the gaps turn out exponential.
+"""
+
+import numpy as np
+
+from ..history import Floats
+from .contract import LOG_FROM_ZERO, Candidates, from_zero
+from .gap_model import GapModel
+from .sample import Spells
+
+
+class LittlewoodVerrall(GapModel):
+    name = "littlewood-verrall"
+    axes = (LOG_FROM_ZERO, LOG_FROM_ZERO)
+    limits = ("constant",)
+
+    def hazard(self, spells: Spells, shape: Floats) -> Floats:
+        waited = np.maximum(spells.length, spells.shortest)  # A zero gap would make the likelihood unbounded.
+        return 1 / (1 + from_zero(shape[0]) * spells.seen + from_zero(shape[1]) * waited)
+
+    def spent(self, spells: Spells, shape: Floats) -> Floats:
+        plain, fading = spells.length / (1 + from_zero(shape[0]) * spells.seen), from_zero(shape[1])
+        return np.where(fading > 0, np.log1p(fading * plain) / fading, plain)
+
+    def outlook(self, ahead: Floats, at: Candidates) -> tuple[Floats, Floats]:
+        """One failure per mean gap. Where alpha is 1 or less, gaps have no mean and there is no outlook."""
+        growth, pace = from_zero(at.shape[0]), at.scale - from_zero(at.shape[1])
+        pace = np.where(pace > 0, pace, np.nan)
+        present = 1 + growth * at.sample.failures
+        future = np.sqrt(present**2 + 2 * growth * pace * ahead)
+        return pace / future, 2 * pace * ahead / (present + future)
+
+    def parameters(self, at: Candidates) -> dict[str, Floats]:
+        return {
+            "initial_intensity": at.scale / at.unit,
+            "growth": from_zero(at.shape[0]),
+            "dispersion": from_zero(at.shape[1]) / at.scale,
+        }

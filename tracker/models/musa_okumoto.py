@@ -1,0 +1,22 @@
+"""The logarithmic Poisson model: m(t) = ln(1 + initial_intensity * decay * t) / decay."""
+
+import numpy as np
+
+from ..history import Floats
+from .contract import LOG_RATE, Candidates
+from .poisson_model import PoissonModel
+
+
+class MusaOkumoto(PoissonModel):
+    name = "musa-okumoto"
+    axes = (LOG_RATE,)
+    limits = ("constant",)
+
+    def log_rate(self, time: Floats, shape: Floats) -> Floats:
+        return shape[0] - np.log1p(np.exp(shape[0]) * time)
+
+    def log_mean(self, time: Floats, shape: Floats) -> Floats:
+        return np.log(np.log1p(np.exp(shape[0]) * time))
+
+    def parameters(self, at: Candidates) -> dict[str, Floats]:
+        return {"initial_intensity": at.scale * np.exp(at.shape[0]) / at.unit, "decay": 1 / at.scale}

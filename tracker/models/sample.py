@@ -1,0 +1,71 @@
+"""A history as the models see it: time runs from 0 to 1, so no result depends on the unit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..history import Floats, History
+
+
+@dataclass(frozen=True, eq=False)
+class Spells:
+    """Stretches of running time, each begun by a failure or by the start of the history."""
+
+    seen: Floats
+    """Failures before each spell."""
+    later: Floats
+    """Failures of the fitted history that had yet to happen; negative beyond its end."""
+    start: Floats
+    length: Floats
+    shortest: float = 0.0
+    """What a gap recorded as zero stands for, where a model cannot take zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """The terms of a likelihood: spells, how many each stands for, and the failures they end in."""
+
+    spells: Spells
+    copies: Floats
+    failures: Floats
+
+
+class Sample:
+    """A history with some running time, scaled to end at 1."""
+
+    def __init__(self, history: History) -> None:
+        self.history = history
+        self.unit = history.end
+        self.failures = history.failures
+        self.counted = history.counts is not None
+
+    @cached_property
+    def half_tick(self) -> float:
+        """Half the shortest step the clock was seen to take: what a recorded zero stands for."""
+        gaps = self.history.gaps / self.unit
+        return float(gaps[gaps > 0].min(initial=1.0)) / 2
+
+    @cached_property
+    def times(self) -> Floats:
+        """Failure times or period ends. None is zero, where a power law's likelihood has no bound."""
+        times = self.history.times / self.unit
+        return times if len(times) and times[0] > 0 else np.maximum(times, self.half_tick)
+
+    @cached_property
+    def spells(self) -> Spells:
+        """Each gap and then the quiet tail; or each period."""
+        counts = self.history.counts
+        if counts is None:
+            seen, edges = np.arange(self.failures + 1.0), np.concatenate([[0.0], self.times, [1.0]])
+        else:
+            seen, edges = np.cumsum(counts) - counts, np.concatenate([[0.0], self.times])
+        return Spells(seen, self.failures - seen, edges[:-1], np.diff(edges), self.half_tick)
+
+    @cached_property
+    def tally(self) -> Tally:
+        counts = self.history.counts
+        failures = np.append(np.ones(self.failures), 0.0) if counts is None else counts
+        return Tally(self.spells, np.ones(len(failures)), failures)

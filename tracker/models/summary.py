@@ -1,0 +1,47 @@
+"""The little that the daemon exports about growth models, at the least cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..history import History
+from ..trend import laplace
+from .curve import Curve
+from .fitter import Fitter
+from .ranking import rank
+
+EXPORTED_MODELS = ("duane", "musa-basic", "littlewood", "musa-okumoto")
+_REFITS = 4
+
+
+@dataclass(frozen=True)
+class GrowthSummary:
+    leading_model: str | None = None
+    """The best of the constant rate and `EXPORTED_MODELS`."""
+    intensities: dict[str, float] = field(default_factory=dict[str, float])
+    """The present intensity under each of `EXPORTED_MODELS` that has one."""
+    remaining_faults: float | None = None
+    remaining_faults_model: str | None = None
+
+
+def summarise_growth(history: History) -> GrowthSummary:
+    """Unless the trend test finds a change, every model is held at its no-growth limit, the constant rate."""
+    constant = Curve(Fitter(history), "constant").present_intensity
+    if constant is None:
+        return GrowthSummary()
+    verdict = laplace(history).verdict
+    if verdict == "unknown":
+        return GrowthSummary("constant")
+    if verdict == "steady":
+        return GrowthSummary("constant", dict.fromkeys(EXPORTED_MODELS, constant))
+    if verdict == "worsening":
+        # Of these models only the power law can rise. The others would show the lifetime average, too low.
+        ranking = rank(history, ("constant", "duane"), refits=_REFITS)
+    else:
+        ranking = rank(history, ("constant", *EXPORTED_MODELS), refits=_REFITS)
+    backed = [entry.curve for entry in ranking if entry.supported and entry.curve.name != "constant"]
+    intensities = {curve.name: curve.present_intensity for curve in backed if curve.present_intensity}
+    finite = next((curve for curve in backed if curve.remaining_faults is not None), None)
+    if finite is None:
+        return GrowthSummary(ranking[0].curve.name, intensities)
+    return GrowthSummary(ranking[0].curve.name, intensities, finite.remaining_faults, finite.name)
