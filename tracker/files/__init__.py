@@ -1,0 +1,17 @@
+"""Reads the failure files that people have, and refuses to guess where one could mean two things."""
+
+from .names import SECONDS_PER_UNIT
+from .options import DateOrder, DecimalMark, FileError, Layout, ReadOptions
+from .reader import read_failures
+from .record import FailureFile
+
+__all__ = [
+    "SECONDS_PER_UNIT",
+    "DateOrder",
+    "DecimalMark",
+    "FailureFile",
+    "FileError",
+    "Layout",
+    "ReadOptions",
+    "read_failures",
+]

@@ -1,0 +1,118 @@
+"""Text with one row a line: CSV and its relatives, CASRE's .dat, one number a line."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from .header import find_table, is_value
+from .numbers import is_number
+from .options import MAX_CELLS, MAX_FAILURES, FileError, ReadOptions, quoted, too_many
+from .table import Row, Table
+
+_SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " ", "none": ""}
+_MAX_LINES = MAX_FAILURES + 100  # room for titles and a header
+_LONGEST_FIELD = 2**24
+
+
+def read_delimited(text: str, options: ReadOptions, notes: list[str]) -> tuple[Table, str]:
+    """The table, and what to call the format."""
+    if text.count("\n") > _MAX_LINES and '"' not in text and "\n\n" not in text:
+        raise too_many("rows")
+    if text.lstrip()[:1] == "<" and re.match(r"\s*<[?!a-zA-Z]", text):
+        raise FileError("it is HTML or XML. Export the table as CSV, JSON or .xlsx.")
+    lines = text.split("\n")
+    declared = re.fullmatch(r'"?sep=(.)"? *', lines[0], re.I)
+    if declared:
+        lines[0] = ""
+    separator = _named_separator(options.separator) if options.separator else declared and declared[1]
+    if separator is None:
+        separator = _detect_separator(lines)
+    rows: list[Row] = []
+    cells = 0
+    for row in _split(lines, separator, strict=True):
+        rows.append(row)
+        cells += len(row.cells)
+        if len(rows) > _MAX_LINES:
+            raise too_many("rows")
+        if cells > MAX_CELLS:
+            raise FileError(
+                f"it has more than {MAX_CELLS:,} cells, which is the limit. Export fewer columns."
+            )
+    table = replace(find_table(rows, "line", options.column, notes), comma_likely=separator == ";")
+    name = next((name for name, mark in _SEPARATORS.items() if mark == separator), quoted(separator))
+    return table, f"{name}-separated text" if separator else "text, one value a line"
+
+
+def _named_separator(name: str) -> str:
+    separator = _SEPARATORS.get(name, "\t" if name == r"\t" else name)
+    if len(separator) > 1 or separator in ('"', "\n", "\r"):
+        raise FileError(f"--separator takes one character, or one of {', '.join(_SEPARATORS)}.")
+    return separator
+
+
+def _split(lines: Iterable[str], separator: str, *, strict: bool) -> Iterator[Row]:
+    """The rows that are not blank, each with the number of its first line."""
+    if separator in ("", " "):
+        for number, line in enumerate(lines, 1):
+            cells = [cell.strip('"') for cell in (line.split() if separator else [line.strip()])]
+            if any(cells):
+                yield Row(number, cells)
+        return
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))  # tickets hold whole stack traces
+    trimmed = (line.rstrip(" ") + "\n" for line in lines)
+    reader = csv.reader(trimmed, delimiter=separator, skipinitialspace=True, strict=strict)
+    number = 1
+    try:
+        for fields in reader:
+            cells = [field.strip() for field in fields]
+            if any(cells):
+                yield Row(number, cells)
+            number = reader.line_num + 1
+    except csv.Error:
+        raise FileError(
+            f"line {number}: a quoted value is not closed where its field ends. "
+            'Close it, and write any quote inside it twice ("").'
+        ) from None
+
+
+def _detect_separator(lines: list[str]) -> str:
+    """The separator that gives most lines the same fields. Titles and decimal commas fool csv.Sniffer."""
+    sample = [line for line in lines[:1000] if line.strip() and not line.startswith("# ")][:300]
+    if not sample or _is_one_number_a_line(sample):
+        return ""
+    best, best_score = "", (0.0, False)
+    for separator in "\t;,| ":
+        rows = list(_split(sample, separator, strict=False))
+        valued = [row.cells for row in rows if any(map(is_value, row.cells))] or [row.cells for row in rows]
+        if not valued or (separator == " " and (best or not _mostly_numbers(valued))):
+            continue
+        width, agreeing = Counter(map(len, valued)).most_common(1)[0]
+        if width == 1:
+            continue
+        # Decimal commas split the data evenly too, but not the header.
+        headed = any(len(row.cells) == width and not any(map(is_value, row.cells)) for row in rows)
+        score = round(agreeing / len(rows), 1), headed
+        if score[0] >= 0.1 and score > best_score:
+            best, best_score = separator, score
+    return best
+
+
+def _mostly_numbers(rows: list[list[str]]) -> bool:
+    return 2 * sum(all(map(is_number, cells)) for cells in rows) > len(rows)
+
+
+def _is_one_number_a_line(sample: list[str]) -> bool:
+    """True of "12,5" and "1 234", unless a header or a running number shows that they are two columns."""
+    lines = [line.strip().strip('"') for line in sample]
+    numbers = [line for line in lines if is_number(line)]
+    if 10 * len(numbers) < 9 * sum(line[:1].isdigit() for line in lines) or not numbers:
+        return False
+    above = lines[: lines.index(numbers[0])]
+    if above and "," in above[-1] and all("," in number for number in numbers):
+        return False
+    leading = [re.split("[, ]", number)[0] for number in numbers if re.search("[, ]", number)]
+    return len(numbers) < 3 or leading != [str(count) for count in range(1, len(numbers) + 1)]

@@ -1,0 +1,167 @@
+"""JSON and JSON Lines: a list of numbers, dates or records, bare or inside an object."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import replace
+from typing import TypeAlias
+
+from .header import find_table
+from .names import is_known, unit_named, words
+from .options import (
+    MAX_CELLS,
+    MAX_FAILURES,
+    MAX_JSON_BYTES,
+    FileError,
+    ReadOptions,
+    listed,
+    quoted,
+    too_large,
+    too_many,
+)
+from .table import NativeNumber, Row, Table
+
+Json: TypeAlias = "dict[str, Json] | list[Json] | str | bool | None"  # numbers arrive as NativeNumber
+
+_SPACE = re.compile(r"\s*")
+
+
+def looks_like_json(text: str) -> bool:
+    return bool(re.match(r'\s*(\{|\[\s*([\[{"\]]|-?[\d.eE+-]+\s*[,\]]))', text))
+
+
+def read_json(text: str, options: ReadOptions, notes: list[str]) -> tuple[Table, str]:
+    """The table, and what to call the format."""
+    if len(text) > MAX_JSON_BYTES:
+        raise too_large(len(text), MAX_JSON_BYTES, "JSON")
+    try:
+        lines, documents = _documents(text)
+        if len(documents) > 1:
+            return _tabulate(documents, lines, "line", options, notes), "JSON Lines"
+        [document] = documents
+        if isinstance(document, dict):
+            return _from_object(document, options, notes), "JSON"
+        return _from_list(document if isinstance(document, list) else [document], options, notes), "JSON"
+    except json.JSONDecodeError as error:
+        raise FileError(
+            f"line {error.lineno}, character {error.colno} is not valid JSON ({error.msg}). "
+            "Correct it, or export the file again."
+        ) from None
+    except RecursionError:
+        raise FileError("its JSON is nested too deeply. Give a flat list of records.") from None
+
+
+def _documents(text: str) -> tuple[list[int], list[Json]]:
+    decoder = json.JSONDecoder(
+        parse_float=NativeNumber, parse_int=NativeNumber, parse_constant=str, object_pairs_hook=_unrepeated
+    )
+    lines: list[int] = []
+    documents: list[Json] = []
+    line, counted_to, position = 1, 0, 0
+    while (space := _SPACE.match(text, position)) and (position := space.end()) < len(text):
+        line += text.count("\n", counted_to, position)
+        counted_to = position
+        document, position = decoder.raw_decode(text, position)
+        lines.append(line)
+        documents.append(document)
+        if len(documents) > MAX_FAILURES:
+            raise too_many("records")
+    return lines, documents
+
+
+def _unrepeated(pairs: list[tuple[str, Json]]) -> dict[str, Json]:
+    record = dict(pairs)
+    if len(record) < len(pairs):
+        key = next(key for key, value in pairs if record[key] is not value or key == pairs[-1][0])
+        raise FileError(f"an object has the key {quoted(key)} twice. Remove one.")
+    return record
+
+
+def _from_object(document: dict[str, Json], options: ReadOptions, notes: list[str]) -> Table:
+    fields = _flatten(document)
+    lists = {key: value for key, value in fields.items() if isinstance(value, list)}
+    if options.sheet is not None:
+        if options.sheet not in lists:
+            raise FileError(f"there is no list {quoted(options.sheet)}. --sheet takes {listed(list(lists))}.")
+        lists = {options.sheet: lists[options.sheet]}
+    nested = {key: items for key, items in lists.items() if items and isinstance(items[0], dict | list)}
+    columns = {key: items for key, items in lists.items() if key not in nested}
+    known = {key: items for key, items in columns.items() if is_known(key.rpartition(".")[2])}
+    if len(nested) > 1 or (nested and any(known.values())):
+        raise FileError(f"it holds several lists: {listed([*nested, *known])}. Choose one with --sheet.")
+    if nested:
+        [(key, items)] = nested.items()
+        notes.append(f"The records are those under {quoted(key)}.")
+        table = _from_list(items, options, notes)
+    elif known or (columns and not any(is_known(key) for key in fields)):
+        table = _from_columns(columns if options.column else known or columns)
+    else:
+        return _from_list([document], options, notes)
+    facts = {words(key): value for key, value in fields.items() if isinstance(value, str)}
+    unit = facts.get("unit")
+    return replace(
+        table, quiet=facts.get("quiet"), end=facts.get("end"), unit=unit and (unit_named(unit) or unit)
+    )
+
+
+def _from_columns(columns: dict[str, list[Json]]) -> Table:
+    if len({len(items) for items in columns.values()}) > 1:
+        raise FileError(f"the lists {listed(list(columns))} differ in length. Choose one with --sheet.")
+    if any(len(items) > MAX_FAILURES + 1 for items in columns.values()):
+        raise too_many("records")
+    records = zip(*columns.values(), strict=True)
+    rows = [Row(number, [_text(value) for value in values]) for number, values in enumerate(records, 1)]
+    return Table([key.rpartition(".")[2] for key in columns], rows, "record")
+
+
+def _from_list(items: list[Json], options: ReadOptions, notes: list[str]) -> Table:
+    if len(items) > MAX_FAILURES + 1:
+        raise too_many("records")
+    return _tabulate(items, list(range(1, len(items) + 1)), "record", options, notes)
+
+
+def _tabulate(
+    items: list[Json], numbers: list[int], row_word: str, options: ReadOptions, notes: list[str]
+) -> Table:
+    for number, item in zip(numbers, items, strict=True):
+        if _shape(item) != _shape(items[0]):
+            raise FileError(
+                f"{row_word} {number} is {_shape(item)}, but the first is {_shape(items[0])}. "
+                "Make them alike."
+            )
+    if items and isinstance(items[0], list):
+        grid = [[_text(value) for value in item] for item in items if isinstance(item, list)]
+        rows = [Row(number, cells) for number, cells in zip(numbers, grid, strict=True) if any(cells)]
+        return find_table(rows, row_word, options.column, notes)
+    records = [_flatten(item) if isinstance(item, dict) else {"": item} for item in items]
+    names = list(dict.fromkeys(key for record in records for key in record))
+    if len(names) * len(records) > MAX_CELLS:
+        raise FileError(f"it has more than {MAX_CELLS:,} cells, which is the limit. Export fewer fields.")
+    rows = [
+        Row(number, [_text(record.get(name)) for name in names])
+        for number, record in zip(numbers, records, strict=True)
+    ]
+    return Table(names, rows, row_word)
+
+
+def _shape(item: Json) -> str:
+    return "an object" if isinstance(item, dict) else "a list" if isinstance(item, list) else "a single value"
+
+
+def _flatten(record: dict[str, Json], prefix: str = "") -> dict[str, Json]:
+    flat: dict[str, Json] = {}
+    for key, value in record.items():
+        if isinstance(value, dict):
+            flat |= _flatten(value, f"{prefix}{key}.")
+        else:
+            flat[prefix + key] = value
+    return flat
+
+
+def _text(value: Json) -> str:
+    if isinstance(value, NativeNumber):
+        return value
+    if isinstance(value, str):
+        return value.strip()
+    return "" if value is None else json.dumps(value)
