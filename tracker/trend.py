@@ -1,0 +1,74 @@
+"""The Laplace test: are failures crowding towards the start of a history, or towards its end?"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from .history import Floats, History
+
+TrendVerdict = Literal["improving", "steady", "worsening", "unknown"]
+
+_CRITICAL = 1.96  # two-sided, 5%
+_FEWEST_FAILURES = 4  # the normal approximation needs about this many
+
+
+@dataclass(frozen=True)
+class Trend:
+    factor: float | None
+    """The textbook Laplace factor: negative for growth in reliability. None where it is undefined."""
+    verdict: TrendVerdict
+    """Judged on `factor / sqrt(dispersion)`. "steady" means that no trend is shown, not that none exists."""
+    dispersion: float = 1.0
+    """How many times more the record scatters than a Poisson process would; at least 1."""
+
+
+def laplace(history: History) -> Trend:
+    """Test the whole history for a trend, allowing for bursts as Lewis and Robinson do."""
+    if history.failures == 0 or history.end == 0:
+        return Trend(None, "unknown")
+    shares = history.gaps / history.end
+    if history.counts is None:
+        factor, dispersion = _timed_factor(history), _gap_dispersion(shares)
+    else:
+        factor, dispersion = (
+            _counted_factor(history.counts, shares),
+            _count_dispersion(history.counts, shares),
+        )
+    if factor is None or history.failures < _FEWEST_FAILURES:
+        return Trend(factor, "unknown", dispersion)
+    if abs(factor) < _CRITICAL * math.sqrt(dispersion):
+        return Trend(factor, "steady", dispersion)
+    return Trend(factor, "worsening" if factor > 0 else "improving", dispersion)
+
+
+def _timed_factor(history: History) -> float | None:
+    # A failure that ends the record was not free to fall anywhere else.
+    free = history.times if history.quiet > 0 else history.times[:-1]
+    if len(free) == 0:
+        return None
+    return (float(np.mean(free / history.end)) - 0.5) * math.sqrt(12 * len(free))
+
+
+def _counted_factor(counts: Floats, shares: Floats) -> float | None:
+    offsets = np.cumsum(shares) - shares / 2 - 0.5
+    variance = float(counts.sum() * (shares @ offsets**2))
+    return float(counts @ offsets) / math.sqrt(variance) if len(counts) > 1 and variance > 0 else None
+
+
+def _gap_dispersion(gaps: Floats) -> float:
+    """From differences between neighbours, which the trend under test barely inflates."""
+    if len(gaps) < 2 or gaps.sum() == 0:
+        return 1.0
+    return max(1.0, float(np.mean(np.diff(gaps / gaps.mean()) ** 2)) / 2)
+
+
+def _count_dispersion(counts: Floats, shares: Floats) -> float:
+    """From how unevenly each pair of neighbouring periods splits its failures."""
+    totals = counts[:-1] + counts[1:]
+    surplus = counts[:-1] * shares[1:] - counts[1:] * shares[:-1]
+    expected = float(totals @ (shares[:-1] * shares[1:]))
+    return max(1.0, float(surplus @ surplus) / expected) if expected > 0 else 1.0
