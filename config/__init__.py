@@ -1,0 +1,1 @@
+"""Typed settings, their parser and the annotated example file."""

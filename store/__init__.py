@@ -1,0 +1,1 @@
+"""The shared record types, the schema and every line of SQL."""

@@ -1,0 +1,100 @@
+"""What the commands share: options, errors and output."""
+
+from collections.abc import Collection, Generator, Iterable, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+import msgspec
+
+from ..config.loading import load_settings, nearest
+from ..config.places import SettingsError
+from ..config.settings import Settings
+
+if TYPE_CHECKING:
+    from ..store.library import Database
+
+_SYSTEM_SETTINGS = Path("/etc/fieldwatch/fieldwatch.toml")
+LOCAL_SETTINGS = Path("fieldwatch.toml")
+
+
+class BadInput(click.ClickException):
+    """The message names the file, the place and the remedy."""
+
+    exit_code = 2
+
+    def format_message(self) -> str:
+        return printable(self.message)
+
+
+def _default_settings() -> Path:
+    return _SYSTEM_SETTINGS if _SYSTEM_SETTINGS.exists() and not LOCAL_SETTINGS.exists() else LOCAL_SETTINGS
+
+
+settings_option = click.option(
+    "-c",
+    "--config",
+    "settings_path",
+    type=click.Path(path_type=Path, readable=False),
+    metavar="FILE",
+    default=_default_settings,
+    envvar="FIELDWATCH_CONFIG",
+    help=f"The settings file. Default: $FIELDWATCH_CONFIG, ./{LOCAL_SETTINGS}, {_SYSTEM_SETTINGS}.",
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+
+
+def read_settings(path: Path) -> Settings:
+    try:
+        return load_settings(path)
+    except SettingsError as error:
+        raise BadInput(str(error)) from None
+
+
+def require_service(name: str, known: Collection[str]) -> None:
+    if name not in known:
+        raise BadInput(f"there is no service {name!r}; {nearest(name, known)}")
+
+
+@contextmanager
+def reading(settings: Settings) -> Generator["Database"]:
+    """The database, for the queries in store/reading.py."""
+    from ..store.connections import open_for_reading
+    from ..store.files import StoreError
+
+    try:
+        with open_for_reading(settings.database) as db:
+            yield db
+    except StoreError as error:
+        raise BadInput(str(error)) from None
+
+
+def printable(text: str) -> str:
+    """Other programs' text must not steer the operator's terminal."""
+    return "".join(c if c.isprintable() or c in "\n\t" else c.encode("unicode_escape").decode() for c in text)
+
+
+def print_json(value: object) -> None:
+    click.echo(msgspec.json.format(msgspec.json.encode(value)).decode())
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], right: Collection[str] = ()) -> None:
+    """`right` names the columns of numbers. Piped output is never wrapped, so that grep works."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.show_header = any(headers)
+    for header in headers:
+        table.add_column(Text(header), justify="right" if header in right else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console()
+    if not console.is_terminal:
+        console.width = 10_000
+    with console.capture() as captured:
+        console.print(table)
+    click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))

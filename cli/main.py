@@ -1,0 +1,59 @@
+"""The `fieldwatch` command. Each subcommand is imported only when it runs, to keep the daemon small."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+_COMMANDS = {
+    "run": "run:command",
+    "demo": "demo:command",
+    "init": "init:command",
+    "check": "check:command",
+    "status": "status:command",
+    "failures": "failures:command",
+    "start": "actions:start",
+    "stop": "actions:stop",
+    "restart": "actions:restart",
+    "reload": "actions:reload",
+    "record": "entries:record",
+    "dismiss": "entries:dismiss",
+    "classify": "entries:classify",
+    "release": "entries:release",
+    "analyze": "analyze:command",
+    "import": "import_:command",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        module, attribute = _COMMANDS[cmd_name].split(":")
+        return getattr(import_module(f".{module}", __package__), attribute)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in _COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
+            from ..config.loading import nearest
+
+            ctx.fail(f"there is no command {args[0]!r}; {nearest(args[0], _COMMANDS)}")
+        return super().resolve_command(ctx, args)
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="fieldwatch", message="fieldwatch %(version)s")
+def cli() -> None:
+    """Watch services, restart them, and estimate their reliability from the failures seen."""
+
+
+def main() -> None:
+    # The fits are small, so more BLAS threads only contend. Services inherit the daemon's environment.
+    if sys.argv[1:2] != ["run"]:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    cli(prog_name="fieldwatch")

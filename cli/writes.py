@@ -1,0 +1,86 @@
+"""Send a request to the daemon, or, for a write while there is none, take its lock and do it here."""
+
+import os
+import socket
+import time
+
+import click
+import msgspec
+
+from ..config.settings import Settings
+from ..store.files import Locked, StateFiles, StoreError
+from ..store.requests import Reply, Request, Write
+from ..store.sockets import socket_address
+from .common import BadInput
+
+_PATIENCE = 30.0
+
+
+def ask(settings: Settings, request: Request, patience: float = _PATIENCE) -> Reply | None:
+    """The daemon's answer, or None if it is not running."""
+    path = StateFiles(settings.database).socket
+    with socket.socket(socket.AF_UNIX) as connection:
+        connection.settimeout(patience)
+        try:
+            with socket_address(path) as address:
+                connection.connect(address)
+        except (FileNotFoundError, ConnectionRefusedError, NotADirectoryError):
+            return None
+        except PermissionError:
+            raise BadInput(
+                f"{path}: permission denied; run as the daemon's user or in its control_group"
+            ) from None
+        except OSError as error:
+            raise click.ClickException(f"{path}: cannot reach the daemon: {error}") from None
+        try:
+            connection.sendall(msgspec.json.encode(request) + b"\n")
+            with connection.makefile("rb") as answers:
+                reply = msgspec.json.decode(answers.readline(), type=Reply)
+        except (OSError, msgspec.DecodeError) as error:
+            raise click.ClickException(
+                f"the daemon gave no answer ({error}); check whether the request took effect"
+            ) from None
+    if reply.outcome == "refused":
+        raise BadInput(reply.message)
+    if reply.outcome == "failed":
+        raise click.ClickException(reply.message)
+    return reply
+
+
+def submit(settings: Settings, request: Write) -> str:
+    """Returns, with what to tell the operator, once the write is on disk."""
+    deadline = time.monotonic() + _PATIENCE
+    while True:
+        if reply := ask(settings, request):
+            return reply.message
+        try:
+            return _write_directly(StateFiles(settings.database, settings.control_group), request)
+        except Locked as error:
+            # The daemon is starting or stopping, or another command is writing.
+            if time.monotonic() > deadline:
+                raise click.ClickException(f"{error}, but does not answer") from None
+            time.sleep(0.05)
+        except StoreError as error:
+            raise BadInput(str(error)) from None
+
+
+def _write_directly(files: StateFiles, request: Write) -> str:
+    import sqlite3
+    from contextlib import closing
+
+    from ..store.applying import apply, enrol
+    from ..store.changes import Refused, ServiceChange
+    from ..store.connections import open_for_writing, transaction
+
+    lock = files.lock()
+    try:
+        with closing(open_for_writing(files)) as db, transaction(db):
+            if isinstance(request, ServiceChange):
+                enrol(db, request)
+            return apply(db, request) or ""
+    except Refused as refusal:
+        raise BadInput(str(refusal)) from None
+    except (sqlite3.Error, OSError) as error:
+        raise click.ClickException(f"{files.database}: nothing was stored: {error}") from None
+    finally:
+        os.close(lock)

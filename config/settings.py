@@ -1,0 +1,187 @@
+"""The settings and their defaults. docs/settings.md describes each one."""
+
+import signal
+from pathlib import Path
+from typing import Annotated, Literal
+from urllib.parse import urlsplit
+
+from msgspec import Meta, Struct, field
+
+from .durations import Duration
+from .values import Address, Regex, Size, Window
+
+TimeBase = Literal["uptime", "cpu", "uses"]
+Severity = Literal["critical", "major", "minor"]
+Command = Annotated[tuple[str, ...], Meta(min_length=1)]
+Name = Annotated[str, Meta(min_length=1, max_length=200)]
+Count = Annotated[int, Meta(ge=1)]
+Chance = Annotated[float, Meta(gt=0, lt=1)]
+
+
+class Conflict(ValueError):
+    """Values that are each of the right type, but wrong together. `key` is the one to change."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    def _exactly_one(self, *keys: str) -> None:
+        given = [key for key in keys if getattr(self, key)]
+        if len(given) != 1:
+            found = f", not {' and '.join(given)}" if given else ""
+            raise Conflict(given[-1] if given else "", f"set exactly one of {', '.join(keys)}{found}")
+
+    def _only_with(self, needed: str, *keys: str) -> None:
+        for key in keys:
+            if getattr(self, key) and not getattr(self, needed):
+                raise Conflict(key, f"applies only together with {needed}; set that too, or remove this")
+
+    def _above_zero(self, *keys: str) -> None:
+        for key in keys:
+            if getattr(self, key) == 0:
+                raise Conflict(key, "must be above zero")
+
+    def _ordered(self, low: str, high: str) -> None:
+        if getattr(self, low) > getattr(self, high):
+            raise Conflict(low, f"must not be above {high}")
+
+
+class RestartSettings(Section, frozen=True):
+    when: Literal["always", "on-failure", "never"] = "always"
+    backoff_initial: Duration = Duration(0.5)
+    backoff_max: Duration = Duration(30)
+    stable_after: Duration | None = None
+    give_up_after: Count | None = None
+    stop_timeout: Duration = Duration(10)
+    command: Command | None = None
+    start_timeout: Duration = Duration(60)
+
+    def __post_init__(self) -> None:
+        self._above_zero("backoff_initial", "backoff_max", "start_timeout")
+
+
+class ProbeSettings(Section, frozen=True):
+    http: str | None = None
+    tcp: Address | None = None
+    exec: Command | None = None
+    heartbeat: bool = False
+    headers: dict[str, str] = {}
+    ca_file: Path | None = None
+    verify_tls: bool = True
+    interval: Duration = Duration(10)
+    timeout: Duration = Duration(3)
+    failures: Count = 3
+    startup: Duration = Duration(60)
+
+    def __post_init__(self) -> None:
+        self._exactly_one("http", "tcp", "exec", "heartbeat")
+        self._only_with("http", "headers", "ca_file")
+        self._above_zero("interval", "timeout")
+        if self.http:
+            _check_url("http", self.http)
+        if not all((name + value).isprintable() for name, value in self.headers.items()):
+            raise Conflict("headers", "must not hold line breaks or control characters")
+
+
+class LogSettings(Section, frozen=True):
+    path: Path
+    pattern: Regex = Regex(r"\b(?:ERROR|FATAL|CRITICAL)\b|Traceback|^panic: ")
+    ignore: Regex | None = None
+    severity: Severity | None = None
+
+
+class PolicySettings(Section, frozen=True):
+    """What refitted restart settings may do, and the costs that they weigh."""
+
+    false_kill_every: Duration = Duration(365 * 86400)
+    hang_timeout_min: Duration = Duration(2)
+    hang_timeout_max: Duration = Duration(600)
+    backoff_min: Duration = Duration(0.1)
+    backoff_limit: Duration = Duration(300)
+    preventive_min: Duration = Duration(3600)
+    maintenance_window: Window | None = None
+    failure_cost: Duration = Duration(0)
+    checkpoint_cost: Duration | None = None
+
+    def __post_init__(self) -> None:
+        self._above_zero("false_kill_every", "hang_timeout_min", "backoff_min", "preventive_min")
+        self._above_zero("checkpoint_cost")
+        self._ordered("hang_timeout_min", "hang_timeout_max")
+        self._ordered("backoff_min", "backoff_limit")
+
+
+class ServiceSettings(Section, frozen=True):
+    command: Command | None = None
+    pidfile: Path | None = None
+    match: Regex | None = None
+    unit: Annotated[str, Meta(pattern=r"\A[\w:@\\][\w:.@\\-]*\Z")] | None = None
+    env: dict[str, str] = {}
+    directory: Path | None = None
+    user: Name | None = None
+    output: Path | None = None
+    expected_exits: tuple[int | str, ...] = ()
+    release: Name | None = None
+    time_base: TimeBase = "uptime"
+    objective_mttf: Duration | None = None
+    objective_uses: Annotated[float, Meta(gt=0, le=1e300)] | None = None
+    false_alarm_budget: Chance = 0.1
+    incident_window: Duration = Duration(10)
+    severity: Severity | None = None
+    report_socket: Annotated[str, Meta(pattern=r"\A[@/].", max_length=100)] | None = None
+    memory_limit: Size | None = None
+    tuning: Literal["advise", "apply"] = "advise"
+    restart: RestartSettings = field(default_factory=RestartSettings)
+    probe: ProbeSettings | None = None
+    logs: tuple[LogSettings, ...] = ()
+    policy: PolicySettings = field(default_factory=PolicySettings)
+
+    def __post_init__(self) -> None:
+        self._exactly_one("command", "pidfile", "match", "unit")
+        self._above_zero("objective_mttf")
+        if self.restart.command and (self.command or self.unit):
+            raise Conflict("restart.command", "is for services found by pidfile or match; remove it")
+        if self.objective_mttf and self.time_base == "uses":
+            raise Conflict("objective_mttf", 'is a duration; with time_base = "uses", set objective_uses')
+        if self.objective_uses and self.time_base != "uses":
+            raise Conflict("objective_uses", 'applies only with time_base = "uses"')
+        if len({log.path for log in self.logs}) < len(self.logs):
+            raise Conflict("logs", "names one file twice; join its patterns with |")
+        if any("=" in name or not name for name in self.env):
+            raise Conflict("env", "names must not be empty or hold =")
+        for entry in self.expected_exits:
+            if entry not in signal.Signals.__members__ and entry not in range(256):
+                raise Conflict(
+                    "expected_exits", f'{entry!r} is no exit code (0 to 255) or signal ("SIGTERM")'
+                )
+
+    @property
+    def objective(self) -> float | None:
+        """The least acceptable MTTF, in the unit of `time_base`."""
+        return self.objective_mttf or self.objective_uses
+
+
+class Settings(Section, frozen=True):
+    database: Path = Path("state/fieldwatch.db")
+    listen: Address = Address("127.0.0.1:9788")
+    sample_interval: Duration = Duration(5)
+    refit_interval: Duration = Duration(900)
+    refit_timeout: Duration = Duration(300)
+    control_group: Name | None = None
+    on_shutdown: Literal["stop", "leave"] = "stop"
+    services: dict[str, ServiceSettings] = {}
+
+    def __post_init__(self) -> None:
+        self._above_zero("sample_interval", "refit_interval", "refit_timeout")
+
+
+def _check_url(key: str, url: str) -> None:
+    # The message leaves the URL out, since it may hold a password.
+    try:
+        parts = urlsplit(url)
+        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        sound = False
+    if not sound or not url.isprintable() or " " in url:
+        raise Conflict(key, 'is not a URL; write it like "http://127.0.0.1:8000/healthz"')

@@ -1,0 +1,191 @@
+"""The SQL behind each change, but for failures and compaction, which have files of their own."""
+
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+
+from . import changes as c
+from . import failure_log
+from .compaction import compact
+from .counting import count
+from .importing import import_failures
+from .library import Database
+from .records import storable, timestamp
+
+_WEEK = 7 * 86400
+_ADD_CLOCKS = (
+    "uptime = uptime + ?1, cpu = cpu + ?2, uses = uses + ?3, duty = duty + ?4, downtime = downtime + ?5"
+)
+
+
+def apply(db: Database, change: c.Change) -> str | None:
+    """Returns what to tell an operator who asked for it. Raises Refused before it writes anything."""
+    return _APPLIERS[type(change)](db, change)
+
+
+def enrol(db: Database, change: c.ServiceChange) -> None:
+    db.execute("INSERT OR IGNORE INTO services (name) VALUES (?)", [change.service])
+
+
+def _expose(db: Database, change: c.Exposed) -> None:
+    values = [*msgspec.structs.astuple(change.amount), change.service]
+    db.execute(f"UPDATE services SET {_ADD_CLOCKS} WHERE name = ?6", values)
+    db.execute(
+        "INSERT INTO exposure SELECT name, strftime('%Y-%m-%dT%H:00:00.000Z', ?7, 'unixepoch'), 'hour',"
+        " coalesce(release, ''), ?1, ?2, ?3, ?4, ?5 FROM services WHERE name = ?6"
+        f" ON CONFLICT (period, start, service, release) DO UPDATE SET {_ADD_CLOCKS}",
+        [*values, change.time],
+    )
+
+
+def _count(db: Database, change: c.Counted) -> None:
+    count(db, change.service, change.counter, change.label, change.amount)
+
+
+def _hold(db: Database, change: c.Held) -> None:
+    db.execute("UPDATE services SET held = ? WHERE name = ?", [change.held, change.service])
+
+
+def _release(db: Database, change: c.Released) -> str:
+    # Settings name their release at every start. Only a new name there overrides a `release` command.
+    latest = db.execute(
+        "SELECT name FROM releases WHERE service = ?1 AND (set_by = 'settings' OR ?2 = 'command')"
+        " ORDER BY id DESC LIMIT 1",
+        [change.service, change.set_by],
+    ).fetchone()
+    if latest and latest[0] == change.name:
+        return f"{change.service} is already at release {change.name}"
+    db.execute(
+        "INSERT INTO releases (service, name, time, set_by, uptime, cpu, uses)"
+        " SELECT name, ?, ?, ?, uptime, cpu, uses FROM services WHERE name = ?",
+        [change.name, timestamp(change.time), change.set_by, change.service],
+    )
+    db.execute("UPDATE services SET release = ? WHERE name = ?", [change.name, change.service])
+    return f"{change.service} is now at release {change.name}"
+
+
+def _start_run(db: Database, change: c.RunStarted) -> None:
+    _end_run(db, c.RunEnded(change.service, change.time, "unobserved"))
+    db.execute(
+        "INSERT INTO runs (service, release, pid, started, uptime_start, cpu_start, entered_at_age, waited)"
+        " SELECT name, release, ?, ?, uptime, cpu, ?, ? FROM services WHERE name = ?",
+        [change.pid, timestamp(change.time), change.entered_at_age, change.waited, change.service],
+    )
+
+
+def _ready_run(db: Database, change: c.RunReady) -> None:
+    db.execute(
+        "UPDATE runs SET startup = ? WHERE service = ? AND outcome IS NULL", [change.startup, change.service]
+    )
+
+
+def _note_memory(db: Database, change: c.MemorySeen) -> None:
+    db.execute(
+        "UPDATE runs SET memory_start = coalesce(memory_start, ?1), memory_end = ?1"
+        " WHERE service = ?2 AND outcome IS NULL",
+        [change.resident, change.service],
+    )
+
+
+def _end_run(db: Database, change: c.RunEnded) -> None:
+    db.execute(
+        "UPDATE runs SET ended = :ended, outcome = :outcome, exit_code = :exit_code, signal = :signal,"
+        " silence = :silence, stopping = :stopping,"
+        " (uptime_end, cpu_end) = (SELECT uptime, cpu FROM services WHERE name = :service)"
+        " WHERE service = :service AND outcome IS NULL",
+        msgspec.structs.asdict(change) | {"ended": timestamp(change.time)},
+    )
+
+
+def _bookmark(db: Database, change: c.Bookmarked) -> None:
+    db.execute("INSERT OR REPLACE INTO bookmarks VALUES (?, ?, ?)", msgspec.structs.astuple(change))
+
+
+def _time(db: Database, change: c.Timed) -> None:
+    week = timestamp(change.time // _WEEK * _WEEK)
+    for bucket, number in change.counts.items():
+        db.execute(
+            "INSERT INTO timings VALUES (?, ?, ?, ?, ?)"
+            " ON CONFLICT (service, measure, week, bucket) DO UPDATE SET count = count + excluded.count",
+            [change.service, change.measure, week, bucket, number],
+        )
+
+
+def _assess(db: Database, change: c.Assessed) -> None:
+    time, alarm = timestamp(change.assessment.time), change.assessment.alarm
+    encoded = msgspec.json.encode(change.assessment).decode()
+    db.execute("INSERT OR REPLACE INTO assessments VALUES (?, ?, ?)", [change.service, time, encoded])
+    if alarm is None:
+        db.execute(
+            "UPDATE alarms SET cleared = ? WHERE service = ? AND cleared IS NULL", [time, change.service]
+        )
+        return
+    db.execute(
+        "INSERT INTO alarms (service, since, raised, factor) VALUES (?, ?, ?, ?)"
+        " ON CONFLICT (service) WHERE cleared IS NULL DO UPDATE SET factor = excluded.factor",
+        [change.service, alarm.since and timestamp(alarm.since), time, alarm.factor],
+    )
+
+
+def _tune(db: Database, change: c.Tuned) -> None:
+    db.execute(
+        "INSERT INTO policy_changes (service, time, setting, before, after, configured, evidence)"
+        " VALUES (:service, :time, :setting, :before, :after, :configured, :evidence)",
+        msgspec.structs.asdict(change)
+        | {"time": timestamp(change.time), "evidence": storable(change.evidence, 1000)},
+    )
+
+
+def _see_agent(db: Database, change: c.AgentSeen | c.AgentStarted) -> None:
+    db.execute("INSERT OR REPLACE INTO agent VALUES (1, ?)", [timestamp(change.time)])
+
+
+def _start_agent(db: Database, change: c.AgentStarted) -> None:
+    """Close what the last daemon left open, as of the last time it was seen."""
+    db.execute(
+        "INSERT INTO unobserved (start, end, reason) SELECT last_seen, ?, 'agent-away' FROM agent",
+        [timestamp(change.time)],
+    )
+    db.execute(
+        "UPDATE runs SET ended = max(started, (SELECT last_seen FROM agent)), outcome = 'unobserved',"
+        " (uptime_end, cpu_end) = (SELECT uptime, cpu FROM services WHERE name = service)"
+        " WHERE outcome IS NULL"
+    )
+    failure_log.settle_all(db)
+    _see_agent(db, change)
+
+
+def _note_gap(db: Database, change: c.Unobserved) -> None:
+    db.execute(
+        "INSERT INTO unobserved (start, end, reason) VALUES (?, ?, ?)",
+        [timestamp(change.start), timestamp(change.end), change.reason],
+    )
+
+
+_APPLIERS: dict[type[c.Change], Callable[[Database, Any], str | None]] = {
+    c.AgentSeen: _see_agent,
+    c.AgentStarted: _start_agent,
+    c.Assessed: _assess,
+    c.Bookmarked: _bookmark,
+    c.Classified: failure_log.classify,
+    c.Compacted: compact,
+    c.Counted: _count,
+    c.Diagnosed: failure_log.diagnose,
+    c.Dismissed: failure_log.dismiss,
+    c.Enrolled: enrol,
+    c.Exposed: _expose,
+    c.FailureSeen: failure_log.add_evidence,
+    c.Held: _hold,
+    c.ImportFailures: import_failures,
+    c.MemorySeen: _note_memory,
+    c.Released: _release,
+    c.Restored: failure_log.restore,
+    c.RunEnded: _end_run,
+    c.RunReady: _ready_run,
+    c.RunStarted: _start_run,
+    c.Settled: failure_log.settle,
+    c.Timed: _time,
+    c.Tuned: _tune,
+    c.Unobserved: _note_gap,
+}

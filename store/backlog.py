@@ -1,0 +1,75 @@
+"""Changes that wait for the database, in order and within a bound."""
+
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+from . import changes as c
+
+MOST_WAITING = 10_000
+
+
+@dataclass(slots=True)
+class Entry:
+    change: c.Change
+    done: Future[str | None] | None = None
+
+
+class Backlog:
+    """Merges what it can, so that a quiet host can wait for its database for ever."""
+
+    def __init__(self) -> None:
+        self._entries: list[Entry] = []
+        self._mergeable: dict[str | None, dict[object, Entry]] = {}
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def add(self, entry: Entry) -> None:
+        change = entry.change
+        recent = self._mergeable.setdefault(
+            change.service if isinstance(change, c.ServiceChange) else None, {}
+        )
+        key = None if entry.done else _merge_key(change)
+        if key in recent:
+            recent[key].change = _merged(recent[key].change, change)
+            return
+        self._entries.append(entry)
+        if key is None:
+            # Failures and runs read the clocks, so later exposure must not slip in before them.
+            recent.clear()
+        else:
+            recent[key] = entry
+
+    def take(self) -> list[Entry]:
+        entries, self._entries = self._entries, []
+        self._mergeable.clear()
+        return entries
+
+    def put_back(self, entries: list[Entry]) -> None:
+        for entry in entries + self.take():
+            self.add(entry)
+
+
+def _merge_key(change: c.Change) -> object:
+    match change:
+        case c.Exposed() | c.AgentSeen() | c.Assessed() | c.Compacted():
+            return type(change)
+        case c.Counted(counter=counter, label=label):
+            return c.Counted, counter, label
+        case c.Bookmarked(stream=name) | c.Timed(measure=name):
+            return type(change), name
+        case _:
+            return None
+
+
+def _merged(old: c.Change, new: c.Change) -> c.Change:
+    match old, new:
+        case c.Exposed(), c.Exposed():
+            return c.Exposed(new.service, new.time, old.amount + new.amount)
+        case c.Counted(), c.Counted():
+            return c.Counted(new.service, new.counter, new.label, old.amount + new.amount)
+        case c.Timed(), c.Timed():
+            counts = {key: old.counts.get(key, 0) + new.counts.get(key, 0) for key in old.counts | new.counts}
+            return c.Timed(new.service, new.time, new.measure, counts)
+        case _:
+            return new

@@ -1,0 +1,11 @@
+"""Running totals, kept beside the rows they count so that start-up need not read the history."""
+
+from .library import Database
+
+
+def count(db: Database, service: str, counter: str, label: str = "", amount: float = 1) -> None:
+    db.execute(
+        "INSERT INTO counters VALUES (?, ?, ?, ?)"
+        " ON CONFLICT (service, counter, label) DO UPDATE SET value = value + excluded.value",
+        [service, counter, label, amount],
+    )

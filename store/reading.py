@@ -1,0 +1,158 @@
+"""Queries for the commands and the tracker. Each takes a database from `open_for_reading`."""
+
+from collections.abc import Collection, Iterator
+
+import msgspec
+from msgspec import Struct
+
+from ..config.settings import TimeBase
+from .advice import Run
+from .library import Database
+from .records import Evidence, Failure, moment_of
+from .timings import upper_edge
+
+_CLOCKS = ("uptime", "cpu", "uses")
+
+
+class ReleaseSpan(Struct, frozen=True):
+    """A stretch of the record under one release. A rollback starts a new one."""
+
+    name: str | None
+    started: float | None
+    start: float
+    end: float
+    first_failure: int
+    last_failure: int
+    """`times[first_failure:last_failure]` fell in it."""
+
+
+class StoredHistory(Struct, frozen=True):
+    """The failures that enter the fits, on one clock, with any imported past before the live record."""
+
+    times: list[float]
+    end: float
+    moments: list[float | None]
+    """When each failure happened, in seconds since 1970."""
+    releases: list[ReleaseSpan]
+
+
+def service_names(db: Database) -> list[str]:
+    return [name for (name,) in db.execute("SELECT name FROM services ORDER BY name")]
+
+
+def read_failures(db: Database, service: str | None = None) -> Iterator[Failure]:
+    """Oldest first. Clock readings include any imported past, so they rise throughout."""
+    derived = {
+        clock: f"{clock} + CASE WHEN NOT imported AND time_base = '{clock}' THEN exposure ELSE 0 END"
+        for clock in _CLOCKS
+    } | {"first_occurrence": "0"}
+    names = Failure.__struct_fields__
+    rows = db.execute(
+        f"SELECT {', '.join(derived.get(name, name) for name in names)}"
+        " FROM failures LEFT JOIN imports USING (service) WHERE ?1 IS NULL OR service = ?1"
+        " ORDER BY imported DESC, CASE WHEN imported THEN time END, id",
+        [service],
+    )
+    causes = set[tuple[str, str]]()
+    for row in rows:
+        values = dict(zip(names, row, strict=True))
+        cause = values["service"], values["fingerprint"]
+        if not values["dismissed"] and (cause not in causes or not values["fingerprint"]):
+            values["first_occurrence"] = True
+            causes.add(cause)
+        yield msgspec.convert(values, Failure, strict=False)
+
+
+def read_evidence(db: Database, failure: int) -> list[Evidence]:
+    rows = db.execute("SELECT time, channel, text FROM evidence WHERE failure = ? ORDER BY id", [failure])
+    return [Evidence(*row) for row in rows]
+
+
+def read_history(
+    db: Database,
+    service: str,
+    time_base: TimeBase = "uptime",
+    *,
+    kinds: Collection[str] = (),
+    release: str | None = None,
+    first_only: bool = False,
+) -> StoredHistory:
+    """With `release`, the stretches under that name are joined end to end."""
+    clock = _CLOCKS[_CLOCKS.index(time_base)]
+    query = "SELECT exposure FROM imports WHERE service = ? AND time_base = ?"
+    past: float = (db.execute(query, [service, clock]).fetchone() or [0.0])[0]
+    live: float = (db.execute(f"SELECT {clock} FROM services WHERE name = ?", [service]).fetchone() or [0])[0]
+    rows = db.execute(
+        f"SELECT {clock} + CASE WHEN imported THEN 0 ELSE ? END AS at,"
+        " (julianday(time) - 2440587.5) * 86400, release, imported, kind, fingerprint FROM failures"
+        f" WHERE service = ? AND observed AND NOT dismissed AND {clock} IS NOT NULL"
+        " ORDER BY imported DESC, at, id",
+        [past, service],
+    ).fetchall()
+    if first_only:
+        firsts = {row[5] or index: index for index, row in reversed(list(enumerate(rows)))}
+        rows = [rows[index] for index in sorted(firsts.values())]
+    if kinds:
+        rows = [row for row in rows if row[4] in kinds]
+    marks = db.execute(
+        f"SELECT name, time, {clock} + ? FROM releases WHERE service = ? ORDER BY id", [past, service]
+    ).fetchall()
+    history = StoredHistory(
+        [float(row[0]) for row in rows],
+        past + live,
+        [row[1] and round(row[1], 3) for row in rows],
+        _spans(marks, [(row[0], None if row[3] else row[2]) for row in rows], past + live),
+    )
+    return history if release is None else _only_release(history, release)
+
+
+def _spans(
+    marks: list[tuple[str, str, float]], failures: list[tuple[float, str | None]], end: float
+) -> list[ReleaseSpan]:
+    starts: list[tuple[str | None, float | None, float]] = [(None, None, 0.0)]
+    for name, time, start in marks:
+        if name != starts[-1][0]:
+            starts.append((name, moment_of(time), start))
+    spans, taken = list[ReleaseSpan](), 0
+    for (name, started, start), stop in zip(starts, [*(mark[2] for mark in starts[1:]), end], strict=True):
+        first = taken
+        # On a clock that stood still across a deploy, only the failure's own release tells its side.
+        while taken < len(failures) and (failures[taken][0] < stop or failures[taken] == (stop, name)):
+            taken += 1
+        if name is not None or stop > start or taken > first:
+            spans.append(ReleaseSpan(name, started, start, stop, first, taken))
+    return spans
+
+
+def _only_release(history: StoredHistory, release: str) -> StoredHistory:
+    times, moments, spans, end = list[float](), list[float | None](), list[ReleaseSpan](), 0.0
+    for span in history.releases:
+        if span.name == release:
+            first, chosen = len(times), slice(span.first_failure, span.last_failure)
+            times += [end + (time - span.start) for time in history.times[chosen]]
+            moments += history.moments[chosen]
+            start, end = end, end + (span.end - span.start)
+            spans.append(ReleaseSpan(release, span.started, start, end, first, len(times)))
+    return StoredHistory(times, end, moments, spans)
+
+
+def read_runs(db: Database, service: str, most: int = 1000) -> list[Run]:
+    """The latest runs, oldest first. One whose failure was dismissed reads as stopped by the operator."""
+    rows = db.execute(
+        "SELECT coalesce(uptime_end, uptime) - uptime_start, CASE WHEN id IN"
+        " (SELECT run FROM failures WHERE service = ?1 AND dismissed AND kind = outcome)"
+        " THEN 'operator' ELSE outcome END, waited, startup, silence, stopping, entered_at_age,"
+        " memory_start, memory_end FROM runs JOIN services ON name = service"
+        " WHERE service = ?1 ORDER BY id DESC LIMIT ?2",
+        [service, most],
+    ).fetchall()
+    return [Run(*row) for row in reversed(rows)]
+
+
+def read_timings(db: Database, service: str, measure: str) -> dict[float, int]:
+    """How many observations fell in each bucket, by the bucket's upper edge in seconds."""
+    rows = db.execute(
+        "SELECT bucket, sum(count) FROM timings WHERE service = ? AND measure = ? GROUP BY 1 ORDER BY 1",
+        [service, measure],
+    )
+    return {upper_edge(bucket): number for bucket, number in rows}

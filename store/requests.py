@@ -1,0 +1,34 @@
+"""What commands and the daemon say to each other: one line of JSON each way."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from .changes import Classified, Dismissed, FailureSeen, ImportFailures, Released
+from .snapshot import Snapshot
+
+__all__ = ["Act", "GetStatus", "ImportFailures", "Reload", "Reply", "Request", "Write"]
+
+
+class GetStatus(Struct, frozen=True, tag=True):
+    pass
+
+
+class Reload(Struct, frozen=True, tag=True):
+    pass
+
+
+class Act(Struct, frozen=True, tag=True):
+    action: Literal["start", "stop", "restart"]
+    service: str
+
+
+Write = FailureSeen | Dismissed | Classified | Released | ImportFailures
+Request = GetStatus | Reload | Act | Write
+
+
+class Reply(Struct, frozen=True):
+    message: str = ""
+    outcome: Literal["done", "refused", "failed"] = "done"
+    """Refused: the request was wrong. Failed: it was right, but did not work."""
+    snapshot: Snapshot | None = None
