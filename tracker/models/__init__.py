@@ -1,6 +1,7 @@
 """Reliability growth models: fitting them, judging them and ranking them."""
 
 from .curve import Curve, fit
+from .execution_time import MusaBand, MusaEstimate, MusaPoint, estimate_musa
 from .goodness import GoodnessOfFit
 from .objective import Effort
 from .prequential import Prequential
@@ -18,9 +19,13 @@ __all__ = [
     "GoodnessOfFit",
     "GrowthSummary",
     "Interval",
+    "MusaBand",
+    "MusaEstimate",
+    "MusaPoint",
     "Prequential",
     "Ranked",
     "UPlot",
+    "estimate_musa",
     "fit",
     "rank",
     "summarise_growth",

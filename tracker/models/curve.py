@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import overload
 
 import numpy as np
@@ -14,11 +14,13 @@ from ..history import Floats, History
 from .contract import Candidates
 from .fitter import Fitter, Solution, Status
 from .goodness import GoodnessOfFit, goodness_of_fit
-from .objective import Effort, efforts
+from .objective import Effort, check_objective, efforts
 from .region import Interval, Region, known
 from .registry import MODEL_NAMES, MODELS
 
 CONFIDENCE = 0.9
+_MOST_STEPS_IN_A_BAND = 5000
+_TIMES_AT_ONCE = 2000
 Band = tuple[Floats, Floats]
 _Function = Callable[[Floats, Candidates], Floats]
 
@@ -125,7 +127,7 @@ class Curve:
 
     def to_objective(self, mttf: float) -> Effort | None:
         """What it takes to reach an MTTF, if the curve holds; None if it never gets there."""
-        _check_objective(mttf)
+        check_objective(mttf)
         if not self._best or self.present_intensity is None:
             return None
         with np.errstate(all="ignore"):
@@ -151,7 +153,7 @@ class Curve:
 
     def to_objective_intervals(self, mttf: float, confidence: float = CONFIDENCE) -> dict[str, Interval]:
         """For the `time` and the `failures` of `to_objective`."""
-        _check_objective(mttf)
+        check_objective(mttf)
         return {
             name: self._interval(lambda curves, column=column: efforts(curves, mttf)[:, [column]], confidence)
             for column, name in enumerate(("time", "failures"))
@@ -162,7 +164,12 @@ class Curve:
         return self._band(_intensity, t, confidence)
 
     def expected_failures_band(self, t: ArrayLike, confidence: float = CONFIDENCE) -> Band | None:
-        """The pointwise lower and upper limits of `expected_failures`."""
+        """The pointwise lower and upper limits of `expected_failures`.
+
+        None past 5,000 failures for a model that steps, where every curve must be summed over every gap.
+        """
+        if MODELS[self.name].needs_times and self.history.failures > _MOST_STEPS_IN_A_BAND:
+            return None
         return self._band(_expected, t, confidence)
 
     def _evaluate(self, function: _Function, t: ArrayLike) -> float | Floats | None:
@@ -188,7 +195,9 @@ class Curve:
         times = _times(t)
         if not self._own:
             return None
-        low, high = self._region(self._own, confidence).bounds(lambda curves: function(times.ravel(), curves))
+        region = self._region(self._own, confidence)
+        parts = np.array_split(times.ravel(), times.size // _TIMES_AT_ONCE + 1)
+        low, high = np.hstack([region.bounds(partial(function, part)) for part in parts])
         return (
             (low.reshape(times.shape), high.reshape(times.shape)) if np.isfinite(low + high).all() else None
         )
@@ -214,8 +223,3 @@ def _times(t: ArrayLike) -> Floats:
     if not (np.isfinite(times) & (times >= 0)).all():
         raise ValueError("times must be finite and not negative")
     return times
-
-
-def _check_objective(mttf: float) -> None:
-    if not 0 < mttf < math.inf:
-        raise ValueError(f"the MTTF objective must be finite and above zero, not {mttf:g}")

@@ -9,10 +9,11 @@ from typing import Literal
 import numpy as np
 
 from ..history import Floats, History
+from .condense import condense
 from .contract import Candidates, Model
 from .likelihood import Likelihood
 from .registry import MODELS
-from .sample import Sample
+from .sample import Sample, Tally
 from .search import maximise
 
 Status = Literal["ok", "boundary", "insufficient-data", "failed"]
@@ -46,6 +47,7 @@ class Fitter:
     def __init__(self, history: History) -> None:
         self.history = history
         self._sample = Sample(history)
+        self._condensed: dict[bool, Tally] = {}
         self._outcomes: dict[str, Outcome] = {}
 
     def outcome(self, name: str) -> Outcome:
@@ -54,7 +56,7 @@ class Fitter:
         return self._outcomes[name]
 
     def _attempt(self, model: Model) -> Outcome:
-        if lack := _what_is_lacking(model, self.history):
+        if lack := what_is_lacking(model, self.history):
             return Outcome("insufficient-data", lack)
         try:
             with np.errstate(all="ignore"):
@@ -63,7 +65,9 @@ class Fitter:
             return Outcome("failed", f"the search stopped: {error}")
 
     def _fit(self, model: Model) -> Outcome:
-        likelihood = Likelihood(model, self._sample)
+        if model.needs_times not in self._condensed:
+            self._condensed[model.needs_times] = condense(self._sample, by_gap=model.needs_times)
+        likelihood = Likelihood(model, self._sample, self._condensed[model.needs_times])
         point, converged = model.solve(self._sample), True
         if point is None:
             peak = maximise(likelihood, model.axes)
@@ -95,7 +99,7 @@ class Fitter:
         return chosen
 
 
-def _what_is_lacking(model: Model, history: History) -> str | None:
+def what_is_lacking(model: Model, history: History) -> str | None:
     if history.failures == 0:
         return "there are no failures"
     if history.end == 0:

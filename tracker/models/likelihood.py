@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaln
 
 from ..history import Floats
-from .condense import condense
 from .contract import Candidates, Model
 from .sample import Sample, Tally
 
@@ -17,9 +15,10 @@ _BATCH_TERMS = 100_000
 
 
 class Likelihood:
-    def __init__(self, model: Model, sample: Sample) -> None:
+    def __init__(self, model: Model, sample: Sample, condensed: Tally) -> None:
         self.model = model
         self.sample = sample
+        self._condensed = condensed
 
     def __call__(self, points: Floats) -> Floats:
         """Log-likelihoods up to a constant, for searching: a long history is condensed."""
@@ -43,10 +42,6 @@ class Likelihood:
         curve = self._scaled(point[None], log_expected)
         constant = failures * math.log(self.sample.unit) if counts is None else gammaln(counts + 1).sum()
         return curve, float(log_rates.item() + failures * (curve.log_scale.item() - 1) - constant)
-
-    @cached_property
-    def _condensed(self) -> Tally:
-        return condense(self.sample, by_gap=self.model.needs_times)
 
     def _evidence(self, tally: Tally, points: Floats) -> tuple[Floats, Floats]:
         return self.model.evidence(tally, self.sample.counted, points.T[..., None])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,3 +37,8 @@ def efforts(curves: Candidates, mttf: float) -> Floats:
     ahead = bisect(short, _AHEAD[last], _AHEAD[np.minimum(last + 1, len(_AHEAD) - 1)], 40)
     failures = model.further(ahead, curves)
     return np.where(missed[:, -1:], np.inf, np.hstack([ahead * curves.unit, failures]))
+
+
+def check_objective(mttf: float) -> None:
+    if not 0 < mttf < math.inf:
+        raise ValueError(f"the MTTF objective must be finite and above zero, not {mttf:g}")

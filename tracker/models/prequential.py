@@ -12,11 +12,13 @@ from scipy.special import gammaln, pdtrc, xlogy
 
 from ..history import Floats, History
 from .contract import Candidates
-from .fitter import Fitter
+from .fitter import Fitter, Solution
 from .sample import Sample, Spells
 from .u_plot import UPlot, u_plot
 
 REFITS = 24
+# A long history is refitted less often: its fits barely move, and each costs a pass over the data.
+_MOST_TERMS, _FEWEST_REFITS = 500_000, 3
 FEWEST_TO_LEARN_FROM = 5
 FEWEST_FORECASTS = 5
 # Each forecast gives this weight to the constant rate. Otherwise one "no faults are left" followed by a
@@ -53,9 +55,12 @@ def score_forecasts(
         constant = fitter.outcome("constant").best
         assert constant, "every refit follows a failure and some running time"
         baseline = _forecast(constant.curve, whole, first, stop)
+        made: dict[Solution, Floats] = {}  # Models at the same limit make the same forecasts.
         for name, scored in blocks.items():
             solution = fitter.outcome(name).best or constant
-            scored.append(_hedged(_forecast(solution.curve, whole, first, stop), baseline))
+            if solution not in made:
+                made[solution] = _hedged(_forecast(solution.curve, whole, first, stop), baseline)
+            scored.append(made[solution])
         if progress:
             progress(done, len(edges) - 1)
 
@@ -75,7 +80,10 @@ def score_forecasts(
 
 def _refit_points(history: History, refits: int) -> list[int]:
     """How many gaps or periods each fit sees, and lastly how many there are to forecast up to."""
+    if refits < 1:
+        raise ValueError(f"refits must be at least 1, not {refits}")
     size = len(history.times)
+    refits = min(refits, max(_MOST_TERMS // max(size, 1), _FEWEST_REFITS))
     news = history.gaps > 0 if history.counts is None else history.counts > 0
     learnt = int(np.searchsorted(np.cumsum(news), FEWEST_TO_LEARN_FROM)) + 1
     # Fits to the first fifth are mostly noise, and say little about which model to trust now.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..history import History
-from ..trend import laplace
+from ..trend import TrendVerdict, laplace
 from .curve import Curve
 from .fitter import Fitter
 from .prequential import REFITS, Prequential, Progress, score_forecasts
@@ -42,7 +42,7 @@ def rank(
     return sorted(ranking, key=_merit)
 
 
-def _supported(curve: Curve, verdict: str) -> bool:
+def _supported(curve: Curve, verdict: TrendVerdict) -> bool:
     if curve.name == "constant":
         return True
     if curve.present_intensity is None or curve.limit == "constant":

@@ -23,6 +23,8 @@ Objective = Callable[[Floats], Floats]
 STARTS = 3
 MOST_STEPS = 200
 NEGLIGIBLE = 1e-9
+_NOISE = 1e-7
+_SCAN = 64
 _DELTA = 1e-4
 _STRIDES = np.array([16, 4, 2, 1, 0.5, 0.2, 0.04, 0.004])[:, None]
 
@@ -37,7 +39,9 @@ class Peak:
 def maximise(objective: Objective, axes: Sequence[Axis]) -> Peak:
     low, high = np.array([(axis.low, axis.high) for axis in axes]).T
     peaks = [_climb(objective, start, low, high) for start in _starts(objective, axes)]
-    return _onto_edges(objective, max(peaks, key=lambda peak: peak.value), low, high)
+    best = _onto_edges(objective, max(peaks, key=lambda peak: peak.value), low, high)
+    inland = _higher_inland(objective, best, axes)
+    return best if inland is None else _onto_edges(objective, _climb(objective, inland, low, high), low, high)
 
 
 def bisect(
@@ -66,7 +70,8 @@ def _starts(objective: Objective, axes: Sequence[Axis]) -> Floats:
     padded[1:-1, 1:-1] = grid
     around = np.max([padded[i : i + rows, j : j + columns] for i in range(3) for j in range(3)], axis=0)
     tops = np.flatnonzero(grid >= around)
-    return points[tops[np.argsort(-values[tops])[:STARTS]]]
+    _, distinct = np.unique(-values[tops].round(6), return_index=True)  # A plateau deserves one start.
+    return points[tops[distinct[:STARTS]]]
 
 
 def _climb(objective: Objective, point: Floats, low: Floats, high: Floats) -> Peak:
@@ -122,6 +127,19 @@ def _onto_edges(objective: Objective, peak: Peak, low: Floats, high: Floats) -> 
         ends[:, index] = low[index], high[index]
         values = objective(ends)
         best = int(values.argmax())
-        if values[best] >= peak.value - 100 * NEGLIGIBLE:
+        if values[best] >= peak.value - _NOISE:
             peak = Peak(ends[best], float(values[best]), peak.converged)
     return peak
+
+
+def _higher_inland(objective: Objective, peak: Peak, axes: Sequence[Axis]) -> Floats | None:
+    """The surface is flat near an edge, so a climb that overshot onto it cannot feel its way back."""
+    for index, axis in enumerate(axes):
+        if axis.low < peak.point[index] < axis.high:
+            continue
+        line = np.tile(peak.point, (_SCAN, 1))
+        line[:, index] = np.linspace(axis.starts[0], axis.starts[-1], _SCAN)
+        values = objective(line)
+        if values.max() > peak.value + _NOISE:
+            return line[values.argmax()]
+    return None

@@ -9,6 +9,7 @@ from ..trend import laplace
 from .curve import Curve
 from .fitter import Fitter
 from .ranking import rank
+from .region import Interval
 
 EXPORTED_MODELS = ("duane", "musa-basic", "littlewood", "musa-okumoto")
 _REFITS = 4
@@ -21,7 +22,10 @@ class GrowthSummary:
     intensities: dict[str, float] = field(default_factory=dict[str, float])
     """The present intensity under each of `EXPORTED_MODELS` that has one."""
     remaining_faults: float | None = None
+    """Under `remaining_faults_model`, the best-ranked model in which faults run out."""
     remaining_faults_model: str | None = None
+    remaining_faults_interval: Interval | None = None
+    """90%. It has no upper end where the leading model says that failures never stop."""
 
 
 def summarise_growth(history: History) -> GrowthSummary:
@@ -42,6 +46,9 @@ def summarise_growth(history: History) -> GrowthSummary:
     backed = [entry.curve for entry in ranking if entry.supported and entry.curve.name != "constant"]
     intensities = {curve.name: curve.present_intensity for curve in backed if curve.present_intensity}
     finite = next((curve for curve in backed if curve.remaining_faults is not None), None)
-    if finite is None:
-        return GrowthSummary(ranking[0].curve.name, intensities)
-    return GrowthSummary(ranking[0].curve.name, intensities, finite.remaining_faults, finite.name)
+    leader = ranking[0].curve
+    if finite is None or leader.name == "constant":
+        return GrowthSummary(leader.name, intensities)
+    low, high = finite.remaining_faults_interval()
+    interval = Interval(low, high if finite is leader else None)
+    return GrowthSummary(leader.name, intensities, finite.remaining_faults, finite.name, interval)
