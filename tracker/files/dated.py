@@ -56,7 +56,7 @@ def read_incidents(table: Table, choice: Choice, options: ReadOptions, notes: li
         layout=f"one failure a row, dated by {source}",
         origin=opening,
         entries=table,
-        moments=moments,
+        moments=moments.tolist(),
     )
     if _mostly_tied_days(moments, options):
         notes.append("The dates have no time of day and often repeat, so failures are counted per day.")

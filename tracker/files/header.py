@@ -47,6 +47,10 @@ def find_table(rows: list[Row], row_word: str, wanted: str | None, notes: list[s
     while body and _is_summary(body[-1]):
         notes.append(f"{row_word.capitalize()} {body.pop().number} is a total or an average, not data.")
 
+    # In a lone column, a missing value cannot be told from a blank line.
+    if width == 1 and body and (blank := body[-1].number - body[0].number + 1 - len(body)):
+        notes.append(f"Passed over {counted(blank, f'blank or comment {row_word}')} among the values.")
+
     columns = len(names) or max((len(row.cells) for row in body), default=0)
     for row in body:
         if len(row.cells) > columns and any(row.cells[columns:]):
@@ -75,7 +79,9 @@ def _is_title(row: Row) -> bool:
 def _is_units(row: Row) -> bool:
     filled = _filled(row)
     bracketed = all(cell[0] in "([" and cell[-1] in ")]" for cell in filled)
-    return (bracketed or any(map(unit_named, filled))) and not re.search(r"\d", "".join(filled))
+    # Dashes stand for "no unit", but a lone one is a missing value.
+    dashes = len(filled) > 1 and set(filled) == {"-"}
+    return (bracketed or dashes or any(map(unit_named, filled))) and not re.search(r"\d", "".join(filled))
 
 
 def _is_summary(row: Row) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections import Counter
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -21,14 +22,15 @@ from .options import (
     too_many,
 )
 from .table import NativeNumber, Row, Table
+from .text import UNDECODED
 
 Json: TypeAlias = "dict[str, Json] | list[Json] | str | bool | None"  # numbers arrive as NativeNumber
 
-_SPACE = re.compile(r"\s*")
+_SPACE = re.compile(r"\s*(?:(?://|#).*\s*)*")  # people head hand-written files with comments
 
 
 def looks_like_json(text: str) -> bool:
-    return bool(re.match(r'\s*(\{|\[\s*([\[{"\]]|-?[\d.eE+-]+\s*[,\]]))', text))
+    return bool(re.match(r'\s*((//|#).*\n\s*)*(\{|\[\s*([\[{"\]]|-?[\d.eE+-]+\s*[,\]]))', text))
 
 
 def read_json(text: str, options: ReadOptions, notes: list[str]) -> tuple[Table, str]:
@@ -44,9 +46,10 @@ def read_json(text: str, options: ReadOptions, notes: list[str]) -> tuple[Table,
             return _from_object(document, options, notes), "JSON"
         return _from_list(document if isinstance(document, list) else [document], options, notes), "JSON"
     except json.JSONDecodeError as error:
+        undecoded = UNDECODED in text[max(0, error.pos - 2) : error.pos + 2]
+        remedy = "It is not UTF-8; name its encoding with --encoding." if undecoded else "Correct it."
         raise FileError(
-            f"line {error.lineno}, character {error.colno} is not valid JSON ({error.msg}). "
-            "Correct it, or export the file again."
+            f"line {error.lineno}, character {error.colno} is not valid JSON ({error.msg}). {remedy}"
         ) from None
     except RecursionError:
         raise FileError("its JSON is nested too deeply. Give a flat list of records.") from None
@@ -73,7 +76,7 @@ def _documents(text: str) -> tuple[list[int], list[Json]]:
 def _unrepeated(pairs: list[tuple[str, Json]]) -> dict[str, Json]:
     record = dict(pairs)
     if len(record) < len(pairs):
-        key = next(key for key, value in pairs if record[key] is not value or key == pairs[-1][0])
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
         raise FileError(f"an object has the key {quoted(key)} twice. Remove one.")
     return record
 

@@ -98,6 +98,9 @@ def _choose_column(table: Table, options: ReadOptions) -> int:
         count = column_with(table, Role.SOME_COUNT)
         if count is not None and holds_numbers(table, count):
             return count
+        blank = [at for at in table.columns if role_of(table.names[at]) in (Role.COUNT, Role.SOME_COUNT)]
+        if blank and len(table.names) == 2 and not any(table.cells(blank[0])):
+            return blank[0]  # to be reported as missing, rather than each date counted as one failure
     if dated is not None:
         return dated
     if (time := column_with(table, Role.SOME_TIME)) is not None:

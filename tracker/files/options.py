@@ -34,6 +34,8 @@ class ReadOptions:
     time_base: str | None = None
     where: tuple[tuple[str, str], ...] = ()
     """Column and value. A row is kept if, in each column named, it has one of that column's values."""
+    service: str | None = None
+    """Where the file has rows of several services, the one to keep."""
     first_occurrences: bool = False
     skip_bad_dates: bool = False
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ..history import History
-from .dated import dated_rows, read_incidents
+from .dated import read_incidents
+from .dates import read_dates
 from .layout import Choice
 from .names import words
 from .numbers import read_numbers
@@ -52,12 +55,18 @@ def _on_clock(
     clock = table.named(time_base)
     if clock is None or not any(table.cells(clock)):
         raise FileError(f"it has no readings of {time_base}. Choose another --time-base, such as calendar.")
-    table, moments, _ = dated_rows(table, table.find("time"), options, [])
+    if (imported := table.named("imported")) is not None:
+        rows = [
+            row for row in table.rows if row.cells[clock] or not _TRUTHS.get(row.cells[imported].casefold())
+        ]
+        if len(rows) < len(table.rows):
+            notes.append(f"Left out {counted(len(table.rows) - len(rows), 'row')} imported on another clock.")
+        table = replace(table, rows=rows)
     [readings] = read_numbers(table, [clock], options.decimal, notes)
     refuse_negative(table, clock, readings)
     # By the service's clock, since the host's date can be set back.
     order = np.argsort(readings, kind="stable")
-    table, moments, readings = table.take(order.tolist()), moments[order], readings[order]
+    table, readings = table.take(order.tolist()), readings[order]
     if readings[-1] == 0 and time_base == "uses":
         raise FileError("the service reported no uses. Choose another --time-base.")
 
@@ -87,9 +96,20 @@ def _on_clock(
         unit="uses" if time_base == "uses" else "seconds",
         layout=f"fieldwatch's failure log, on the {time_base} clock",
         starts_at_failure=from_first,
-        entries=table.take(kept.tolist()),
-        moments=moments[kept],
+        time_base=time_base,
+        entries=(entries := table.take(kept.tolist())),
+        moments=_moments(entries, options),
     )
+
+
+def _moments(table: Table, options: ReadOptions) -> list[float | None]:
+    """Failures imported from a file of gaps have no date."""
+    column = table.find("time")
+    cells = table.cells(column)
+    dated = table.take(position for position, cell in enumerate(cells) if cell)
+    found: Iterator[float] = iter(read_dates(dated, column, options, []).tolist())
+    moments = [next(found) if cell else math.nan for cell in cells]
+    return [None if math.isnan(moment) else moment for moment in moments]
 
 
 def _last_reading(table: Table, everything: Table, clock: int, options: ReadOptions) -> float:

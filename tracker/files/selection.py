@@ -29,6 +29,16 @@ def select_rows(table: Table, options: ReadOptions, notes: list[str]) -> Table:
     wanted: dict[int, list[str]] = {}
     for name, value in options.where:
         wanted.setdefault(table.find(name), []).append(value)
+    owner = table.named("service", "service name")
+    if options.service and owner is not None and owner not in wanted:
+        names = distinct(table, owner)
+        if len(names) > 1 and _key(options.service) not in map(_key, names):
+            raise FileError(
+                f"it holds several services, none called {quoted(options.service)}: {listed(names)}. "
+                f"Pick its rows with --where {quoted(f'{table.name(owner)}=NAME')}."
+            )
+        if len(names) > 1:
+            wanted[owner] = [options.service]
     for column, values in wanted.items():
         table = _matching(table, column, values, notes)
     if not table.rows:
