@@ -1,0 +1,111 @@
+"""The record that `analyze` is asked about, from a file or from the database."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from ..config.loading import nearest
+from ..config.settings import TimeBase
+from ..tracker.analysis import Questions, Record, Release
+from ..tracker.files import ReadOptions
+from ..tracker.history import History
+from .common import BadInput, read_settings, reading, require_service
+from .file_options import Source, read_file
+
+if TYPE_CHECKING:
+    from ..store.reading import StoredHistory
+
+
+@dataclass(frozen=True)
+class Selection:
+    time_base: TimeBase | Literal["calendar"] | None
+    kinds: tuple[str, ...]
+    release: str | None
+    first_occurrences: bool
+
+
+@dataclass(frozen=True)
+class Subject:
+    record: Record
+    source: Source
+    questions: Questions = field(default_factory=Questions)
+    """What the service's settings ask."""
+
+
+def from_file(path: Path, service: str | None, selection: Selection, options: ReadOptions) -> Subject:
+    asked = [
+        ("service", service),
+        ("release", selection.release),
+        *(("kind", kind) for kind in selection.kinds),
+    ]
+    options = replace(
+        options,
+        where=(*options.where, *((column, value) for column, value in asked if value is not None)),
+        time_base=selection.time_base,
+        first_occurrences=selection.first_occurrences,
+    )
+    found, source = read_file(path, options)
+    moments = found.moments[found.starts_at_failure :] if found.origin is None else ()
+    return Subject(Record(found.history, found.unit, found.origin, moments, found.starts_at_failure), source)
+
+
+def from_service(settings_path: Path, name: str, selection: Selection) -> Subject:
+    # Imported here, since analysing a file must work where the store does not.
+    from ..store.reading import read_history, service_names
+
+    if selection.time_base == "calendar":
+        raise BadInput("--time-base calendar is for files; a service's clocks are uptime, cpu and uses")
+    settings = read_settings(settings_path)
+    configured = settings.services.get(name)
+    own_base = configured.time_base if configured else "uptime"
+    time_base = selection.time_base or own_base
+    with reading(settings) as db:
+        require_service(name, {*settings.services, *service_names(db)})
+        stored = read_history(
+            db,
+            name,
+            time_base,
+            kinds=selection.kinds,
+            release=selection.release,
+            first_only=selection.first_occurrences,
+        )
+        if selection.release is not None and not stored.releases:
+            known = [span.name for span in read_history(db, name, time_base).releases if span.name]
+            advice = nearest(selection.release, known) if known else "it has none on record"
+            raise BadInput(f"{name} has no release {selection.release!r}; {advice}")
+
+    history = History.from_times(stored.times, max([stored.end, *stored.times[-1:]]))
+    record = Record(
+        history,
+        "uses" if time_base == "uses" else "seconds",
+        moments=stored.moments,
+        releases=_releases(stored),
+    )
+    notes: list[str] = []
+    questions = Questions(false_alarm_budget=configured.false_alarm_budget) if configured else Questions()
+    if configured and configured.objective:
+        if time_base == own_base and not (selection.kinds or selection.first_occurrences):
+            questions = replace(questions, objective_mttf=configured.objective)
+        else:
+            notes.append(
+                f"The objective is for all failures on the {own_base} clock, so it is not judged here."
+            )
+    return Subject(record, Source(name, _described(time_base, selection), tuple(notes)), questions)
+
+
+def _releases(stored: "StoredHistory") -> list[Release]:
+    if len({span.name for span in stored.releases}) < 2:
+        return []
+    releases: list[Release] = []
+    for span in stored.releases:
+        times = [max(time - span.start, 0.0) for time in stored.times[span.first_failure : span.last_failure]]
+        history = History.from_times(times, max([span.end - span.start, *times[-1:]]))
+        releases.append(Release(span.name, span.start, history))
+    return releases
+
+
+def _described(time_base: str, selection: Selection) -> str:
+    what = "first occurrences" if selection.first_occurrences else "recorded failures"
+    kinds = f" of kind {' or '.join(selection.kinds)}" if selection.kinds else ""
+    release = f" under release {selection.release}" if selection.release else ""
+    return f"{what}{kinds}{release}, on the {time_base} clock"

@@ -1,0 +1,169 @@
+"""`fieldwatch analyze`: the present MTTF, the trend, alarms and growth models of a file or a service."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal, get_args
+
+import click
+import msgspec
+
+from ..config.durations import parse_duration
+from ..config.loading import nearest
+from ..config.settings import TimeBase
+from ..store.records import KINDS
+from ..tracker.analysis import Questions, Record, analyze
+from ..tracker.files import SECONDS_PER_UNIT, ReadOptions
+from ..tracker.models import MODEL_NAMES
+from .analysis_input import Selection, Subject, from_file, from_service
+from .analysis_text import print_analysis
+from .common import BadInput, json_option, print_json, settings_option
+from .file_options import file_options, flags_given
+from .progress import show_progress
+
+
+def _model_names(_context: click.Context, _option: click.Parameter, names: tuple[str, ...]) -> object:
+    for name in names:
+        if name not in MODEL_NAMES:
+            raise click.BadParameter(f"there is no model {name!r}; {nearest(name, MODEL_NAMES)}")
+    return names
+
+
+def _factor(_context: click.Context, _option: click.Parameter, value: float) -> float:
+    if not 1e-6 <= value <= 1e6:
+        raise click.BadParameter("it must be above zero, and at most a million")
+    return value
+
+
+@click.command("analyze")
+@click.argument("file", required=False, type=click.Path(path_type=Path, readable=False))
+@click.option("--service", metavar="NAME", help="A watched service; with FILE, that service's rows.")
+@settings_option
+@json_option
+@click.option(
+    "--time-base",
+    type=click.Choice([*get_args(TimeBase), "calendar"]),
+    help="The clock to measure on. Default: the service's own.",
+)
+@click.option(
+    "--kind", "kinds", type=click.Choice(KINDS), multiple=True, help="Only this kind. May be repeated."
+)
+@click.option("--release", metavar="NAME", help="Only the time and failures under this release.")
+@click.option("--first-occurrences", is_flag=True, help="Count each cause once, to follow fault discovery.")
+@click.option(
+    "--objective-mttf", metavar="DURATION", help="Judge against this: 30d, or a number in the record's unit."
+)
+@click.option("--mission", metavar="DURATION", help="Give the chance of no failure for this long.")
+@click.option(
+    "--model",
+    "models",
+    metavar="NAME",
+    multiple=True,
+    callback=_model_names,
+    help="Fit only this model and the constant rate, and show it in full. May be repeated.",
+)
+@click.option("--details", is_flag=True, help="Show every model in full, and Musa's 1975 quantities.")
+@click.option(
+    "--reduction", default=1.0, callback=_factor, metavar="B", help="Musa 1975: faults removed per failure."
+)
+@click.option(
+    "--compression",
+    default=1.0,
+    callback=_factor,
+    metavar="C",
+    help="Musa 1975: failure rate in test over that in use.",
+)
+@click.option("--smooth", is_flag=True, help="Musa 1975: smooth the estimate as the paper does.")
+@file_options
+def command(
+    *,
+    file: Path | None,
+    service: str | None,
+    settings_path: Path,
+    as_json: bool,
+    time_base: TimeBase | Literal["calendar"] | None,
+    kinds: tuple[str, ...],
+    release: str | None,
+    first_occurrences: bool,
+    objective_mttf: str | None,
+    mission: str | None,
+    models: tuple[str, ...],
+    details: bool,
+    reduction: float,
+    compression: float,
+    smooth: bool,
+    options: ReadOptions,
+) -> None:
+    """Estimate MTTF, trend and growth from a file or a service.
+
+    FILE may hold one time between failures a line, SFRAT's or CASRE's tables, JSON, or any CSV or
+    .xlsx export with a column of dates. It needs no settings and no daemon. The flags from --sheet on
+    say how to read it, and are needed only where a message asks for one.
+
+    \b
+      fieldwatch analyze incidents.csv --end now
+      fieldwatch analyze gaps.txt --unit hours --objective-mttf 30d
+      fieldwatch analyze --service api --kind crash --time-base cpu
+    """
+    selection = Selection(time_base, kinds, release, first_occurrences)
+    with show_progress("Reading") as progress:
+        subject = _subject(file, service, settings_path, selection, options)
+        asked = replace(
+            subject.questions,
+            objective_mttf=_duration(objective_mttf, "--objective-mttf", subject.record)
+            or subject.questions.objective_mttf,
+            mission=_duration(mission, "--mission", subject.record),
+            # The constant rate is what the others must beat.
+            models=tuple(dict.fromkeys(("constant", *models))) if models else MODEL_NAMES,
+            reduction=reduction,
+            compression=compression,
+            smooth=smooth,
+        )
+        findings = analyze(subject.record, asked, progress).findings
+    if as_json:
+        print_json({"source": subject.source, **msgspec.to_builtins(findings)})
+    else:
+        print_analysis(findings, subject.source, MODEL_NAMES if details else _in_full(models, asked))
+
+
+def _subject(
+    file: Path | None, service: str | None, settings_path: Path, selection: Selection, options: ReadOptions
+) -> Subject:
+    if file is not None:
+        return from_file(file, service, selection, options)
+    if service is None:
+        raise click.UsageError("give a FILE, or --service NAME")
+    if flags := flags_given(options):
+        raise click.UsageError(f"{flags[0]} applies only to a FILE")
+    return from_service(settings_path, service, selection)
+
+
+def _in_full(models: tuple[str, ...], asked: Questions) -> tuple[str, ...]:
+    musa_adjusted = asked.smooth or asked.reduction != 1 or asked.compression != 1
+    return (*models, "musa-1975") if musa_adjusted else models
+
+
+def _duration(text: str | None, flag: str, record: Record) -> float | None:
+    """In the record's unit."""
+    if text is None:
+        return None
+    try:
+        value = float(text)
+    except ValueError:
+        try:
+            seconds = parse_duration(text)
+        except ValueError as error:
+            raise BadInput(f"{flag}: {error}, or as a number in the record's unit") from None
+        if record.unit not in SECONDS_PER_UNIT:
+            remedy = (
+                f"a number of {record.unit}"
+                if record.unit
+                else "a plain number, or name the unit with --unit"
+            )
+            raise BadInput(
+                f"{flag} {text}: the record is not in a known unit of time; give {remedy}"
+            ) from None
+        value = seconds / SECONDS_PER_UNIT[record.unit]
+    if not (math.isfinite(value) and 1e-100 < value < 1e100):
+        raise BadInput(f"{flag} {text}: it must be finite and above zero")
+    return value

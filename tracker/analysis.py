@@ -1,0 +1,233 @@
+"""Everything that can be said of one history, as plain data that a table, JSON or a report can show."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+
+from .alarms import DEFAULT_BUDGET, Alarm, degradations
+from .analysis_models import ModelResult, MusaResult, model_results, musa_result
+from .estimate import assess
+from .history import History
+from .models import MODEL_NAMES, Interval, Ranked, rank
+from .objective import ObjectiveVerdict, judge_objective
+from .releases import ReleaseVerdict, compare_releases
+from .trend import Trend, TrendVerdict, laplace
+
+Progress = Callable[[str, int, int], None]
+"""Called with what is being done, the steps done and the steps in all."""
+
+
+@dataclass(frozen=True)
+class Release:
+    name: str | None
+    start: float
+    """On the record's clock."""
+    history: History
+    """On a clock of its own, from zero."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """A history, and what is known of it besides its numbers."""
+
+    history: History
+    unit: str | None = None
+    origin: float | None = None
+    """Unix time of the history's zero, where its clock is the calendar."""
+    moments: Sequence[float | None] = ()
+    """Unix time of each failure in the history, where its clock is another."""
+    starts_at_failure: bool = False
+    """One more failure, not in the history, started the clock."""
+    releases: Sequence[Release] = ()
+
+    def date_at(self, time: float) -> datetime | None:
+        """None unless the clock is the calendar or a dated failure happened at that very reading."""
+        moment = None if self.origin is None else self.origin + time
+        index = int(np.searchsorted(self.history.times, time))
+        if index < len(self.moments) and self.history.times[index] == time:
+            moment = self.moments[index]
+        return None if moment is None else datetime.fromtimestamp(round(moment), UTC)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Questions:
+    """Durations are in the record's unit."""
+
+    objective_mttf: float | None = None
+    mission: float | None = None
+    """The stretch to forecast; by default a round one, shorter than the MTTF."""
+    models: Sequence[str] = MODEL_NAMES
+    false_alarm_budget: float = DEFAULT_BUDGET
+    reduction: float = 1.0
+    """Musa's B: faults removed per failure."""
+    compression: float = 1.0
+    """Musa's C: how much faster failures come in test than in use."""
+    smooth: bool = False
+
+
+@dataclass(frozen=True)
+class Forecast:
+    duration: float
+    reliability: float
+    """The probability of no failure in the next `duration`."""
+
+
+@dataclass(frozen=True)
+class Objective:
+    mttf: float
+    verdict: ObjectiveVerdict
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlarmResult:
+    failure: int
+    since: float
+    raised: float
+    cleared: float | None
+    since_date: datetime | None
+    raised_date: datetime | None
+    cleared_date: datetime | None
+    factor: float
+    factor_interval: Interval
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReleaseResult:
+    name: str | None
+    start: float
+    exposure: float
+    failures: int
+    ratio: float | None = None
+    """Its failure rate over that of the release before."""
+    ratio_interval: Interval | None = None
+    verdict: ReleaseVerdict | None = None
+    """None for the first release."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """Times are in `unit`, intervals are 90%, and what is unknown or unbounded is None."""
+
+    failures: int
+    failures_fitted: int
+    exposure: float
+    unit: str | None
+    periods: int | None
+    """How many, where failures were counted per period."""
+    mttf: float | None
+    mttf_interval: Interval
+    intensity: float | None
+    intensity_interval: Interval
+    trend: TrendVerdict
+    trend_test: Trend
+    forecast: Forecast | None
+    objective: Objective | None
+    degraded: bool
+    alarms: list[AlarmResult]
+    releases: list[ReleaseResult]
+    leading_model: str | None
+    models: list[ModelResult]
+    """Best first, then those that could not be fitted."""
+    musa_1975: MusaResult | None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    record: Record
+    findings: Findings
+    ranking: list[Ranked]
+    """The fitted curves and their u-plots, for drawing."""
+
+
+def analyze(record: Record, questions: Questions | None = None, progress: Progress | None = None) -> Analysis:
+    asked, history = questions or Questions(), record.history
+    tell: Progress = progress or (lambda _stage, _done, _total: None)
+
+    tell("Estimating the present rate", 0, 1)
+    estimate = assess(history, asked.false_alarm_budget)
+    alarms = degradations(history, asked.false_alarm_budget)
+    trend = laplace(history)
+    mission = asked.mission or _round_mission(estimate.mttf or estimate.mttf_interval[0], record.unit)
+    reliability = estimate.reliability(mission) if mission else None
+
+    tell("Fitting models", 0, 1)
+    ranking = rank(history, asked.models, progress=lambda done, total: tell("Testing forecasts", done, total))
+    models: list[ModelResult] = []
+    for result in model_results(history, ranking, asked.models, asked.objective_mttf):
+        models.append(result)
+        tell("Working out intervals", len(models), len(asked.models))
+
+    objective = asked.objective_mttf
+    musa = musa_result(history, asked.reduction, asked.compression, asked.smooth, objective)
+    findings = Findings(
+        failures=history.failures + record.starts_at_failure,
+        failures_fitted=history.failures,
+        exposure=history.end,
+        unit=record.unit,
+        periods=None if history.counts is None else len(history.counts),
+        mttf=estimate.mttf,
+        mttf_interval=Interval(*estimate.mttf_interval),
+        intensity=estimate.intensity,
+        intensity_interval=_bounded(estimate.intensity_interval),
+        trend=trend.verdict,
+        trend_test=trend,
+        forecast=Forecast(mission, reliability) if mission and reliability is not None else None,
+        objective=Objective(objective, judge_objective(estimate, objective)) if objective else None,
+        degraded=bool(alarms) and alarms[-1].cleared is None,
+        alarms=[_alarm_result(alarm, record) for alarm in alarms],
+        releases=_release_results(record.releases),
+        leading_model=ranking[0].curve.name if ranking and ranking[0].supported else None,
+        models=models,
+        musa_1975=musa if "musa-1975" in asked.models else None,
+    )
+    return Analysis(record, findings, ranking)
+
+
+def _round_mission(mttf: float | None, unit: str | None) -> float | None:
+    if mttf is None:
+        return None
+    if unit == "seconds" and mttf >= 60:
+        return max(span for span in (60.0, 600.0, 3600.0, 86400.0, 7 * 86400.0, 30 * 86400.0) if span <= mttf)
+    return 10.0 ** math.floor(math.log10(mttf))
+
+
+def _bounded(interval: tuple[float, float]) -> Interval:
+    low, high = interval
+    return Interval(low, high if math.isfinite(high) else None)
+
+
+def _alarm_result(alarm: Alarm, record: Record) -> AlarmResult:
+    return AlarmResult(
+        failure=alarm.failure + record.starts_at_failure,
+        since=alarm.since,
+        raised=alarm.raised,
+        cleared=alarm.cleared,
+        since_date=record.date_at(alarm.since),
+        raised_date=record.date_at(alarm.raised),
+        cleared_date=None if alarm.cleared is None else record.date_at(alarm.cleared),
+        factor=alarm.factor,
+        factor_interval=_bounded(alarm.factor_interval),
+    )
+
+
+def _release_results(releases: Sequence[Release]) -> list[ReleaseResult]:
+    results: list[ReleaseResult] = []
+    for before, release in zip([None, *releases], releases, strict=False):
+        change = before and compare_releases(before.history, release.history)
+        results.append(
+            ReleaseResult(
+                name=release.name,
+                start=release.start,
+                exposure=release.history.end,
+                failures=release.history.failures,
+                ratio=change and change.ratio,
+                ratio_interval=change and _bounded(change.interval),
+                verdict=change and change.verdict,
+            )
+        )
+    return results
