@@ -1,0 +1,194 @@
+"""Degradation alarms: when each was raised, since when and by what factor, and when it cleared.
+
+Every decision uses only what was known at the time, so replaying a history gives the same alarms.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..dispersion import scatter
+from ..history import History
+from ..ratios import Tally, ratio_interval
+from ..ties import clean_gaps, ticks
+from .counts import baseline_start, first_rise
+from .ranks import MEMORY, RankEvidence, likeliest_onset
+from .recovery import recovery
+from .surges import surges
+
+DEFAULT_BUDGET = 0.1
+
+_BUDGET_FAILURES = 200
+_SURGE_SHARE = 0.1  # of the budget; ranks get the rest
+_SMALLEST_FACTOR = 1.5  # a smaller rise may be real, but is not worth waking anyone for
+_HABIT = 3  # alarms within one baseline, after which what raised them counts as normal
+_FIRST_LOOK = 256  # entries examined at once; doubled until something is found
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """Times are readings of the history's own clock."""
+
+    failure: int
+    """The number, from 1, of the failure that raised it; for counts, the last one of that period."""
+    raised: float
+    since: float
+    """When the rise most likely began."""
+    factor: float
+    """The rate from `since` to `raised` over the rate before. Alarms come on bad runs, so it errs high."""
+    factor_interval: tuple[float, float]
+    """90% bounds; the upper one is infinite where nothing had failed before."""
+    cleared: float | None
+    """None while it stands."""
+
+
+def degradations(history: History, budget: float = DEFAULT_BUDGET) -> list[Alarm]:
+    """Each alarm that would have been raised along `history`, oldest first.
+
+    `budget` is the accepted chance of a false alarm in 200 failures of an unchanged service; for counts,
+    in 200 periods with failures.
+    """
+    check_budget(budget)
+    if history.failures == 0 or history.end == 0:
+        return []
+    false_rate = -math.log1p(-budget) / _BUDGET_FAILURES
+    watch = _GapWatch(history, false_rate) if history.counts is None else _CountWatch(history, false_rate)
+    return watch.replay()
+
+
+def check_budget(budget: float) -> None:
+    if not 0 < budget < 1:
+        raise ValueError(f"the false-alarm budget must be above 0 and below 1, not {budget:g}")
+
+
+@dataclass(frozen=True)
+class _Change:
+    """Entries (gaps or periods) from `onset` to `last` differ from those in `baseline`."""
+
+    onset: int
+    last: int
+    baseline: Indices
+    is_rise: bool = True
+
+
+class _Watch:
+    """Walks a history, keeping the entries that show what is normal for the service."""
+
+    def __init__(self, history: History, false_rate: float) -> None:
+        self.history, self.false_rate = history, false_rate
+        self.lengths = clean_gaps(history) if history.counts is None else history.gaps
+        self.counts = np.ones(len(self.lengths)) if history.counts is None else history.counts
+        self.ticks = ticks(self.lengths) if history.counts is None else self.lengths
+
+    def first_change(self, entries: Indices, first: int) -> _Change | None:
+        """The earliest change in `entries[first:]`, which are consecutive."""
+        raise NotImplementedError
+
+    def replay(self) -> list[Alarm]:
+        alarms: list[Alarm] = []
+        onsets: list[int] = []
+        numbers = np.cumsum(self.counts)
+        normal, position = np.arange(0), 0
+        while change := self._next_change(normal, position):
+            if not change.is_rise:  # a relapse must be judged against the better rate
+                normal, position = np.arange(change.onset, change.last + 1), change.last + 1
+                continue
+            before, after = self.tallies(change)
+            normal = np.concatenate((normal, np.arange(position, change.onset)))
+            onsets.append(change.onset)
+            normal = normal[baseline_start(self.counts[normal]) :]
+            if len(onsets) >= _HABIT and onsets[-_HABIT] > normal[0]:
+                normal = np.concatenate((normal, np.arange(change.onset, change.last + 1)))
+            position, cleared = recovery(
+                self.history, self.counts, self.lengths, change.last + 1, before, after
+            )
+            alarms.append(
+                Alarm(
+                    failure=int(numbers[change.last]),
+                    raised=float(self.history.times[change.last]),
+                    since=float(self.history.times[change.onset - 1]),
+                    factor=_factor(before, after),
+                    factor_interval=ratio_interval(before, after),
+                    cleared=cleared,
+                )
+            )
+        return alarms
+
+    def tallies(self, change: _Change) -> tuple[Tally, Tally]:
+        counts, lengths = self.counts[change.baseline], self.lengths[change.baseline]
+        risen = slice(change.onset, change.last + 1)
+        span = max(float(self.lengths[risen].sum()), float(self.ticks[change.last]))
+        spread = scatter(counts, lengths)
+        before = Tally(float(counts.sum()), float(lengths.sum()), spread)
+        return before, Tally(float(self.counts[risen].sum()), span, spread)
+
+    def _next_change(self, normal: Indices, position: int) -> _Change | None:
+        stop, look = position, _FIRST_LOOK
+        while stop < len(self.lengths):
+            stop = min(position + look, len(self.lengths))
+            if change := self.first_change(np.concatenate((normal, np.arange(position, stop))), len(normal)):
+                return change
+            look *= 2
+        return None
+
+
+class _GapWatch(_Watch):
+    def __init__(self, history: History, false_rate: float) -> None:
+        super().__init__(history, false_rate)
+        self.surges = surges(self.lengths, self.ticks, _SURGE_SHARE * false_rate)
+
+    def first_change(self, entries: Indices, first: int) -> _Change | None:
+        evidence = RankEvidence.of(self.lengths[entries], first)
+        changes = [
+            self._first_surge(int(entries[first]), int(entries[-1])),
+            self._first_rank_rise(evidence, entries, first),
+        ]
+        for last in evidence.falls()[:1]:
+            onset = likeliest_onset(evidence.fall, last)
+            changes.append(
+                _Change(int(entries[first + onset]), int(entries[first + last]), entries[:0], False)
+            )
+        return min(filter(None, changes), key=lambda change: change.last, default=None)
+
+    def _first_surge(self, start: int, last: int) -> _Change | None:
+        for index in range(bisect_left(self.surges, start, key=lambda surge: surge.last), len(self.surges)):
+            surge = self.surges[index]
+            if surge.last > last:
+                break
+            if surge.onset >= start:
+                return _Change(surge.onset, surge.last, np.arange(surge.baseline, surge.onset))
+        return None
+
+    def _first_rank_rise(self, evidence: RankEvidence, entries: Indices, first: int) -> _Change | None:
+        for last in evidence.rises((1 - _SURGE_SHARE) * self.false_rate):
+            oldest = max(0, last - MEMORY)
+            onset = first + oldest + likeliest_onset(evidence.rise[:, oldest:], last - oldest)
+            change = _Change(int(entries[onset]), int(entries[first + last]), entries[:onset][-MEMORY:])
+            before, after = self.tallies(change)
+            if before.exposure > 0 and _factor(before, after) >= _SMALLEST_FACTOR:
+                return change
+        return None
+
+
+class _CountWatch(_Watch):
+    def first_change(self, entries: Indices, first: int) -> _Change | None:
+        counts = self.counts[entries]
+        rise = first_rise(counts, self.lengths[entries], first, self.false_rate, _SMALLEST_FACTOR)
+        if rise is None:
+            return None
+        onset, last = rise
+        return _Change(
+            int(entries[onset]), int(entries[last]), entries[baseline_start(counts[:onset]) : onset]
+        )
+
+
+def _factor(before: Tally, after: Tally) -> float:
+    """A baseline without failures is counted as having one, which keeps the factor finite."""
+    return after.rate * before.exposure / max(before.failures, 1.0)

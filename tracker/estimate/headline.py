@@ -1,0 +1,85 @@
+"""The headline estimate: how often a service fails now, and how sure that is."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ..alarms import DEFAULT_BUDGET, Alarm, check_budget, degradations
+from ..history import History
+from ..trend import TrendVerdict, laplace
+from .forecast import GapForecast
+from .intensity import RateMixture, present_rate
+
+_TAIL = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The state of a history at its end. The trend, the alarm and the forecast are worked out on demand."""
+
+    intensity: float | None
+    """Failures per unit of exposure; None without a failure or without exposure."""
+    intensity_interval: tuple[float, float]
+    """90% bounds: (0, upper) without a failure, and (0, infinity) without exposure."""
+    _history: History = field(repr=False)
+    _rate: RateMixture | None = field(repr=False)
+    _budget: float = field(repr=False)
+
+    @property
+    def mttf(self) -> float | None:
+        return None if self.intensity is None else 1 / self.intensity
+
+    @property
+    def mttf_interval(self) -> tuple[float | None, float | None]:
+        """90% bounds on the MTTF; None for a side that the record cannot bound."""
+        low, high = self.intensity_interval
+        return 1 / high if high < math.inf else None, 1 / low if low > 0 else None
+
+    @cached_property
+    def trend(self) -> TrendVerdict:
+        """Over the whole history; `alarm` speaks for the recent past."""
+        return laplace(self._history).verdict
+
+    @cached_property
+    def alarm(self) -> Alarm | None:
+        """The degradation alarm that stands now, if any."""
+        alarms = degradations(self._history, self._budget)
+        return alarms[-1] if alarms and alarms[-1].cleared is None else None
+
+    @property
+    def degraded(self) -> bool:
+        return self.alarm is not None
+
+    def reliability(self, duration: float) -> float | None:
+        """The probability of no failure in the next `duration`; None if nothing has been observed at all."""
+        if not duration >= 0:
+            raise ValueError(f"the duration must not be negative, but is {duration:g}")
+        history = self._history
+        if duration == 0:
+            return 1.0
+        if history.end == 0:
+            return 0.0 if history.failures else None
+        if self._rate is None:
+            return history.end / (history.end + duration)  # the same belief that gives the upper bound
+        if history.counts is not None:
+            return self._rate.survival(duration)
+        return self._forecast.survival(duration)
+
+    @cached_property
+    def _forecast(self) -> GapForecast:
+        return GapForecast(self._history)
+
+
+def assess(history: History, budget: float = DEFAULT_BUDGET) -> Estimate:
+    """Estimate the failure intensity at the end of `history`. `budget` is that of `degradations`."""
+    check_budget(budget)
+    if history.end == 0:
+        return Estimate(None, (0.0, math.inf), history, None, budget)
+    if history.failures == 0:
+        return Estimate(None, (0.0, -math.log(_TAIL) / history.end), history, None, budget)
+    rate = present_rate(history)
+    intensity = rate.centre()
+    low, high = rate.bounds(_TAIL)
+    return Estimate(intensity, (min(low, intensity), max(high, intensity)), history, rate, budget)
