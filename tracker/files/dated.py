@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -24,6 +25,8 @@ _MOST_TIES = 0.25
 def read_incidents(table: Table, choice: Choice, options: ReadOptions, notes: list[str]) -> FailureFile:
     table, moments, source = dated_rows(table, choice.column, options, notes)
     _note_repeats(table, notes)
+    if (count := table.named("count", "failures", "errors")) is not None:
+        notes.append(f"Each row counts once, whatever its {table.label(count)} says.")
     _refuse_strays(table, choice.column, moments, options)
     start = None if options.start is None else read_moment(options.start, "--start", options)
     end = None if options.end is None else read_moment(options.end, "--end", options)
@@ -73,6 +76,19 @@ def read_incidents(table: Table, choice: Choice, options: ReadOptions, notes: li
     )
     history = History.from_times(moments[1:] - opening, closing - opening)
     return replace(found, history=history, starts_at_failure=True)
+
+
+def months_as_dates(table: Table) -> Table:
+    """A month such as 2026-03 is too vague for a failure, but is a fine period."""
+    for column in table.columns:
+        if all(re.fullmatch(r"\d{4}[-/]\d\d", cell) for cell in table.cells(column)):
+            days = (f"{cell[:4]}-{cell[5:]}-01" for cell in table.cells(column))
+            rows = [
+                Row(row.number, [*row.cells[:column], day, *row.cells[column + 1 :]])
+                for row, day in zip(table.rows, days, strict=True)
+            ]
+            return replace(table, rows=rows)
+    return table
 
 
 def read_dated_counts(

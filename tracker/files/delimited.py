@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from .dates import is_date
 from .header import find_table, is_value
 from .numbers import is_number
 from .options import MAX_CELLS, MAX_FAILURES, FileError, ReadOptions, quoted, too_many
@@ -82,7 +83,7 @@ def _split(lines: Iterable[str], separator: str, *, strict: bool) -> Iterator[Ro
 def _detect_separator(lines: list[str]) -> str:
     """The separator that gives most lines the same fields. Titles and decimal commas fool csv.Sniffer."""
     sample = [line for line in lines[:1000] if line.strip() and not line.startswith("# ")][:300]
-    if not sample or _is_one_number_a_line(sample):
+    if not sample or _is_one_number_a_line(sample) or all(map(_is_date_with_comma, sample[1:] or sample)):
         return ""
     best, best_score = "", (0.0, False)
     for separator in "\t;,| ":
@@ -101,6 +102,18 @@ def _detect_separator(lines: list[str]) -> str:
     return best
 
 
+def _is_date_with_comma(line: str) -> bool:
+    """Such as "Jan 5, 2026", which is whole only with what follows its comma."""
+    before, comma, after = line.partition(", ")
+    return (
+        bool(comma)
+        and is_date(line)
+        and len(before) < 13
+        and not re.search(r"\d{4}|\d[./-]\d", before)
+        and not re.search(r"[\t;|]|,\S", after)
+    )
+
+
 def _mostly_numbers(rows: list[list[str]]) -> bool:
     return 2 * sum(all(map(is_number, cells)) for cells in rows) > len(rows)
 
@@ -115,4 +128,14 @@ def _is_one_number_a_line(sample: list[str]) -> bool:
     if above and "," in above[-1] and all("," in number for number in numbers):
         return False
     leading = [re.split("[, ]", number)[0] for number in numbers if re.search("[, ]", number)]
-    return len(numbers) < 3 or leading != [str(count) for count in range(1, len(numbers) + 1)]
+    if len(numbers) < 3 or len(leading) < len(numbers) or not all(map(str.isdecimal, leading)):
+        return True
+    firsts = [int(first) for first in leading]
+    if firsts == list(range(1, len(firsts) + 1)):
+        return False
+    if not above and firsts == sorted(set(firsts)):
+        raise FileError(
+            f"{quoted(numbers[0])} could be one number or two columns. Pass --separator none for one number "
+            "a line; for two columns, add a header such as T,FC."
+        )
+    return True

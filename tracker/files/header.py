@@ -14,7 +14,7 @@ from .table import Row, Table
 _ROWS_SEARCHED = 50
 # A damaged value must reach the parser and be reported, not be passed over as a title.
 _DAMAGED_VALUE = re.compile(
-    r"n/?a|nan|null|none|-?inf(inity)?|[-?]+|#[A-Z/0]+[!?]?|(\S+ )?\W*\d[\d.,]* ?\S*|\S?\d\S*", re.I
+    r"n/?a|nan|null|none|-?inf(inity)?|[-?]+|#[A-Z/0]+[!?]?|(\S+ )?\W*\d[\d.,]*( ?\w{1,3})?|\S?\d.*", re.I
 )
 _SUMMARY_WORDS = {"total", "totals", "grand total", "sum", "average", "mean"}
 
@@ -25,7 +25,7 @@ def is_value(cell: str) -> bool:
 
 def find_table(rows: list[Row], row_word: str, wanted: str | None, notes: list[str]) -> Table:
     """`rows` holds no blank row; `wanted` is a column name that the header is known to have."""
-    rows = [row for row in rows if not _is_comment(row)]
+    rows = [row for row in rows if not _is_decoration(row)]
     if not rows:
         raise FileError("it is empty. Check the export that made it.")
     width = Counter(len(_filled(row)) for row in rows[-200:]).most_common(1)[0][0]
@@ -67,7 +67,9 @@ def _filled(row: Row) -> list[str]:
     return [cell for cell in row.cells if cell]
 
 
-def _is_comment(row: Row) -> bool:
+def _is_decoration(row: Row) -> bool:
+    if not row.cells[0]:  # the rule under a Markdown table's header
+        return all(re.fullmatch(":?-{3,}:?", cell) for cell in _filled(row))
     return row.cells[0].startswith("# ") and not any(row.cells[1:])
 
 

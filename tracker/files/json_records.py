@@ -138,7 +138,7 @@ def _tabulate(
         rows = [Row(number, cells) for number, cells in zip(numbers, grid, strict=True) if any(cells)]
         return find_table(rows, row_word, options.column, notes)
     records = [_flatten(item) if isinstance(item, dict) else {"": item} for item in items]
-    names = list(dict.fromkeys(key for record in records for key in record))
+    names = list(dict.fromkeys(key for record in records for key in record)) or [""]
     if len(names) * len(records) > MAX_CELLS:
         raise FileError(f"it has more than {MAX_CELLS:,} cells, which is the limit. Export fewer fields.")
     rows = [

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..history import Floats
 from .dates import holds_dates, is_date, numeric_date_kind
-from .names import Role, marks_aftermath, marks_onset, role_of, suggests_date
+from .names import Role, marks_aftermath, marks_onset, role_of, suggests_date, words
 from .numbers import holds_numbers, is_number, read_numbers
-from .options import FileError, Layout, ReadOptions
+from .options import FileError, Layout, ReadOptions, quoted
 from .table import Table
 
 _LAYOUTS: dict[Role | None, Layout] = {
@@ -65,6 +65,7 @@ def choose(table: Table, options: ReadOptions) -> Choice:
 def date_column(table: Table) -> int | None:
     """The column that tells when each failure struck."""
     dated = [at for at in table.columns if holds_dates(table, at) or _holds_numeric_dates(table, at)]
+    dated = [at for at in dated if at not in (table.named("release"), table.named("version"))]  # 10.11.12
     # A column such as "Opened" that is mostly blank or damaged must be reported, not replaced by "Closed".
     dated += [
         at for at in table.columns
@@ -96,7 +97,11 @@ def _choose_column(table: Table, options: ReadOptions) -> int:
     dated = date_column(table) if options.layout in (None, "dates") else None
     if options.layout is None:
         count = column_with(table, Role.SOME_COUNT)
-        if count is not None and holds_numbers(table, count):
+        if (
+            count is not None
+            and holds_numbers(table, count)
+            and (dated is None or not _names_its_rows(table))
+        ):
             return count
         blank = [at for at in table.columns if role_of(table.names[at]) in (Role.COUNT, Role.SOME_COUNT)]
         if blank and len(table.names) == 2 and not any(table.cells(blank[0])):
@@ -106,7 +111,7 @@ def _choose_column(table: Table, options: ReadOptions) -> int:
     if (time := column_with(table, Role.SOME_TIME)) is not None:
         return time
     filled = [at for at in table.columns if any(table.cells(at))]
-    if len(filled) == 2 and _numbers_rows(table, filled[0]):
+    if len(filled) == 2 and not table.names[filled[1]] and _numbers_rows(table, filled[0]):
         return filled[1]
     if len(filled) == 1:
         return filled[0]
@@ -132,7 +137,11 @@ def _infer_layout(table: Table, column: int, options: ReadOptions) -> Layout:
     falling = bool(np.all(steps <= 0)) and np.count_nonzero(steps) > len(steps) / 2
 
     if role is Role.SOME_COUNT:
-        if np.all(steps >= 0) and np.count_nonzero(steps) >= 3:
+        if len(table.names) == 1 and words(name) != "count":
+            raise _which_layout(f"{quoted(name)} does not say what {what} measure", "gaps", "times", "counts")
+        if np.all(steps >= 0) and (
+            np.count_nonzero(steps) >= 3 or (len(steps) and _numbers_rows(table, column))
+        ):
             raise _which_layout(f"{what} never fall", "cumulative-counts", "counts")
         return "counts"
     timed = role is Role.SOME_TIME or suggests_date(name)
@@ -171,6 +180,15 @@ def _holds_numeric_dates(table: Table, column: int) -> bool:
     return bool(sizes) and numeric_date_kind(np.array([np.median(sizes)])) is not None
 
 
+def _names_its_rows(table: Table) -> bool:
+    """Whether a column of text differs on every row, as tickets' identifiers do."""
+    return any(
+        len(set(table.cells(at))) == len(table.rows) > 1
+        and not (holds_numbers(table, at) or holds_dates(table, at) or role_of(table.names[at]))
+        for at in table.columns
+    )
+
+
 def _numbers_rows(table: Table, column: int) -> bool:
     return all(cell == str(number) for number, cell in enumerate(table.cells(column), 1))
 
@@ -189,4 +207,4 @@ def _which_layout(observation: str, *layouts: Layout) -> FileError:
         "dates": "dates",
     }
     flags = [f"--layout {layout} if they are {meanings[layout]}" for layout in layouts]
-    return FileError(f"{observation}, so their meaning is unclear. Pass {', or '.join(flags)}.")
+    return FileError(f"{observation}, which leaves their meaning open. Pass {', or '.join(flags)}.")

@@ -49,7 +49,7 @@ _SPELLINGS = {
     Role.TIME: "ft, cumulative time, cumulative times, cumulative failure time",
     Role.COUNT: "fc, failure count, failure counts, counts",
     Role.CUMULATIVE_COUNT: "cfc, cumulative failures, cumulative count, cumulative failure count",
-    Role.PERIOD: "period, interval, test interval, day, week, month",
+    Role.PERIOD: "period, interval, test interval, day, week, month, year",
     Role.LENGTH: "length, lengths, period length, interval length, exposure",
     Role.SOME_TIME: "t, time, times, failure time, failure times, event time, elapsed, elapsed time, "
     "execution time, test time",

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from .dated import read_dated_counts, read_incidents
+from .dated import months_as_dates, read_dated_counts, read_incidents
 from .delimited import read_delimited
 from .json_records import looks_like_json, read_json
-from .layout import choose, column_with, date_column, name_casre_columns
+from .layout import Choice, choose, column_with, date_column, name_casre_columns
 from .names import Role
 from .options import MAX_FAILURES, MAX_TEXT_BYTES, FileError, ReadOptions, too_large, too_many
 from .own_export import is_own_export, read_own_export
@@ -64,7 +64,9 @@ def _read_table(data: bytes, options: ReadOptions, notes: list[str]) -> tuple[Ta
 
 
 def _interpret(table: Table, options: ReadOptions, notes: list[str]) -> FailureFile:
-    if not table.rows and table.quiet is None and table.end is None:
+    if not table.rows and (table.quiet or table.end):
+        return read_gaps(table, table, Choice(0, "gaps"), options, notes)
+    if not table.rows:
         raise FileError("it has no rows of data. Check the export that made it.")
     if is_own_export(table) and options.column is None and options.layout is None:
         _refuse_unit(options)
@@ -86,6 +88,7 @@ def _interpret(table: Table, options: ReadOptions, notes: list[str]) -> FailureF
             "--start applies to dates and to times since the start. Remove the early rows instead."
         )
     if choice.layout in ("counts", "cumulative-counts"):
+        selected = months_as_dates(selected)
         measured = column_with(selected, Role.LENGTH) is not None
         if not measured and (dated := date_column(selected)) is not None:
             _refuse_unit(options)

@@ -73,7 +73,7 @@ def read_counts(table: Table, choice: Choice, options: ReadOptions, notes: list[
     counts, columns = counts_of(table, choice, options, notes, also=clock)
     layout = _words("failures per period" if choice.layout == "counts" else "total failures", table, choice)
     if clock is None:
-        notes.append("Each row is taken as one period, all equally long.")
+        notes.append("Each row is taken as one period, oldest first and all equally long.")
         return FailureFile(
             history=History.from_counts(counts), unit=_unit(table, None, options), layout=layout
         )
