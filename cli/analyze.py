@@ -15,8 +15,8 @@ from ..store.records import KINDS
 from ..tracker.analysis import Questions, Record, analyze
 from ..tracker.files import SECONDS_PER_UNIT, ReadOptions
 from ..tracker.models import MODEL_NAMES
-from .analysis_input import Selection, Subject, from_file, from_service
-from .analysis_text import print_analysis
+from .analysis.subject import Selection, Subject, from_file, from_service
+from .analysis.text import print_analysis
 from .common import BadInput, json_option, print_json, settings_option
 from .file_options import file_options, flags_given
 from .progress import show_progress

@@ -4,16 +4,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from ..config.loading import nearest
-from ..config.settings import TimeBase
-from ..tracker.analysis import Questions, Record, Release
-from ..tracker.files import ReadOptions
-from ..tracker.history import History
-from .common import BadInput, read_settings, reading, require_service
-from .file_options import Source, read_file
+from ...config.loading import nearest
+from ...config.settings import TimeBase
+from ...tracker.analysis import Questions, Record, Release
+from ...tracker.files import ReadOptions
+from ...tracker.history import History
+from ..common import BadInput, read_settings, reading, require_service
+from ..file_options import Source, read_file
 
 if TYPE_CHECKING:
-    from ..store.reading import StoredHistory
+    from ...store.reading import StoredHistory
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def from_file(path: Path, service: str | None, selection: Selection, options: Re
 
 def from_service(settings_path: Path, name: str, selection: Selection) -> Subject:
     # Imported here, since analysing a file must work where the store does not.
-    from ..store.reading import read_history, service_names
+    from ...store.reading import read_history, service_names
 
     if selection.time_base == "calendar":
         raise BadInput("--time-base calendar is for files; a service's clocks are uptime, cpu and uses")

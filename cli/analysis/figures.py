@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 
-from ..config.durations import format_duration
-from ..tracker.files import SECONDS_PER_UNIT
+from ...config.durations import format_duration
+from ...tracker.files import SECONDS_PER_UNIT
 
 
 def figure(value: float) -> str:

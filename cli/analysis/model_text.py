@@ -6,10 +6,10 @@ from collections.abc import Collection
 
 import click
 
-from ..tracker.analysis import Findings
-from ..tracker.analysis_models import ModelResult, MusaResult
-from .analysis_figures import Clock, figure, span, with_interval
-from .common import print_table
+from ...tracker.analysis import Findings
+from ...tracker.analysis_models import ModelResult, MusaResult
+from ..common import print_table
+from .figures import Clock, figure, span, with_interval
 
 _LEGEND = """\
 Gain: how far its past forecasts beat a constant rate's, in nats each. Fit: poor

@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 import click
 
-from ..tracker.analysis import AlarmResult, Findings
-from .analysis_figures import Clock, percentage, span, with_interval
-from .analysis_model_text import print_models
-from .common import print_table
-from .file_options import Source, print_source
+from ...tracker.analysis import AlarmResult, Findings
+from ..common import print_table
+from ..file_options import Source, print_source
+from .figures import Clock, percentage, span, with_interval
+from .model_text import print_models
 
 _LATEST_SHOWN = 10
 _TRENDS = {
