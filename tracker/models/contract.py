@@ -29,7 +29,7 @@ class Axis:
 
 _FLOOR = -20.0
 LOG_RATE = Axis(_FLOOR, 40.0, (-4, -2, -1, 0, 0.7, 1.4, 2.1, 3, 4, 5, 6.5, 8, 10, 13, 16, 20))
-LOG_EXPONENT = Axis(-8.0, 12.0, (-2.5, -1.5, -0.8, -0.3, 0.2, 0.7, 1.3, 2, 3, 5))
+LOG_EXPONENT = Axis(-8.0, 20.0, (-2.5, -1.5, -0.8, -0.3, 0.2, 0.7, 1.3, 2, 3, 5))
 LOG_FROM_ZERO = Axis(_FLOOR, 35.0, (-8, -5, -3, -1.5, 0, 1.5, 3, 4.5, 6, 8, 11, 14, 19), closed=True)
 ASINH_LOG_ODDS = Axis(-4.0, 14.0, (-2.2, -1.5, -0.8, 0, 0.6, 1.2, 1.8, 2.4, 3, 4, 5, 7))
 
@@ -67,6 +67,10 @@ class Model(ABC):
     @property
     def parameter_count(self) -> int:
         return len(self.axes) + 1
+
+    def shape_at(self, point: Floats, sample: Sample) -> Floats:
+        """The shape at a point on `axes`. A model overrides this to straighten a ridge for the search."""
+        return point
 
     def solve(self, sample: Sample) -> Floats | None:
         """The best shape, where it has a closed form."""

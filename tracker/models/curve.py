@@ -19,6 +19,8 @@ from .region import Interval, Region, known
 from .registry import MODEL_NAMES, MODELS
 
 CONFIDENCE = 0.9
+# In lengths of the history. After a long quiet spell some curves claim 1e100, on the word of their formula.
+_LONGEST_MTTF = 10
 _MOST_STEPS_IN_A_BAND = 5000
 _TIMES_AT_ONCE = 2000
 Band = tuple[Floats, Floats]
@@ -93,9 +95,9 @@ class Curve:
 
     @cached_property
     def present_intensity(self) -> float | None:
-        """At the end of the history. None where the curve claims that nothing can fail any more."""
+        """At the end of the history. None where it implies an MTTF that so short a history cannot show."""
         present = self.intensity(self.history.end) if self._best else None
-        return present if present and math.isfinite(1 / present) else None
+        return present if present and present * self.history.end * _LONGEST_MTTF >= 1 else None
 
     @property
     def mttf(self) -> float | None:
@@ -103,7 +105,7 @@ class Curve:
 
     @cached_property
     def remaining_faults(self) -> float | None:
-        """Failures still to come. None where they never stop, or the fit ran into "none at all"."""
+        """Failures still to come. None where they never stop, or `present_intensity` is unknown."""
         if not self._best or self.present_intensity is None:
             return None
         with np.errstate(all="ignore"):
@@ -188,8 +190,10 @@ class Curve:
         return self._regions[solution, confidence]
 
     def _interval(self, quantity: Callable[[Candidates], Floats], confidence: float) -> Interval:
+        if self._own is None or self.present_intensity is None:
+            return Interval(None, None)
         # Over the model's own range even at a boundary: the limit alone would understate the doubt.
-        return self._region(self._own, confidence).interval(quantity) if self._own else Interval(None, None)
+        return self._region(self._own, confidence).interval(quantity)
 
     def _band(self, function: _Function, t: ArrayLike, confidence: float) -> Band | None:
         times = _times(t)

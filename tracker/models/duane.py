@@ -1,5 +1,7 @@
 """The power law (Duane, Crow-AMSAA): m(t) = (t / scale) ** shape."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..history import Floats
@@ -10,7 +12,7 @@ from .sample import Sample
 
 class Duane(PoissonModel):
     name = "duane"
-    axes = (LOG_EXPONENT,)
+    axes = (replace(LOG_EXPONENT, high=40.0),)  # A crash loop after a long calm needs a huge exponent.
 
     def log_rate(self, time: Floats, shape: Floats) -> Floats:
         return shape[0] + np.expm1(shape[0]) * np.log(time)

@@ -21,6 +21,8 @@ Status = Literal["ok", "boundary", "insufficient-data", "failed"]
 # A limiting model this close in log-likelihood is the better account of the data. The allowance is wider
 # for a search that was still heading outwards.
 _TIE_INSIDE, _TIE_RUNNING_OFF = 1e-5, 1e-2
+# A climb along a narrow ridge stalls just short of the end of an axis.
+_NEAR_END = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,14 +79,16 @@ class Fitter:
             return Outcome("failed", "the likelihood cannot be evaluated")
 
         placed = list(zip(model.axes, point, strict=True))
-        ran_off = any(at >= axis.high or (at <= axis.low and not axis.closed) for axis, at in placed)
+        ran_off = any(
+            at >= axis.high - _NEAR_END or (at <= axis.low and not axis.closed) for axis, at in placed
+        )
         limit = self._best_limit(model)
         tie = _TIE_RUNNING_OFF if ran_off else _TIE_INSIDE
         if limit and limit.best and limit.best.log_likelihood >= own.log_likelihood - tie:
             note = f"the best fit is its limit, the {limit.best.curve.model.name} model"
             return replace(limit, status="boundary", note=note, own=own)
         if ran_off:
-            return Outcome("failed", "the likelihood has no maximum")
+            return Outcome("failed", "the likelihood still rises at the end of the range searched")
         if not converged:
             return Outcome("failed", "the search did not converge")
         if any(at <= axis.low for axis, at in placed):

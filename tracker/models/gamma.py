@@ -1,5 +1,7 @@
 """Gamma fault lifetimes: m(t) = total_faults * P(shape, rate * t), the regularised gamma function."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import gammainc, gammaln, hyp1f1
 
@@ -10,7 +12,7 @@ from .poisson_model import FiniteModel
 
 class Gamma(FiniteModel):
     name = "gamma"
-    axes = (LOG_RATE, LOG_EXPONENT)
+    axes = (LOG_RATE, replace(LOG_EXPONENT, high=12.0))  # Beyond it, rounding swamps the likelihood.
     limits = ("duane",)
 
     def log_rate(self, time: Floats, shape: Floats) -> Floats:

@@ -44,8 +44,11 @@ class Likelihood:
         return curve, float(log_rates.item() + failures * (curve.log_scale.item() - 1) - constant)
 
     def _evidence(self, tally: Tally, points: Floats) -> tuple[Floats, Floats]:
-        return self.model.evidence(tally, self.sample.counted, points.T[..., None])
+        return self.model.evidence(tally, self.sample.counted, self._shapes(points))
 
     def _scaled(self, points: Floats, log_expected: Floats) -> Candidates:
         log_scale = math.log(self.sample.failures) - log_expected.reshape(-1, 1)
-        return Candidates(self.model, self.sample, points.T[..., None], log_scale)
+        return Candidates(self.model, self.sample, self._shapes(points), log_scale)
+
+    def _shapes(self, points: Floats) -> Floats:
+        return self.model.shape_at(points.T[..., None], self.sample)

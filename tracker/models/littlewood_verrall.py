@@ -4,6 +4,8 @@ Its parameters are given as initial_intensity = alpha / beta0, growth = beta1 / 
 dispersion = 1 / alpha, which stay finite when the gaps turn out exponential.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..history import Floats
@@ -11,10 +13,13 @@ from .contract import LOG_FROM_ZERO, Candidates, from_zero
 from .gap_model import GapModel
 from .sample import Spells
 
+# A long quiet tail makes every gap a minute share of the history.
+_AXIS = replace(LOG_FROM_ZERO, high=80.0, starts=(*LOG_FROM_ZERO.starts, 24, 30))
+
 
 class LittlewoodVerrall(GapModel):
     name = "littlewood-verrall"
-    axes = (LOG_FROM_ZERO, LOG_FROM_ZERO)
+    axes = (_AXIS, _AXIS)
     limits = ("constant",)
 
     def hazard(self, spells: Spells, shape: Floats) -> Floats:

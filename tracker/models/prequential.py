@@ -19,6 +19,7 @@ from .u_plot import UPlot, u_plot
 REFITS = 24
 # A long history is refitted less often: its fits barely move, and each costs a pass over the data.
 _MOST_TERMS, _FEWEST_REFITS = 500_000, 3
+_MOST_TAIL_PIECES = 4
 FEWEST_TO_LEARN_FROM = 5
 FEWEST_FORECASTS = 5
 # Each forecast gives this weight to the constant rate. Otherwise one "no faults are left" followed by a
@@ -38,35 +39,55 @@ class Prequential:
     u_plot: UPlot
 
 
+@dataclass(frozen=True, eq=False)
+class _Round:
+    """One refit, on `past`, and the spells of `whole` that it forecasts."""
+
+    past: History
+    whole: Sample
+    first: int
+    stop: int
+
+    def forecast(self, curve: Candidates) -> Floats:
+        made = _forecast(curve, self.whole, self.first, self.stop)
+        if self.past.quiet > 0:  # That much of the quiet tail is no longer news.
+            made[0] -= _forecast(curve, curve.sample, self.first, self.stop)[0]
+        return made
+
+
 def score_forecasts(
     history: History, names: Sequence[str], refits: int = REFITS, progress: Progress | None = None
 ) -> dict[str, Prequential]:
     """Each model's record on the same gaps or periods; empty where the history is too short.
 
-    The models are fitted at most `refits` times, and each fit forecasts until the next.
+    The models are fitted at most `refits` times, and a few more during a long quiet tail. Each fit
+    forecasts until the next.
     """
     edges = _refit_points(history, refits)
     if not edges:
         return {}
-    whole = Sample(history)
+    rounds = _rounds(history, edges)
     blocks: dict[str, list[Floats]] = {name: [] for name in ("constant", *names)}
-    for done, (first, stop) in enumerate(pairwise(edges), start=1):
-        fitter = Fitter(_prefix(history, first))
+    for done, turn in enumerate(rounds, start=1):
+        fitter = Fitter(turn.past)
         constant = fitter.outcome("constant").best
-        assert constant, "every refit follows a failure and some running time"
-        baseline = _forecast(constant.curve, whole, first, stop)
+        if constant is None:
+            return {}
+        baseline = turn.forecast(constant.curve)
         made: dict[Solution, Floats] = {}  # Models at the same limit make the same forecasts.
         for name, scored in blocks.items():
             solution = fitter.outcome(name).best or constant
             if solution not in made:
-                made[solution] = _hedged(_forecast(solution.curve, whole, first, stop), baseline)
+                made[solution] = _hedged(turn.forecast(solution.curve), baseline)
             scored.append(made[solution])
         if progress:
-            progress(done, len(edges) - 1)
+            progress(done, len(rounds))
 
     forecasts = len(history.times) - edges[0]
     records = {name: np.hstack(scored) for name, scored in blocks.items()}
     totals = {name: float(record[0].sum()) for name, record in records.items()}
+    if not math.isfinite(totals["constant"]):  # Times span more than a float can hold.
+        return {}
     return {
         name: Prequential(
             forecasts,
@@ -97,6 +118,25 @@ def _refit_points(history: History, refits: int) -> list[int]:
     return [*origins, size + (history.counts is None)]  # The quiet tail is one more spell.
 
 
+def _rounds(history: History, edges: list[int]) -> list[_Round]:
+    size = len(history.times)
+    stages = [History(history.times, end, history.counts) for end in _tail_stops(history)]
+    whole = Sample(stages[0])
+    rounds = [_Round(_prefix(history, first), whole, first, stop) for first, stop in pairwise(edges)]
+    return rounds + [_Round(past, Sample(later), size, size + 1) for past, later in pairwise(stages)]
+
+
+def _tail_stops(history: History) -> list[float]:
+    """Where forecasts of the quiet tail end: about each time it doubles the history.
+
+    Left to one fit made before it began, a long tail would decide the ranking by luck.
+    """
+    last = float(history.times[-1])
+    doublings = math.ceil(math.log2(history.end) - math.log2(last) - 1e-9)
+    stops = np.geomspace(last, history.end, min(max(doublings, 1), _MOST_TAIL_PIECES) + 1)
+    return stops[1:].tolist()
+
+
 def _prefix(history: History, size: int) -> History:
     counts = None if history.counts is None else history.counts[:size]
     return History(history.times[:size], float(history.times[size - 1]), counts)
@@ -106,9 +146,9 @@ def _forecast(curve: Candidates, whole: Sample, first: int, stop: int) -> Floats
     """Two rows: the log score of each outcome, and the forecast chance of a worse one."""
     spells, stretch = whole.spells, whole.unit / curve.unit
     seen, failures = spells.seen[first:stop], whole.tally.failures[first:stop]
-    start, length = spells.start[first:stop] * stretch, spells.length[first:stop] * stretch
-    ahead = Spells(seen, curve.sample.failures - seen, start, length, curve.sample.half_tick)
     with np.errstate(all="ignore"):
+        start, length = spells.start[first:stop] * stretch, spells.length[first:stop] * stretch
+        ahead = Spells(seen, curve.sample.failures - seen, start, length, curve.sample.half_tick)
         log_rate, expected = (row.ravel() for row in curve.model.along(ahead, curve))
         if whole.counted:
             score = xlogy(failures, expected) - expected - gammaln(failures + 1)

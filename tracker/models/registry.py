@@ -1,43 +1,34 @@
-"""Every model, by name."""
+"""Every model, by name. To add one, write its class in a module of that name and list the name here."""
 
-from .constant import Constant
+from importlib import import_module
+
 from .contract import Model
-from .delayed_s import DelayedS
-from .duane import Duane
-from .gamma import Gamma
-from .geometric import Geometric
-from .inflection_s import InflectionS
-from .littlewood import Littlewood
-from .littlewood_verrall import LittlewoodVerrall
-from .log_linear import LogLinear
-from .log_logistic import LogLogistic
-from .log_normal import LogNormal
-from .musa_1975 import Musa1975
-from .musa_basic import MusaBasic
-from .musa_okumoto import MusaOkumoto
-from .pareto import Pareto
-from .quadratic import Quadratic
-from .weibull import Weibull
 
-_OFFERED: tuple[Model, ...] = (
-    Constant(),
-    MusaBasic(),
-    MusaOkumoto(),
-    Duane(),
-    Musa1975(),
-    Littlewood(),
-    LittlewoodVerrall(),
-    Geometric(),
-    DelayedS(),
-    InflectionS(),
-    Gamma(),
-    Weibull(),
-    Pareto(),
-    LogNormal(),
-    LogLogistic(),
-    LogLinear(),
+MODEL_NAMES: tuple[str, ...] = (
+    "constant",
+    "musa-basic",
+    "musa-okumoto",
+    "duane",
+    "musa-1975",
+    "littlewood",
+    "littlewood-verrall",
+    "geometric",
+    "delayed-s",
+    "inflection-s",
+    "gamma",
+    "weibull",
+    "pareto",
+    "log-normal",
+    "log-logistic",
+    "log-linear",
 )
-_LIMITS_ONLY: tuple[Model, ...] = (Quadratic(),)
+_LIMITS_ONLY = ("quadratic",)
 
-MODEL_NAMES = tuple(model.name for model in _OFFERED)
-MODELS = {model.name: model for model in _OFFERED + _LIMITS_ONLY}
+
+def _load(name: str) -> Model:
+    """The model "log-normal" is the class `LogNormal` in log_normal.py."""
+    module = import_module(f".{name.replace('-', '_')}", __package__)
+    return getattr(module, name.title().replace("-", ""))()
+
+
+MODELS = {name: _load(name) for name in MODEL_NAMES + _LIMITS_ONLY}

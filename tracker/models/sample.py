@@ -55,6 +55,15 @@ class Sample:
         return times if len(times) and times[0] > 0 else np.maximum(times, self.half_tick)
 
     @cached_property
+    def active(self) -> tuple[float, float]:
+        """The stretch that holds every failure."""
+        counts = self.history.counts
+        if counts is None:
+            return float(self.times[0]), float(self.times[-1])
+        first, last = np.flatnonzero(counts)[[0, -1]]
+        return float(self.spells.start[first]), float(self.times[last])
+
+    @cached_property
     def spells(self) -> Spells:
         """Each gap and then the quiet tail; or each period."""
         counts = self.history.counts

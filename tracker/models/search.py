@@ -26,7 +26,9 @@ NEGLIGIBLE = 1e-9
 _NOISE = 1e-7
 _SCAN = 64
 _DELTA = 1e-4
-_STRIDES = np.array([16, 4, 2, 1, 0.5, 0.2, 0.04, 0.004])[:, None]
+# The longest are for large samples, where rounding swamps a slight curvature and Newton's step falls short.
+_STRIDES = np.array([1024, 128, 16, 4, 2, 1, 0.5, 0.2, 0.04, 0.004])[:, None]
+_UNIFORM_STRIDES = np.array([4, 0.5, 0.04, 0.004])[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +118,7 @@ def _steps(slope: Floats, curvature: Floats) -> Floats:
     flattest = np.abs(bends) == np.abs(bends).min()
     strides = np.where(flattest, _STRIDES, 1.0)
     if not flattest.all():
-        strides = np.concatenate([strides, np.repeat(_STRIDES[[1, 4, 6, 7]], 2, axis=1)])
+        strides = np.concatenate([strides, np.repeat(_UNIFORM_STRIDES, 2, axis=1)])
     return (strides * moves) @ directions.T
 
 

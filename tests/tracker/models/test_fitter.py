@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 from fieldwatch.tracker.history import History
 from fieldwatch.tracker.models import MODEL_NAMES, condense, fit, fitter, rank
@@ -136,6 +137,36 @@ def test_a_failure_at_zero_counts_at_half_the_shortest_gap():
 def test_a_straggler_far_out_in_the_tail_keeps_its_likelihood():
     curve = fit(History.from_counts([90_000, 9_000, 900] + [0] * 40 + [1]), "musa-basic")
     assert curve.parameters["rate"] == pytest.approx(np.log(1 + 99_901 / 10_843), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "lifetimes"),
+    [
+        ("log-normal", stats.norm),
+        ("log-logistic", stats.logistic),
+        ("inflection-s", stats.logistic),
+        ("weibull", stats.gumbel_l),
+    ],
+)
+def test_one_burst_between_long_calms_is_fitted_as_its_limiting_distribution(name, lifetimes):
+    burst = np.random.default_rng(1).exponential(3, 25).cumsum()
+    expected = lifetimes(*lifetimes.fit(burst)).logpdf(burst).sum() + 25 * (np.log(25) - 1)
+    curve = fit(History.from_times(1e7 + burst, end=1e8), name)
+    assert curve.log_likelihood == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_logarithmic_model_fits_counts_that_fall_nearly_all_in_the_first_period():
+    curve = fit(History.from_counts([900, 2, 1, 0, 0, 1, 0, 0]), "musa-okumoto")
+    assert curve.expected_failures(1) == pytest.approx(900)
+    assert curve.intensity(8) == pytest.approx(4 / np.log(8) / 8, rel=1e-4)
+
+
+def test_a_hundred_thousand_failures_give_back_the_parameters_that_made_them():
+    history = History.from_times(np.random.default_rng(0).exponential(50, 100_000))
+    assert all(fit(history, name).fitted for name in MODEL_NAMES)
+    assert fit(history, "musa-basic").parameters == pytest.approx(
+        {"total_faults": 1e5, "rate": 0.02}, rel=0.01
+    )
 
 
 def raises(objective, axes):

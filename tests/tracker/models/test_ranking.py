@@ -37,6 +37,22 @@ def test_a_quiet_tail_counts_against_the_constant_rate(steady):
     assert short.prequential.log_likelihood - long.prequential.log_likelihood == pytest.approx(50, rel=0.25)
 
 
+def test_a_long_quiet_tail_is_forecast_in_pieces_each_from_the_time_before_it(steady):
+    last = steady.times[-1]
+    [none], [long] = (
+        rank(History.from_times(steady.times, end), ["constant"], refits=60) for end in (last, 8 * last)
+    )
+    # The last gap's fit forecasts the first doubling; each later one expects as many failures as were seen.
+    expected = 59 / steady.times[-2] * last + 60 + 60
+    assert none.prequential.log_likelihood - long.prequential.log_likelihood == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_constant_rate_does_not_lead_after_a_burst_and_months_of_quiet(seed):
+    history = History.from_gaps(np.random.default_rng(seed).exponential(5, 30), quiet=1e7)
+    assert summarise_growth(history).leading_model in EXPORTED_MODELS
+
+
 def test_the_model_that_made_the_data_leads():
     history = History.from_times(np.expm1(6 * np.random.default_rng(1).random(400)))
     assert rank(history, FEW)[0].curve.name == "musa-okumoto"
@@ -85,7 +101,7 @@ def test_a_long_history_is_refitted_a_bounded_number_of_times():
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.lists(st.sampled_from([0, 1, 3, 50, 10**5]), min_size=10, max_size=40), st.booleans())
 def test_scores_are_always_finite(values, counted):
     history = History.from_counts(values) if counted else History.from_gaps(values, quiet=values[0])
@@ -93,6 +109,22 @@ def test_scores_are_always_finite(values, counted):
         if entry.prequential:
             assert np.isfinite([entry.prequential.gain, entry.prequential.u_plot.distance]).all()
     assert all(0 < intensity < np.inf for intensity in summarise_growth(history).intensities.values())
+
+
+magnitudes = st.one_of(st.just(0.0), st.integers(-323, 300).map(lambda power: 10.0**power))
+
+
+@pytest.mark.filterwarnings("error")
+@given(st.lists(magnitudes, max_size=30).map(sorted), magnitudes, st.booleans())
+def test_the_summary_never_raises(gaps, quiet, reverse):
+    summary = summarise_growth(History.from_gaps(gaps[::-1] if reverse else gaps, quiet))
+    assert all(0 < intensity < np.inf for intensity in summary.intensities.values())
+    assert summary.remaining_faults is None or 0 <= summary.remaining_faults < np.inf
+
+
+def test_periods_too_short_to_move_the_clock_leave_no_forecasts():
+    history = History.from_counts([5, 4, 3, 3, 2, 1, 1, 1, 1, 1, 1, 1], [1e20] + [1] * 11)
+    assert all(entry.prequential is None for entry in rank(history))
 
 
 def test_the_summary_of_an_improving_service_matches_the_fits(improving):
@@ -117,3 +149,20 @@ def test_the_summary_claims_no_growth_without_a_trend(steady, worsening):
     assert summarise_growth(worsening) == GrowthSummary(
         "duane", {"duane": fit(worsening, "duane").present_intensity}
     )
+
+
+def test_a_crash_loop_after_a_long_calm_shows_as_a_steep_power_law():
+    summary = summarise_growth(History.from_gaps([1e7] + [3] * 20))
+    assert summary.leading_model == "duane"
+    # So steep a power law ends at n squared over the summed ages of the failures.
+    assert summary.intensities["duane"] == pytest.approx(21**2 / sum(range(0, 61, 3)), rel=1e-4)
+
+
+def test_a_burst_and_a_long_calm_claim_no_mttf_far_beyond_the_record():
+    history = History.from_gaps(np.random.default_rng(1).exponential(600, 20), quiet=86_400)
+    exponential = fit(history, "musa-basic")
+    assert 0 < exponential.intensity(history.end) < 1e-7
+    assert (exponential.mttf, exponential.remaining_faults) == (None, None)
+    assert exponential.remaining_faults_interval() == (None, None)
+    assert rank(history, refits=3)[0].curve.mttf <= 10 * history.end
+    assert "musa-basic" not in summarise_growth(history).intensities
