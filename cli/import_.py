@@ -113,6 +113,8 @@ def _past(
         raise _Unfit("it spans no time. Say when watching began and ended with --start and --end.")
     scale = _scale(found, clock, notes)
     exposure = found.history.end * scale
+    if found.starts_at_failure:
+        notes.append("The service's record keeps that first failure too, at time zero.")
     if incidents := found.incidents():
         failures = tuple(
             PastFailure(

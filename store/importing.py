@@ -6,16 +6,16 @@ from .changes import MOST_IMPORTED_FAILURES, ImportFailures, PastFailure, Refuse
 from .failure_log import MESSAGE_LIMIT
 from .fingerprints import fingerprint
 from .library import Database
-from .records import storable, timestamp
+from .records import moment_of, storable, timestamp
 
 
 def import_failures(db: Database, past: ImportFailures) -> str:
-    _check(db, past)
-    clock = past.time_base
-    stored = defaultdict[str | float, list[int]](list)
-    query = f"SELECT id, coalesce(time, round({clock}, 6)) FROM failures WHERE service = ? AND imported"
-    for failure, key in db.execute(query + " ORDER BY id DESC", [past.service]):
-        stored[key].append(failure)
+    _check(past)
+    clock, exposure = past.time_base, _exposure_before_watching(db, past)
+    stored = defaultdict[str | float | None, list[int]](list)
+    query = f"SELECT id, time, {clock} FROM failures WHERE service = ? AND imported ORDER BY id DESC"
+    for failure, time, at in db.execute(query, [past.service]):
+        stored[time or _rounded(at)].append(failure)
     pairs = [(entry, ids.pop() if (ids := stored[_key(entry)]) else None) for entry in past.failures]
     missing = [failure for ids in stored.values() for failure in ids]
     if missing and not past.replace:
@@ -36,30 +36,52 @@ def import_failures(db: Database, past: ImportFailures) -> str:
     )
     db.execute(
         "INSERT OR REPLACE INTO imports VALUES (?, ?, ?, ?)",
-        [past.service, storable(past.file, 1000), clock, past.exposure],
+        [past.service, storable(past.file, 1000), clock, exposure],
     )
     removed = f", {len(missing)} removed" if missing else ""
-    return f"{past.service}: {len(new)} failures added, {len(pairs) - len(new)} already there{removed}"
+    cut = "; the past ends where fieldwatch began to watch" if exposure < past.exposure else ""
+    added = "1 failure" if len(new) == 1 else f"{len(new)} failures"
+    return f"{past.service}: {added} added, {len(pairs) - len(new)} already there{removed}{cut}"
 
 
-def _check(db: Database, past: ImportFailures) -> None:
+def _check(past: ImportFailures) -> None:
     if len(past.failures) > MOST_IMPORTED_FAILURES:
         raise Refused(
             f"{past.file}: import takes at most {MOST_IMPORTED_FAILURES:,} failures; keep the latest"
         )
     if not all(0 <= entry.at <= past.exposure for entry in past.failures):
         raise Refused(f"{past.file}: holds failures outside its own span of time")
-    began = db.execute("SELECT min(started) FROM runs WHERE service = ?", [past.service]).fetchone()[0]
-    late = sum(timestamp(entry.time) >= began for entry in past.failures if began and entry.time is not None)
-    if late:
+
+
+def _exposure_before_watching(db: Database, past: ImportFailures) -> float:
+    """Neither a failure nor a stretch of time may count in both the past and the live record."""
+    began: str | None = db.execute(
+        "SELECT min(time) FROM (SELECT min(started) AS time FROM runs WHERE service = ?1"
+        " UNION ALL SELECT min(time) FROM failures WHERE service = ?1 AND observed AND NOT imported)",
+        [past.service],
+    ).fetchone()[0]
+    dated = [(entry.time, entry.at) for entry in past.failures if entry.time is not None]
+    if began is None or not dated:
+        return past.exposure
+    if late := sum(timestamp(time) >= began for time, _ in dated):
         raise Refused(
             f"{past.file}: {late} of its failures came after {began}, when fieldwatch began to watch "
-            f"{past.service}, and would count twice; remove them from the file"
+            f"{past.service}, and would count twice; remove them, or for a list of dates pass --end {began}"
         )
+    if past.time_base != "uptime":
+        return past.exposure
+    time, at = max(dated)
+    last = max(entry.at for entry in past.failures)
+    return max(last, min(past.exposure, at + moment_of(began) - time))
 
 
-def _key(entry: PastFailure) -> str | float:
-    return round(entry.at, 6) if entry.time is None else timestamp(entry.time)
+def _key(entry: PastFailure) -> str | float | None:
+    return _rounded(entry.at) if entry.time is None else timestamp(entry.time)
+
+
+def _rounded(reading: float | None) -> float | None:
+    """Here rather than in SQL, whose rounding differs from Python's in the last digit."""
+    return None if reading is None else round(reading, 6)
 
 
 def _row(service: str, entry: PastFailure) -> tuple[object, ...]:

@@ -59,7 +59,7 @@ class Clock:
         return self.length(value) if self.unit == "seconds" else figure(value)
 
     def point(self, time: float, date: datetime | None) -> str:
-        return f"{date:%Y-%m-%d %H:%M} UTC" if date else f"{self.length(time)} in"
+        return f"{date:%Y-%m-%d %H:%M} UTC" if date else f"{self.exact(time)} in"
 
     def rate(self, intensity: float, interval: tuple[float | None, float | None]) -> str:
         scale, per = 1.0, f"per {self.unit.removesuffix('s')}" if self.unit else "per unit of time"

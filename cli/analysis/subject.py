@@ -85,7 +85,7 @@ def from_service(settings_path: Path, name: str, selection: Selection) -> Subjec
     questions = Questions(false_alarm_budget=configured.false_alarm_budget) if configured else Questions()
     if configured and configured.objective:
         if time_base == own_base and not (selection.kinds or selection.first_occurrences):
-            questions = replace(questions, objective_mttf=configured.objective)
+            questions = replace(questions, objective_mttf=float(configured.objective))
         else:
             notes.append(
                 f"The objective is for all failures on the {own_base} clock, so it is not judged here."

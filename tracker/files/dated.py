@@ -12,6 +12,7 @@ from ..history import Floats, History
 from .dates import DAY, holds_times_of_day, read_dates, read_moment, zone_of
 from .layout import Choice
 from .names import Role, marks_aftermath, role_of, words
+from .numbers import counts_up, holds_numbers
 from .options import FileError, ReadOptions, counted, quoted
 from .record import FailureFile
 from .selection import first_occurrences
@@ -20,11 +21,14 @@ from .table import Row, Table
 
 # Dates without a time of day tie. Beyond this share of ties, gaps tell more of rounding than failures.
 _MOST_TIES = 0.25
+_FEWEST_PERIODS = 4
 
 
 def read_incidents(table: Table, choice: Choice, options: ReadOptions, notes: list[str]) -> FailureFile:
     table, moments, source = dated_rows(table, choice.column, options, notes)
     _note_repeats(table, notes)
+    if options.layout is None:
+        _refuse_periodic(table, choice.column, moments, options)
     if (count := table.named("count", "failures", "errors")) is not None:
         notes.append(f"Each row counts once, whatever its {table.label(count)} says.")
     _refuse_strays(table, choice.column, moments, options)
@@ -170,6 +174,22 @@ def _note_repeats(table: Table, notes: list[str]) -> None:
         notes.append(
             f"Counted {counted(repeats, 'row')} identical to another; remove any that are duplicates."
         )
+
+
+def _refuse_periodic(table: Table, column: int, moments: Floats, options: ReadOptions) -> None:
+    """Failures do not come by the calendar: evenly spaced rows are periods, whatever their columns' names."""
+    if len(moments) < _FEWEST_PERIODS or _period_lengths(moments, options) is None:
+        return
+    varying = [at for at in table.columns if at != column and len(set(table.cells(at))) > 1]
+    if not all(holds_numbers(table, at) for at in varying):
+        return  # rows that each tell their own story are incidents
+    for other in varying:
+        if not counts_up(table, other):
+            raise FileError(
+                f"the dates are evenly spaced, so {table.label(other)} may count each period's failures. "
+                f"If so, pass --column {quoted(table.name(other))} --layout counts; "
+                "if each row is one failure, pass --layout dates."
+            )
 
 
 def _refuse_strays(table: Table, column: int, moments: Floats, options: ReadOptions) -> None:

@@ -24,6 +24,7 @@ _SPELLED = re.compile(
     rf"(?:[a-z]{{3,9}},? )?(?:(?:\d{{4}}|\d\d?)(?:st|nd|rd|th)?[ ./-]*{_MONTH}[ .,/-]*\d|{_MONTH}[ ./-]+\d)",
     re.I,
 )
+_SHORT_SPELLED = re.compile(rf"^(\d\d?)[ ./-]({_MONTH})[ ./-](\d\d)(?![\d:])", re.I)
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?", re.I)
 _ORDER_NAMES: dict[DateOrder, str] = {
     "dmy": "day/month/year",
@@ -64,7 +65,7 @@ def read_dates(table: Table, column: int, options: ReadOptions, notes: list[str]
     zone = zone_of(options)
     if holds_numbers(table, column):
         return _read_numeric_dates(table, column, options, notes)
-    cells = [_plain(cell) for cell in table.cells(column)]
+    cells = _with_full_years([_plain(cell) for cell in table.cells(column)], options, notes)
     order = options.date_order or _date_order(table, column, cells, notes)
     moments = np.full(len(cells), np.nan)
     first_zoned = first_local = None
@@ -177,13 +178,27 @@ def _plain(cell: str) -> str:
     return re.sub(r"^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]", r"\1-\2-\3", text)
 
 
+def _with_full_years(cells: list[str], options: ReadOptions, notes: list[str]) -> list[str]:
+    """05-Jan-26 has its day first in Excel, Jira and Oracle, but a user may know better."""
+    example = next(filter(None, map(_SHORT_SPELLED.match, cells)), None)
+    if example is None:
+        return cells
+    if options.date_order is None:
+        notes.append(f"Dates such as {quoted(example[0])} are day-month-year; --date-order ymd changes that.")
+    day, year = (3, 1) if options.date_order == "ymd" else (1, 3)
+    return [_SHORT_SPELLED.sub(lambda m: f"{m[day]} {m[2]} {_full_year(m[year])}", cell) for cell in cells]
+
+
+def _full_year(year: str) -> int:
+    return int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000)
+
+
 def _day(parts: tuple[str, str, str], order: DateOrder) -> date | None:
     year, month, day = (parts[order.index(letter)] for letter in "ymd")
     if len(year) not in (2, 4):
         return None
-    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
     try:
-        return date(century + int(year), int(month), int(day))
+        return date(_full_year(year), int(month), int(day))
     except ValueError:
         return None
 

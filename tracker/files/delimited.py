@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from .dates import is_date
 from .header import find_table, is_value
+from .names import is_known
 from .numbers import is_number
 from .options import MAX_CELLS, MAX_FAILURES, FileError, ReadOptions, quoted, too_many
 from .table import Row, Table
@@ -85,7 +86,7 @@ def _detect_separator(lines: list[str]) -> str:
     sample = [line for line in lines[:1000] if line.strip() and not line.startswith("# ")][:300]
     if not sample or _is_one_number_a_line(sample) or all(map(_is_date_with_comma, sample[1:] or sample)):
         return ""
-    best, best_score = "", (0.0, False)
+    best, best_score = "", (False, 0.0, False)
     for separator in "\t;,| ":
         rows = list(_split(sample, separator, strict=False))
         valued = [row.cells for row in rows if any(map(is_value, row.cells))] or [row.cells for row in rows]
@@ -95,9 +96,12 @@ def _detect_separator(lines: list[str]) -> str:
         if width == 1:
             continue
         # Decimal commas split the data evenly too, but not the header.
-        headed = any(len(row.cells) == width and not any(map(is_value, row.cells)) for row in rows)
-        score = round(agreeing / len(rows), 1), headed
-        if score[0] >= 0.1 and score > best_score:
+        headers = [row.cells for row in rows if len(row.cells) == width and not any(map(is_value, row.cells))]
+        # Names that we know outweigh the rest: free text can hold another separator on every line.
+        named = any(is_known(name) for names in headers[:5] for name in names)
+        share = round(agreeing / len(rows), 1)
+        score = named, share, bool(headers)
+        if share >= 0.1 and score > best_score:
             best, best_score = separator, score
     return best
 

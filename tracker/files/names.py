@@ -53,7 +53,8 @@ _SPELLINGS = {
     Role.LENGTH: "length, lengths, period length, interval length, exposure",
     Role.SOME_TIME: "t, time, times, failure time, failure times, event time, elapsed, elapsed time, "
     "execution time, test time",
-    Role.SOME_COUNT: "count, failures, faults, defects, errors, incidents, crashes, number of failures",
+    Role.SOME_COUNT: "count, failures, faults, defects, errors, bugs, incidents, outages, crashes, "
+    "number of failures",
 }
 _ROLES = {name: role for role, names in _SPELLINGS.items() for name in names.split(", ")}
 

@@ -5,14 +5,17 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from ..history import Floats
+from .names import Role, role_of
 from .options import DecimalMark, FileError, quoted
 from .table import NativeNumber, Table
 
 _LARGEST = 1e100  # beyond any clock, and far enough below overflow for sums and squares
+_FEWEST_TO_SHOW_ORDER = 10
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -38,6 +41,14 @@ def is_number(cell: str) -> bool:
 def holds_numbers(table: Table, column: int) -> bool:
     sample = table.sample(column)
     return bool(sample) and 2 * sum(map(is_number, sample)) >= len(sample)
+
+
+def counts_up(table: Table, column: int) -> bool:
+    """Whether a column holds consecutive whole numbers, as identifiers do."""
+    cells = table.cells(column)
+    if not all(cell.isdecimal() and len(cell) < 20 for cell in cells):
+        return False
+    return {later - earlier for earlier, later in pairwise(map(int, cells))} in ({1}, {-1})
 
 
 def read_numbers(
@@ -83,6 +94,7 @@ def _decimal_mark(table: Table, columns: Sequence[int]) -> DecimalMark:
     for column in columns:
         for position, cell in enumerate(table.cells(column)):
             if isinstance(cell, NativeNumber):
+                unmarked = unmarked or (cell.isdecimal() and cell != "0")
                 continue
             plain = _plain(cell)
             if "," not in plain and "." not in plain:
@@ -95,6 +107,8 @@ def _decimal_mark(table: Table, columns: Sequence[int]) -> DecimalMark:
                 undecided = position, column
     if undecided is None:
         return "point"
+    if settled := _mark_that_keeps_order(table, columns):
+        return settled
     position, column = undecided
     cell = table.rows[position].cells[column]
     # Three decimals on every value is a common format. Beside bare whole numbers it looks like thousands.
@@ -105,3 +119,18 @@ def _decimal_mark(table: Table, columns: Sequence[int]) -> DecimalMark:
         f"{table.place(position, column)}: {quoted(cell)} could be {as_point:g} or {as_comma:g}. "
         "Pass --decimal point for the first, or --decimal comma for the second."
     )
+
+
+def _mark_that_keeps_order(table: Table, columns: Sequence[int]) -> DecimalMark | None:
+    """In a running total, 968 followed by 1,986 can only mean thousands."""
+    for column in columns:
+        if role_of(table.names[column]) not in (Role.TIME, Role.SOME_TIME, Role.CUMULATIVE_COUNT):
+            continue
+        orderly: list[DecimalMark] = []
+        for mark in _PATTERNS:
+            steps = np.diff(_read_column(table, column, mark))
+            if np.all(steps >= 0) or np.all(steps <= 0):
+                orderly.append(mark)
+        if len(orderly) == 1 and len(table.rows) >= _FEWEST_TO_SHOW_ORDER:
+            return orderly[0]
+    return None
