@@ -43,7 +43,7 @@ def untied_gaps(history: History) -> Floats:
     if gaps.all():
         return gaps
     tick = float(ticks(gaps)[-1]) or _UNSEEN_TICK * history.end
-    firsts = np.union1d([0], np.flatnonzero(gaps))
+    firsts = np.append(0, np.flatnonzero(gaps[1:]) + 1)
     sizes = np.diff(firsts, append=len(gaps))
     spread = np.repeat(tick / sizes, sizes)
     spread[firsts] += np.maximum(gaps[firsts] - tick, 0.0)

@@ -14,6 +14,7 @@ TrendVerdict = Literal["improving", "steady", "worsening", "unknown"]
 
 _CRITICAL = 1.96  # two-sided, 5%
 _FEWEST_FAILURES = 4  # the normal approximation needs about this many
+_FEWEST_PERIODS_TO_BATCH = 100
 
 
 @dataclass(frozen=True)
@@ -34,10 +35,8 @@ def laplace(history: History) -> Trend:
     if history.counts is None:
         factor, dispersion = _timed_factor(history), _gap_dispersion(shares)
     else:
-        factor, dispersion = (
-            _counted_factor(history.counts, shares),
-            _count_dispersion(history.counts, shares),
-        )
+        factor = _counted_factor(history.counts, shares)
+        dispersion = max(_count_dispersion(history.counts, shares), _slow_dispersion(history.counts, shares))
     if factor is None or history.failures < _FEWEST_FAILURES:
         return Trend(factor, "unknown", dispersion)
     if abs(factor) < _CRITICAL * math.sqrt(dispersion):
@@ -64,6 +63,14 @@ def _gap_dispersion(gaps: Floats) -> float:
     if len(gaps) < 2 or gaps.sum() == 0:
         return 1.0
     return max(1.0, float(np.mean(np.diff(gaps / gaps.mean()) ** 2)) / 2)
+
+
+def _slow_dispersion(counts: Floats, shares: Floats) -> float:
+    """Between batches of periods, which show the daily cycles and long bursts that neighbours share."""
+    if len(counts) < _FEWEST_PERIODS_TO_BATCH:
+        return 1.0
+    starts = np.arange(0, len(counts), math.isqrt(len(counts)))
+    return _count_dispersion(np.add.reduceat(counts, starts), np.add.reduceat(shares, starts))
 
 
 def _count_dispersion(counts: Floats, shares: Floats) -> float:

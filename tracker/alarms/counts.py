@@ -11,9 +11,12 @@ from scipy.special import betainc
 from ..history import Floats
 from .ranks import MEMORY
 
-_PRESUMED_DISPERSION = 2.0  # until the record shows its own
+_WINDOW_SHARE = 0.2  # of the budget for each window length; they overlap, so need not sum to one
+_FEWEST_FAILURES = 5
+_PRESUMED_DISPERSION = 1.25  # until the record shows its own...
+_PRESUMED_WOBBLE = 0.5  # ...besides this relative deviation of the rate from one period to the next
 _PRESUMED_PERIODS = 3.0
-_CAUTION = 2.0  # a dispersion seen in n periods is raised by this over the root of n
+_CAUTION = 4.0  # an excess over Poisson scatter seen in n periods is raised by this over the root of n
 
 
 def baseline_start(counts: Floats) -> int:
@@ -37,15 +40,33 @@ def first_rise(
         start = np.where(earlier > MEMORY, busy[np.maximum(earlier - MEMORY, 0)], 0)
         usual, before = failures[onset] - failures[start], times[onset] - times[start]
         seen, span = failures[stop] - failures[onset], times[stop] - times[onset]
+        # The first failures get a larger share of the budget: a thin record has no other way to alarm.
+        allowed = _WINDOW_SHARE * false_alarms_per_period * (1 + MEMORY / (usual + 1) ** 2)
+        reach = span / before
+        # Scatter only weakens evidence, so it is measured only where even a Poisson process would alarm.
+        risen = np.flatnonzero((seen >= smallest_factor * usual * reach) & (seen >= _FEWEST_FAILURES))
+        risen = risen[_chance(seen[risen], usual[risen], reach[risen], 1.0) < allowed[risen]]
+        if len(risen) == 0:
+            continue
+        tested, start, onset = tested[risen], start[risen], onset[risen]
         scatter = np.maximum(
             _dispersion(failures, times, start, onset, 1), _dispersion(failures, times, start, onset, window)
         )
-        chance = betainc(seen / scatter, usual / scatter + 1, span / (span + before))
-        chance[(seen * before < smallest_factor * usual * span) | (seen < 5)] = 1.0
+        chance = _chance(seen[risen], usual[risen], reach[risen], scatter) / allowed[risen]
         stronger = chance < chances[tested]
         chances[tested[stronger]], onsets[tested[stronger]] = chance[stronger], onset[stronger]
-    hits = np.flatnonzero(chances < false_alarms_per_period)
+    hits = np.flatnonzero(chances < 1)
     return (int(onsets[hits[0]]), int(busy[hits[0]])) if len(hits) else None
+
+
+def _chance(seen: Floats, usual: Floats, reach: Floats, scatter: Floats | float) -> Floats:
+    """The chance of `seen` failures or more, given any, in `reach` times the exposure that had `usual`.
+
+    The forecast is negative binomial, so a large batch is as likely as the scatter makes it.
+    """
+    excess = scatter - 1 + scatter * reach
+    size = (usual + 1) * reach / excess
+    return betainc(seen, size, excess / (1 + excess)) / -np.expm1(-size * np.log1p(excess))
 
 
 def _windows(longest: int) -> Iterator[int]:
@@ -78,6 +99,7 @@ def _dispersion(
     measured = np.divide(squares, expected, out=np.ones(len(rate)), where=expected > 0)
     busy = _running((np.diff(failures) > 0).astype(np.float64))
     freedom = np.clip(windows - 1, 0, busy[stop] - busy[start])
-    pooled = (freedom * measured + _PRESUMED_PERIODS * _PRESUMED_DISPERSION) / (freedom + _PRESUMED_PERIODS)
+    presumed = _PRESUMED_DISPERSION + _PRESUMED_WOBBLE**2 * usual / (stop - start)
+    pooled = (freedom * measured + _PRESUMED_PERIODS * presumed) / (freedom + _PRESUMED_PERIODS)
     caution = 1 + _CAUTION * np.sqrt(freedom) / (freedom + _PRESUMED_PERIODS)
-    return np.maximum(pooled * caution, 1.0) if window == 1 else np.where(windows >= 3, pooled, 1.0)
+    return 1 + np.maximum(pooled - 1, 0) * (caution if window == 1 else windows >= 3)

@@ -13,12 +13,12 @@ from ..ties import SAME
 MEMORY = 200
 """Each gap is ranked among this many before it."""
 
-_RISES = np.array([[2.5], [4.0], [8.0]])  # the factors watched for; others are caught a little later
+_RISES = np.array([[2.5], [5.0], [16.0]])  # the factors watched for; others are caught a little later
+_RISE_PRIOR = np.array([0.4, 0.4, 0.2])
 _FALL = 4.0
-_FALL_THRESHOLD = 5000.0
 # The sum jumps past its threshold, so it crosses less often than its mean suggests. Ranks are uniform for
-# any independent gaps, so this holds for any data.
-_OVERSHOOT = 0.45
+# any independent gaps, so this figure, simulated for the factors above, holds for any data.
+_OVERSHOOT = 0.63
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,10 @@ class RankEvidence:
 
     def rises(self, false_alarms_per_failure: float) -> list[int]:
         """The gaps at which the evidence of a rise is enough."""
-        return _crossings(self.rise, _OVERSHOOT / false_alarms_per_failure)
+        return _crossings(self.rise, _RISE_PRIOR, _OVERSHOOT / false_alarms_per_failure)
 
-    def falls(self) -> list[int]:
-        return _crossings(self.fall, _FALL_THRESHOLD)
+    def falls(self, false_alarms_per_failure: float) -> list[int]:
+        return _crossings(self.fall, np.ones(1), _OVERSHOOT / false_alarms_per_failure)
 
 
 def likeliest_onset(log_ratios: Floats, last: int) -> int:
@@ -55,8 +55,8 @@ def likeliest_onset(log_ratios: Floats, last: int) -> int:
     return last - int(np.argmax(np.logaddexp.reduce(runs, axis=0)))
 
 
-def _crossings(log_ratios: Floats, threshold: float) -> list[int]:
+def _crossings(log_ratios: Floats, prior: Floats, threshold: float) -> list[int]:
     """Where the Shiryaev-Roberts sum, over every possible onset, is above the threshold."""
     totals = np.cumsum(log_ratios, axis=1)
     log_sums = totals + np.logaddexp.accumulate(log_ratios - totals, axis=1)
-    return np.flatnonzero(np.exp(np.minimum(log_sums, 100.0)).mean(axis=0) > threshold).tolist()
+    return np.flatnonzero(prior @ np.exp(np.minimum(log_sums, 100.0)) > threshold).tolist()

@@ -1,21 +1,24 @@
-"""Detects sudden, very large rises, which ranks cannot show on a thin record."""
+"""Detects sudden, very large rises, which ranks cannot show on a thin record or after one long quiet.
+
+It compares logarithms of gaps, against their own scatter, so heavy tails raise the bar and not the alarm.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainc
+from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from ..history import Floats
 from .ranks import MEMORY
 
-_RUNS = (4, 5, 6, 8, 12, 16, 32, 64)  # gaps in the surge
-_BASELINES = (64, 16, 4, 1)  # gaps before it
+_RUNS = (4, 5, 6, 8, 12, 16, 32)  # gaps in the surge
+_BASELINES = np.array([[1], [2], [4], [16]])  # gaps before it
 _SMALLEST_FACTOR = 10
-_PRESUMED_ROUGHNESS = np.log(2)  # that of gamma gaps of shape 1/2: twice the variance of a Poisson process
-_PRESUMED_PAIRS = 8
-_HABIT = 3  # a service with this many recent surges of one length simply fails that way
+_POISSON_VARIANCE = np.pi**2 / 6  # of the logarithm of a gap
+_PRESUMED_PAIRS = 4
 
 
 @dataclass(frozen=True, order=True)
@@ -28,60 +31,49 @@ class Surge:
     baseline: int
 
 
-def surges(gaps: Floats, ticks: Floats, false_alarms_per_failure: float) -> list[Surge]:
-    """Every run of gaps too short for bursts to explain, by last gap and then strongest first."""
+def first_surge(gaps: Floats, ticks: Floats, first: int, false_alarms_per_failure: float) -> Surge | None:
+    """The earliest run of gaps, from `first` on, that is too short for the scatter before it to explain."""
     times = np.concatenate(([0.0], np.cumsum(gaps)))
-    shapes = _gamma_shapes(np.maximum(gaps, ticks / 2))
+    # Only failures before any exposure have no length at all, and they are no baseline.
+    lengths = np.maximum(gaps, ticks / 2)
+    unknown = np.concatenate(([0], np.cumsum(lengths == 0)))
+    logs = np.log(np.where(lengths > 0, lengths, 1.0))
+    log_sums = np.concatenate(([0.0], np.cumsum(logs)))
+    variances = _log_variances(logs, lengths > 0)
+
+    onsets = np.arange(max(first, 1), len(gaps))
+    # The first failures get a larger share of the budget, since nothing else can judge them.
+    allowed = false_alarms_per_failure * (1 + MEMORY / (onsets + 1.0) ** 2)
+    starts = np.maximum(onsets - _BASELINES, 0)
+    sizes = onsets - starts
+    usual = np.exp((log_sums[onsets] - log_sums[starts]) / sizes) * (unknown[onsets] == unknown[starts])
+    # A run that begins or ends in a tie may have taken up to a tick more than the clock shows.
+    hidden = ticks * (gaps == 0)
+    usual -= hidden[onsets]
+
     found: list[Surge] = []
     for run in _RUNS:
-        onsets = np.arange(1, len(gaps) - run + 1)
-        spans = np.maximum(times[onsets + run] - times[onsets], ticks[onsets + run - 1])
-        chances, baselines = np.ones(len(onsets)), np.zeros_like(onsets)
-        for most in _BASELINES:
-            sizes = np.minimum(onsets, most)
-            before = times[onsets] - times[onsets - sizes]
-            steep = np.flatnonzero(before * run > _SMALLEST_FACTOR * spans * sizes)
-            shape = shapes[onsets[steep] - 1]
-            chance = betainc(shape * run, shape * sizes[steep], spans[steep] / (spans + before)[steep])
-            stronger = steep[chance < chances[steep]]
-            chances[steep] = np.minimum(chances[steep], chance)
-            baselines[stronger] = (onsets - sizes)[stronger]
-        # The first failures get a larger share of the budget, since nothing else can judge them.
-        allowed = false_alarms_per_failure * (1 + MEMORY / (onsets + 1.0) ** 2)
-        hits = np.flatnonzero(chances < allowed)
-        for hit in _unusual(hits.tolist(), run):
-            onset = int(onsets[hit])
-            found.append(Surge(onset + run - 1, float(chances[hit]), onset, int(baselines[hit])))
-    return sorted(found)
+        room = max(len(onsets) - run + 1, 0)
+        stops = onsets[:room] + run
+        mean_gap = (times[stops] - times[stops - run] + hidden[stops - 1]) / run
+        column, row = np.nonzero(((usual[:, :room] > _SMALLEST_FACTOR * mean_gap) & (mean_gap > 0)).T)
+        error = np.sqrt(variances[onsets[column] - 1] * (1 / sizes[row, column] + 1 / run))
+        chances = ndtr(np.log(mean_gap[column] / usual[row, column]) / error)
+        for hit in np.flatnonzero(chances < allowed[column])[: len(_BASELINES)]:
+            onset, start = int(onsets[column[hit]]), int(starts[row[hit], column[hit]])
+            found.append(Surge(onset + run - 1, float(chances[hit]), onset, start))
+    return min(found, default=None)
 
 
-def _gamma_shapes(gaps: Floats) -> Floats:
-    """The gamma shape of the gaps before each one, at most 1/2; from neighbours, so trends don't count."""
-    earlier, later = gaps[:-2], gaps[1:-1]
-    both = (earlier > 0) & (later > 0)
-    ratios = np.divide(earlier, later, out=np.ones(len(later)), where=both)
-    totals = np.cumsum(np.concatenate(([0.0, 0.0], np.log((1 + ratios) / (2 * np.sqrt(ratios))))))
-    position = np.arange(len(totals))
-    oldest = np.maximum(position - MEMORY, 0)
-    pairs = np.maximum(position - np.maximum(oldest, 1), 0)
-    roughness = (totals - totals[oldest] + _PRESUMED_PAIRS * _PRESUMED_ROUGHNESS) / (pairs + _PRESUMED_PAIRS)
-    # Inverts digamma(2 shape) - digamma(shape) - log 2, to within 2%.
-    return 0.5 / (
-        np.maximum(roughness, _PRESUMED_ROUGHNESS)
-        + 0.31
-        + 0.3 * (1 - np.exp(-0.6 * np.maximum(roughness - _PRESUMED_ROUGHNESS, 0)))
-    )
+def _log_variances(logs: Floats, known: NDArray[np.bool_]) -> Floats:
+    """The variance of the log gaps before each one; from neighbours, so that trends don't count."""
+    paired = known[:-2] & known[1:-1]
+    oldest = np.maximum(np.arange(len(logs)) - MEMORY, 0)
 
+    def recent(values: Floats) -> Floats:
+        totals = np.cumsum(np.concatenate(([0.0, 0.0], values)))[: len(logs)]
+        return totals - totals[oldest]
 
-def _unusual(hits: list[int], run: int) -> list[int]:
-    """Without the hits that follow a habit of such surges."""
-    episodes: list[int] = []
-    kept: list[int] = []
-    previous = -run - 1
-    for hit in hits:
-        if hit - previous > 1:
-            episodes.append(hit)
-        previous = hit
-        if len(episodes) <= _HABIT or hit - episodes[-_HABIT - 1] > MEMORY + _HABIT * run:
-            kept.append(hit)
-    return kept
+    squares, pairs = recent(paired * np.diff(logs[:-1]) ** 2 / 2), recent(paired * 1.0)
+    pooled = (squares + _PRESUMED_PAIRS * _POISSON_VARIANCE) / (pairs + _PRESUMED_PAIRS)
+    return np.maximum(pooled, _POISSON_VARIANCE)

@@ -6,8 +6,7 @@ Every decision uses only what was known at the time, so replaying a history give
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,14 +18,17 @@ from ..ties import clean_gaps, ticks
 from .counts import baseline_start, first_rise
 from .ranks import MEMORY, RankEvidence, likeliest_onset
 from .recovery import recovery
-from .surges import surges
+from .surges import first_surge
 
 DEFAULT_BUDGET = 0.1
 
 _BUDGET_FAILURES = 200
-_SURGE_SHARE = 0.1  # of the budget; ranks get the rest
+# Shares of the budget. A lucky stretch taken for a fall becomes the baseline, and so ends in a false alarm.
+_RANK_SHARE, _SURGE_SHARE, _FALL_SHARE = 0.75, 0.1, 0.05
 _SMALLEST_FACTOR = 1.5  # a smaller rise may be real, but is not worth waking anyone for
 _HABIT = 3  # alarms within one baseline, after which what raised them counts as normal
+_SHORTEST_RUN = 3  # gaps to measure a factor on
+_ONSET_EVIDENCE = 2.0  # nats
 _FIRST_LOOK = 256  # entries examined at once; doubled until something is found
 
 Indices = NDArray[np.intp]
@@ -140,41 +142,47 @@ class _Watch:
 
 
 class _GapWatch(_Watch):
-    def __init__(self, history: History, false_rate: float) -> None:
-        super().__init__(history, false_rate)
-        self.surges = surges(self.lengths, self.ticks, _SURGE_SHARE * false_rate)
-
     def first_change(self, entries: Indices, first: int) -> _Change | None:
         evidence = RankEvidence.of(self.lengths[entries], first)
         changes = [
-            self._first_surge(int(entries[first]), int(entries[-1])),
+            self._first_surge(entries, first),
             self._first_rank_rise(evidence, entries, first),
         ]
-        for last in evidence.falls()[:1]:
+        for last in evidence.falls(_FALL_SHARE * self.false_rate)[:1]:
             onset = likeliest_onset(evidence.fall, last)
             changes.append(
                 _Change(int(entries[first + onset]), int(entries[first + last]), entries[:0], False)
             )
         return min(filter(None, changes), key=lambda change: change.last, default=None)
 
-    def _first_surge(self, start: int, last: int) -> _Change | None:
-        for index in range(bisect_left(self.surges, start, key=lambda surge: surge.last), len(self.surges)):
-            surge = self.surges[index]
-            if surge.last > last:
-                break
-            if surge.onset >= start:
-                return _Change(surge.onset, surge.last, np.arange(surge.baseline, surge.onset))
-        return None
+    def _first_surge(self, entries: Indices, first: int) -> _Change | None:
+        surge = first_surge(self.lengths[entries], self.ticks[entries], first, _SURGE_SHARE * self.false_rate)
+        if surge is None:
+            return None
+        baseline = entries[surge.baseline : surge.onset]
+        return self._sharpened(_Change(int(entries[surge.onset]), int(entries[surge.last]), baseline))
 
     def _first_rank_rise(self, evidence: RankEvidence, entries: Indices, first: int) -> _Change | None:
-        for last in evidence.rises((1 - _SURGE_SHARE) * self.false_rate):
+        for last in evidence.rises(_RANK_SHARE * self.false_rate):
             oldest = max(0, last - MEMORY)
             onset = first + oldest + likeliest_onset(evidence.rise[:, oldest:], last - oldest)
             change = _Change(int(entries[onset]), int(entries[first + last]), entries[:onset][-MEMORY:])
             before, after = self.tallies(change)
             if before.exposure > 0 and _factor(before, after) >= _SMALLEST_FACTOR:
-                return change
+                return self._sharpened(change)
         return None
+
+    def _sharpened(self, change: _Change) -> _Change:
+        """Move the onset later where the sizes of the gaps, which ranks ignore, clearly place it there."""
+        before, _ = self.tallies(change)
+        spans = np.cumsum(self.lengths[change.onset : change.last + 1][::-1])[::-1]
+        runs = np.arange(len(spans), 0, -1)
+        expected = before.rate * np.maximum(spans, self.ticks[change.last])
+        evidence = runs * np.log(runs / expected) - runs + expected
+        best = int(np.argmax(np.where((runs >= _SHORTEST_RUN) & (runs > expected), evidence, -np.inf)))
+        if evidence[best] - evidence[0] < _ONSET_EVIDENCE * before.dispersion:
+            return change
+        return replace(change, onset=change.onset + best)
 
 
 class _CountWatch(_Watch):

@@ -10,7 +10,8 @@ from ..alarms import DEFAULT_BUDGET, Alarm, check_budget, degradations
 from ..history import History
 from ..trend import TrendVerdict, laplace
 from .forecast import GapForecast
-from .intensity import RateMixture, present_rate
+from .intensity import present_rate
+from .mixture import RateMixture
 
 _TAIL = 0.05
 

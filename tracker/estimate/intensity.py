@@ -7,20 +7,21 @@ constant rate as n / T, so bursts widen the interval and never bias it.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
-from scipy.special import gammainc, gammaincinv, gammaln, softmax
+from scipy.special import gammaln, softmax
 
 from ..history import Floats, History
 from ..ties import untied_gaps
-from ..trend import laplace
+from .mixture import RateMixture
 
 _WORTHS = np.array([1.0, 0.7, 0.5, 0.35, 0.25, 0.17, 0.11, 0.07, 0.04])
 _WORTH_PRIOR = np.array([0.5, 0.16, 0.12, 0.08, 0.05, 0.04, 0.025, 0.015, 0.01])
+_POOLED_WORTHS = 0.02 / 2.5 ** np.arange(7.0)  # a fleet's counts can scatter far more than one service's gaps
+_POOLED_PRIOR = np.full(len(_POOLED_WORTHS), 0.005)
 _CHANGE_CHANCES = np.array([0.005, 0.03, 0.15])  # that the rate changes between one block and the next
 _CHANGE_PRIOR = np.array([0.6, 0.3, 0.1])
 _LEVEL_SPREAD = 1.0  # Cauchy scale of a regime's log rate around the overall one
+_FRESH_GAPS = np.exp(_LEVEL_SPREAD * np.tan(np.pi * (np.arange(16) - 7.5) / 16))  # that prior's quantiles
 _SLOPE_SPREAD = 0.6  # normal deviation of a power law's exponent, or of log growth over half a regime
 _SLOPED_PRIOR = 0.2  # for each of the two kinds of slope
 _BLOCK_GROWTH = 0.2  # a block holds this share of the entries after it...
@@ -28,83 +29,51 @@ _FEWEST_BLOCKS = 32  # ...up to this fraction of them all
 _NEGLIGIBLE = 1e-9
 
 
-@dataclass(frozen=True)
-class RateMixture:
-    """A belief about a rate: weighted gamma distributions, each worth `failures` seen in `exposure`."""
-
-    weights: Floats
-    failures: Floats
-    exposure: Floats
-    worth: Floats
-
-    def centre(self) -> float:
-        """The geometric mean of the parts' rates. A plain mean would follow any unlikely but huge one."""
-        return float(np.exp(self.weights @ np.log(self.failures / self.exposure)))
-
-    def bounds(self, tail: float) -> tuple[float, float]:
-        """As in the exact Poisson interval, the upper bound allows for the failure about to happen."""
-        return self._quantile(self.failures, tail), self._quantile(self.failures + 1, 1 - tail)
-
-    def survival(self, duration: float) -> float:
-        """The chance of no failure, where they come in batches as large as the dispersion implies."""
-        excess = np.maximum(1 / self.worth - 1, _NEGLIGIBLE)
-        batches = duration * np.log1p(excess) / excess / self.worth
-        return min(
-            1.0, float(self.weights @ np.exp(-self.failures * np.log1p(batches * self.worth / self.exposure)))
-        )
-
-    def _quantile(self, shapes: Floats, level: float) -> float:
-        log_exposure = np.log(self.exposure)
-        each = np.log(np.maximum(gammaincinv(shapes, level), 1e-30)) - log_exposure
-        low, high = float(each.min()), float(each.max())
-        for _ in range(36):
-            middle = (low + high) / 2
-            if self.weights @ gammainc(shapes, np.exp(middle + log_exposure)) < level:
-                low = middle
-            else:
-                high = middle
-        return float(np.exp(high))
-
-
 def present_rate(history: History) -> RateMixture:
     """The belief about the rate at the end of a history that has failures and exposure."""
+    worths, prior = _WORTHS, _WORTH_PRIOR
     if history.counts is None:
         lengths, quiet = untied_gaps(history), history.quiet
-        counts, worths = np.ones(len(lengths)), _WORTHS
+        counts = np.ones(len(lengths))
     else:
-        used = int(np.flatnonzero(history.counts)[-1]) + 1
-        counts, lengths = history.counts[:used], history.gaps[:used]
-        quiet = history.end - float(history.times[used - 1])
-        worths = _count_worths(counts, lengths)
+        counts, lengths, quiet = _waits(history.counts, history.gaps)
+        worths, prior = np.append(worths, _POOLED_WORTHS), np.append(prior, _POOLED_PRIOR)
     unit = float(lengths.sum() / counts.sum())  # the overall rate is 1 from here on
-    lengths = lengths / unit
+    lengths, quiet = lengths / unit, quiet / unit
     starts = _block_starts(len(counts))
-    blocks = np.add.reduceat(counts, starts), np.add.reduceat(lengths, starts)
-    log_weights, failures, exposure = _last_regimes(*blocks, worths)
-
-    worth_weights = np.full(len(worths), 1 / len(worths))
-    if history.counts is None:
-        gap_terms = worths * np.log(lengths).sum() - len(lengths) * gammaln(worths)
-        worth_weights = softmax(np.log(_WORTH_PRIOR) + gap_terms + np.logaddexp.reduce(log_weights, axis=1))
+    regimes = _Regimes(np.add.reduceat(counts, starts), np.add.reduceat(lengths, starts), worths)
+    worth_weights = softmax(np.log(prior) + _spacing_evidence(counts, lengths, worths) + regimes.log_evidence)
 
     # Quiet only shifts weight among regimes, never towards burstiness, so it can only lower the rate.
-    waited = worths[:, None] * quiet / unit
-    weights = worth_weights[:, None] * softmax(log_weights - failures * np.log1p(waited / exposure), axis=1)
+    log_weights, failures, exposure, worth = (
+        np.hstack(parts) for parts in zip(*regimes.lasting(quiet), regimes.fresh(quiet), strict=True)
+    )
+    weights = worth_weights[:, None] * softmax(log_weights, axis=1)
     kept = weights > _NEGLIGIBLE
     return RateMixture(
-        weights[kept] / weights[kept].sum(),
-        failures[kept],
-        (exposure + waited)[kept] * unit,
-        np.broadcast_to(worths[:, None], kept.shape)[kept],
+        weights[kept] / weights[kept].sum(), failures[kept], exposure[kept] * unit, worth[kept]
     )
 
 
-def _count_worths(counts: Floats, lengths: Floats) -> Floats:
-    """Equally likely values of one over the dispersion, spread as widely as its estimate is unsure."""
-    dispersion = laplace(History.from_counts(counts, lengths)).dispersion
-    half_freedom = 1 + np.count_nonzero(counts) / 3
-    levels = (np.arange(5) + 0.5) / 5
-    return np.minimum(gammaincinv(half_freedom, levels) / half_freedom / dispersion, 1.0)
+def _waits(counts: Floats, lengths: Floats) -> tuple[Floats, Floats, float]:
+    """Counts per period as batches of failures, the exposure each batch took, and the quiet since.
+
+    Empty periods belong to the wait for the next failure, so their number makes no difference.
+    """
+    busy = np.flatnonzero(counts)
+    used = int(busy[-1]) + 1
+    empty = np.add.reduceat(np.where(counts > 0, 0.0, lengths)[:used], np.append(0, busy[:-1] + 1))
+    seen, spans = counts[busy], lengths[busy]
+    first = np.where(empty > 0, 1.0, seen)
+    batches = np.column_stack((first, seen - first)).ravel()
+    waits = np.column_stack((empty + spans * first / seen, spans * (seen - first) / seen)).ravel()
+    return batches[batches > 0], waits[batches > 0], float(lengths[used:].sum())
+
+
+def _spacing_evidence(counts: Floats, lengths: Floats, worths: Floats) -> Floats:
+    """The part of the gamma log likelihood that no rate affects, for each worth."""
+    sizes, repeats = np.unique(counts, return_counts=True)
+    return worths * (counts @ np.log(lengths)) - gammaln(np.outer(worths, sizes)) @ repeats
 
 
 def _block_starts(entries: int) -> list[int]:
@@ -116,45 +85,72 @@ def _block_starts(entries: int) -> list[int]:
     return starts[:0:-1]
 
 
-def _last_regimes(counts: Floats, lengths: Floats, worths: Floats) -> tuple[Floats, Floats, Floats]:
-    """Log weight, gamma shape and gamma rate for each worth (rows) and account of the last regime."""
-    blocks, worth = len(counts), worths[:, None]
-    # Row s, column e: the regime from block s to block e. Summed by rows, so tiny lengths keep their digits.
-    inside = np.triu(np.ones((blocks, blocks)))
-    failures = np.cumsum(inside * counts, axis=1)
-    exposure = np.cumsum(inside * lengths, axis=1) + (1 - inside)
-    evidence = _constant_evidence(failures, exposure, worths[:, None, None])
-    log_starts, log_fresh = _regime_starts(evidence)
+_Parts = tuple[Floats, Floats, Floats, Floats]
+"""Log weight, gamma shape, gamma rate and worth: a row for each worth, a column for each account."""
 
-    log_level = log_starts + evidence[:, :, -1]
-    shape = worth * np.maximum(failures[:, -1], 0.5)
-    log_weights = [log_level + np.log(1 - 2 * _SLOPED_PRIOR)]
-    shapes, rates = [shape], [worth * exposure[:, -1]]
-    ends = exposure * inside / exposure[:, -1:]
-    shares = inside * lengths / exposure[:, -1:]
-    middles = np.where(inside > 0, ends - shares / 2, 1.0)
-    for position in (2 * middles, np.log(middles)):
-        gain, log_growth, variance = _slope(inside * counts, shares, position - position[:, -1:], worths)
-        sloped_shape = 1 / (1 / shape + variance)
-        log_weights.append(log_level + np.log(_SLOPED_PRIOR) + gain)
-        shapes.append(sloped_shape)
-        rates.append(sloped_shape / shape * rates[0] * np.exp(-log_growth))
 
-    # A regime that began after the last failure: all that is known of it is the quiet since.
-    log_weights.append(log_fresh[:, None])
-    shapes.append(np.ones_like(worth))
-    rates.append(np.ones_like(worth))
-    return np.hstack(log_weights), np.hstack(shapes), np.hstack(rates)
+class _Regimes:
+    """Every way to cut the blocks into regimes, summed over all but the last regime."""
+
+    def __init__(self, counts: Floats, lengths: Floats, worths: Floats) -> None:
+        self._counts, self._lengths, self._worths = counts, lengths, worths
+        # Row s, column e: the regime from block s to block e. Summed by rows, so tiny lengths keep digits.
+        self._inside = inside = np.triu(np.ones((len(counts), len(counts))))
+        failures = np.cumsum(inside * counts, axis=1) + (1 - inside)
+        self._exposure = np.cumsum(inside * lengths, axis=1) + (1 - inside)
+        self._failures = failures[:, -1]
+        evidence = _constant_evidence(failures, self._exposure, worths[:, None, None])
+        log_starts, self._log_fresh = _regime_starts(evidence)
+        self._shapes = self._last_shapes(log_starts + evidence[:, :, -1])
+        self.log_evidence: Floats = np.logaddexp.reduce(
+            np.hstack([self._log_fresh[:, None], *(log_weight for log_weight, _, _ in self._shapes)]), axis=1
+        )
+
+    def lasting(self, quiet: float) -> list[_Parts]:
+        """The last regime with failures went on through the quiet."""
+        worth = _least_one(self._worths[:, None], self._failures)
+        parts: list[_Parts] = []
+        for log_weight, log_growth, variance in self._shapes:
+            shape = np.maximum(1 / (1 / (worth * self._failures) + variance), 1.0)
+            rate = shape / self._failures * self._exposure[:, -1] * np.exp(-log_growth)
+            waited = worth * quiet
+            parts.append((log_weight - shape * np.log1p(waited / rate), shape, rate + waited, worth))
+        return parts
+
+    def fresh(self, quiet: float) -> _Parts:
+        """A regime began after the last failure, and all that is known of it is the quiet since."""
+        worth = _least_one(self._worths[:, None], self._failures[:1]) * np.ones(len(_FRESH_GAPS))
+        waited = worth * quiet
+        log_weight = self._log_fresh[:, None] - np.log(len(_FRESH_GAPS)) - np.log1p(waited / _FRESH_GAPS)
+        # The prior alone must never promise a longer MTTF than the record has shown.
+        return log_weight, np.ones_like(worth), np.minimum(_FRESH_GAPS, 1.0) + waited, worth
+
+    def _last_shapes(self, log_level: Floats) -> list[tuple[Floats, Floats, Floats]]:
+        """As `_slope`, but with whole log weights, for a constant, an exponential and a power-law rate."""
+        inside, total = self._inside, self._exposure[:, -1:]
+        flat = np.zeros_like(log_level)
+        shapes = [(log_level + np.log(1 - 2 * _SLOPED_PRIOR), flat, flat)]
+        shares = inside * self._lengths / total
+        middles = np.where(inside > 0, self._exposure / total - shares / 2, 1.0)
+        for position in (2 * middles, np.log(middles)):
+            gain, log_growth, variance = _slope(
+                inside * self._counts, shares, position - position[:, -1:], self._worths
+            )
+            shapes.append((log_level + np.log(_SLOPED_PRIOR) + gain, log_growth, variance))
+        return shapes
+
+
+def _least_one(worth: Floats, failures: Floats) -> Floats:
+    """The mean worth of some failures: however bursty they are, the first counts in full."""
+    return (1 + worth * (failures - 1)) / failures
 
 
 def _constant_evidence(failures: Floats, exposure: Floats, worth: Floats) -> Floats:
-    """Log marginal likelihood of a constant rate, with its broad prior taken as flat around the estimate."""
-    log_rate = np.log(np.maximum(failures, 0.5) / exposure)
-    log_prior = -np.log(np.pi * _LEVEL_SPREAD * (1 + (log_rate / _LEVEL_SPREAD) ** 2))
-    shape = worth * np.maximum(failures, 1.0)
-    some = log_prior + gammaln(shape) - shape * np.log(exposure)
-    none = np.log(0.5 - np.arctan(np.log(worth * exposure) / _LEVEL_SPREAD) / np.pi)  # rates too low to show
-    return np.where(failures > 0, some, none)
+    """Log marginal likelihood of a constant rate: its area, times the prior blurred by its width."""
+    shape = worth * failures
+    spread = np.sqrt(_LEVEL_SPREAD**2 + 2 / np.pi * (1 / shape + 1 / shape**2))
+    log_prior = -np.log(np.pi * spread * (1 + (np.log(failures / exposure) / spread) ** 2))
+    return log_prior + gammaln(shape) - shape * np.log(exposure)
 
 
 def _regime_starts(evidence: Floats) -> tuple[Floats, Floats]:
