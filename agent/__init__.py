@@ -1,0 +1,1 @@
+"""Watching, probing, reading logs, restarting, and the control socket."""

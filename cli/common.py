@@ -57,6 +57,14 @@ def require_service(name: str, known: Collection[str]) -> None:
         raise BadInput(f"there is no service {name!r}; {nearest(name, known)}")
 
 
+def known_services(settings: Settings) -> set[str]:
+    """Those in the settings, and those that only the record still has."""
+    from ..store.reading import service_names
+
+    with reading(settings) as db:
+        return {*settings.services, *service_names(db)}
+
+
 @contextmanager
 def reading(settings: Settings) -> Generator["Database"]:
     """The database, for the queries in store/reading.py."""

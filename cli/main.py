@@ -23,6 +23,8 @@ _COMMANDS = {
     "release": "entries:release",
     "analyze": "analyze:command",
     "import": "import_:command",
+    "plan": "plan.group:command",
+    "backup": "backup:command",
 }
 
 

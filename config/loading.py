@@ -2,6 +2,7 @@
 
 import os
 import re
+import stat
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -28,15 +29,25 @@ _RELATIVE_DEFAULTS: dict[type, dict[str, str]] = {
     Settings: {"database": str(Settings().database)},
     ServiceSettings: {"directory": "."},
 }
-_TOML_WORDS = {"str": "text in quotes", "int": "a whole number", "float": "a number", "bool": "true or false"}
-_TOML_WORDS |= {"array": "a list in [brackets]", "object": "a table"}
+_TOML_WORDS = {
+    "str": "text in quotes",
+    "int": "a whole number",
+    "float": "a number",
+    "bool": "true or false",
+    "array": "a list in [brackets]",
+    "object": "a table",
+}
 SERVICE_NAME = re.compile(r"\w[\w.@:-]{0,99}")
 
 
-def load_settings(path: Path) -> Settings:
+def load_settings(path: Path, *, to_run: bool = False) -> Settings:
+    """Root does not run what a file says if another user can write to it."""
     try:
         # Editors on Windows add a byte-order mark.
-        text = path.read_text("utf-8-sig")
+        with path.open(encoding="utf-8-sig") as file:
+            if to_run and os.geteuid() == 0:
+                _require_roots_own(path, os.fstat(file.fileno()))
+            text = file.read()
     except FileNotFoundError:
         raise SettingsError(f"{path}: no such file; `fieldwatch init` writes one, -c names another") from None
     except OSError as error:
@@ -44,6 +55,14 @@ def load_settings(path: Path) -> Settings:
     except UnicodeDecodeError:
         raise SettingsError(f"{path}: is not UTF-8 text; save it as UTF-8") from None
     return parse_settings(text, path)
+
+
+def _require_roots_own(path: Path, found: os.stat_result) -> None:
+    if found.st_uid or found.st_mode & stat.S_IWOTH or (found.st_mode & stat.S_IWGRP and found.st_gid):
+        raise SettingsError(
+            f"{path}: is writable by other users, who could run any command as root; "
+            f"fix it with: chown root {path} && chmod go-w {path}"
+        )
 
 
 def parse_settings(text: str, path: Path) -> Settings:

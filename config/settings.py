@@ -162,6 +162,43 @@ class ServiceSettings(Section, frozen=True):
         return self.objective_mttf or self.objective_uses
 
 
+class Credentials(Section, frozen=True):
+    """Secrets stay in files of their own, so that the settings can be shown and shared."""
+
+    token_file: Path | None = None
+    username: Annotated[str, Meta(pattern=r"\A[^:\r\n]+\Z")] | None = None
+    password_file: Path | None = None
+
+    def __post_init__(self) -> None:
+        self._only_with("username", "password_file")
+        self._only_with("password_file", "username")
+        if self.token_file and self.username:
+            raise Conflict("token_file", "set either this, or username and password_file")
+
+
+class HttpSettings(Credentials, frozen=True):
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._only_with("cert_file", "key_file")
+        self._only_with("key_file", "cert_file")
+
+
+class PushSettings(Credentials, frozen=True, kw_only=True):
+    url: str
+    job: Name = "fieldwatch"
+    instance: Name | None = None
+    ca_file: Path | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_url("url", self.url)
+        if "@" in urlsplit(self.url).netloc:
+            raise Conflict("url", "must not hold a login; set username and password_file")
+
+
 class Settings(Section, frozen=True):
     database: Path = Path("state/fieldwatch.db")
     listen: Address = Address("127.0.0.1:9788")
@@ -170,10 +207,16 @@ class Settings(Section, frozen=True):
     refit_timeout: Duration = Duration(300)
     control_group: Name | None = None
     on_shutdown: Literal["stop", "leave"] = "stop"
+    http: HttpSettings = field(default_factory=HttpSettings)
+    textfile: Path | None = None
+    pushgateway: PushSettings | None = None
+    export_interval: Duration = Duration(15)
     services: dict[str, ServiceSettings] = {}
 
     def __post_init__(self) -> None:
-        self._above_zero("sample_interval", "refit_interval", "refit_timeout")
+        self._above_zero("sample_interval", "refit_interval", "refit_timeout", "export_interval")
+        if self.textfile and self.textfile.suffix != ".prom":
+            raise Conflict("textfile", "must name a file that ends in .prom, or node_exporter ignores it")
 
 
 def _check_url(key: str, url: str) -> None:

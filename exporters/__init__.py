@@ -1,0 +1,1 @@
+"""What leaves the host: Prometheus metrics and the report."""

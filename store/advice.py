@@ -38,6 +38,8 @@ class Recommendation(Struct, frozen=True):
     enough_data: bool
     downtime_saved: float | None = None
     """Seconds a day, against the setting in force."""
+    observations: int = 0
+    """How many heartbeats, probes, failures or runs it rests on."""
 
 
 class Advice(Struct, frozen=True):

@@ -33,6 +33,8 @@ class StandingAlarm(Struct, frozen=True):
 class ObjectiveVerdict(Struct, frozen=True):
     mttf: float
     verdict: Literal["met", "missed", "undecided"]
+    demonstration: Literal["accept", "continue", "reject"] | None = None
+    """The reliability demonstration chart's decision on the present release."""
 
 
 class ReleaseVerdict(Struct, frozen=True):

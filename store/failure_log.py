@@ -14,7 +14,7 @@ _TELLS_CAUSE = ("log", "client")
 
 
 def add_evidence(db: Database, seen: c.FailureSeen) -> str:
-    values = msgspec.structs.asdict(seen)
+    values: dict[str, object] = msgspec.structs.asdict(seen)
     values |= {"time": timestamp(seen.time), "message": storable(seen.message, MESSAGE_LIMIT)}
     known = db.execute("SELECT id FROM failures WHERE incident = ?", [seen.incident]).fetchone()
     failure: int | None = known[0] if known else _insert(db, values)

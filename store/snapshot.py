@@ -24,6 +24,9 @@ class ServiceSnapshot(Struct, frozen=True):
     """Each source of observations, with what is wrong with it, or None if it works."""
     policy: dict[Tunable, float] = {}
     """The restart settings in force."""
+    wanted: bool = True
+    """False after a planned stop or an expected end."""
+    objective: float | None = None
 
 
 class AgentSnapshot(Struct, frozen=True):
@@ -32,7 +35,8 @@ class AgentSnapshot(Struct, frozen=True):
     sample_age: float
     sample_interval: float
     refit_interval: float
-    refit_age: float | None
+    refit_age: float
+    """Since all services were last refitted, or since the start."""
     refit_errors: int
     refit_problem: str | None
     settings_problem: str | None
@@ -40,8 +44,10 @@ class AgentSnapshot(Struct, frozen=True):
     database_bytes: int
     damaged_databases: int
     waiting_changes: int
-    dropped: dict[str, int]
+    dropped_failures: int
     stalls: int
+    exporters: dict[str, str | None] = {}
+    """Each one that writes or pushes, with what is wrong with it, or None if it works."""
 
 
 class Snapshot(Struct, frozen=True):

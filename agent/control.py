@@ -1,0 +1,79 @@
+"""The control socket. Its file's mode admits the daemon's user and the control group, and nobody else."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+import msgspec
+
+from ..store.files import StateFiles, StoreError
+from ..store.requests import Reply, Request
+from ..store.sockets import socket_address
+
+log = logging.getLogger(__name__)
+
+_LARGEST_REQUEST = 64 * 2**20
+_PATIENCE = 10.0
+_MOST_READING = 32
+
+
+class ControlSocket:
+    def __init__(self, files: StateFiles, handle: Callable[[Request], Awaitable[Reply]]) -> None:
+        """The caller holds the lock, so a socket that is already there is a dead daemon's."""
+        self._files, self._handle = files, handle
+        self._server: asyncio.Server | None = None
+        self._reading: dict[asyncio.StreamWriter, None] = {}
+        self._socket = socket.socket(socket.AF_UNIX)
+        try:
+            files.socket.unlink(missing_ok=True)
+            with socket_address(files.socket) as address:
+                self._socket.bind(address)
+            # Nobody can connect before we listen, so the mode is in time.
+            files.share(files.socket, 0o600, 0o660)
+        except OSError as error:
+            raise StoreError(f"{files.socket}: cannot create it: {error.strerror or error}") from None
+
+    async def open(self) -> None:
+        self._server = await asyncio.start_unix_server(self._serve, sock=self._socket, limit=_LARGEST_REQUEST)
+
+    def close(self) -> None:
+        (self._server or self._socket).close()
+        with suppress(OSError):
+            self._files.socket.unlink()
+
+    async def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        try:
+            reply = await self._answer(reader, writer)
+            writer.write(msgspec.json.encode(reply) + b"\n")
+            writer.transport.set_write_buffer_limits(0)
+            async with asyncio.timeout(_PATIENCE):
+                await writer.drain()
+        except (OSError, asyncio.CancelledError):
+            pass
+        finally:
+            writer.transport.abort()
+
+    async def _answer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> Reply:
+        # Clients that connect and say nothing must not use up our descriptors.
+        if len(self._reading) >= _MOST_READING:
+            oldest = next(iter(self._reading))
+            del self._reading[oldest]
+            oldest.transport.abort()
+        self._reading[writer] = None
+        try:
+            async with asyncio.timeout(_PATIENCE):
+                request: Request = _DECODER.decode(await reader.readline())
+        except (msgspec.DecodeError, ValueError, RecursionError) as error:
+            return Reply(f"the daemon does not understand the request: {str(error)[:200]}", "refused")
+        finally:
+            self._reading.pop(writer, None)
+        try:
+            return await self._handle(request)
+        except Exception as error:
+            log.exception("cannot handle a %s", type(request).__name__)
+            return Reply(f"internal error: {type(error).__name__}; see the daemon's log", "failed")
+
+
+_DECODER = msgspec.json.Decoder(Request)

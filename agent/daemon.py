@@ -1,0 +1,212 @@
+"""The daemon: samples its services, answers its control socket, and reloads and stops on signals."""
+
+import asyncio
+import logging
+import signal
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Protocol
+
+from ..config.loading import load_settings
+from ..config.places import SettingsError
+from ..config.settings import Settings
+from ..store import changes as c
+from ..store.files import StateFiles, StoreError
+from ..store.requests import Act, GetStatus, Reload, Reply, Request
+from ..store.snapshot import AgentSnapshot, Snapshot
+from ..store.writer import Writer
+from . import operations
+from .control import ControlSocket
+from .host import Host, Timer
+from .refits import Refits
+from .roster import Roster
+from .system.clock import LONGEST_PULSE
+from .system.notify import notify, watchdog_period
+
+log = logging.getLogger(__name__)
+
+_SHORTEST_PULSE = 0.02
+_CLOCK_STEP = 2.0
+_COMPACT_EVERY = 3600.0
+_FIXED_WHILE_RUNNING = ("database", "control_group")
+
+
+class Exporters(Protocol):
+    def configure(self, settings: Settings) -> None:
+        """May raise SettingsError, having changed nothing."""
+
+    def start(self) -> None: ...
+
+    def problems(self) -> dict[str, str | None]: ...
+
+
+class Daemon:
+    def __init__(
+        self, path: Path, settings: Settings, files: StateFiles, writer: Writer, exporters: Exporters
+    ) -> None:
+        """The caller holds the lock, has started the writer, and runs an event loop."""
+        self._path, self._settings, self._exporters = path, settings, exporters
+        self._host = host = Host(files, writer, settings.sample_interval)
+        self._roster = Roster(host)
+        self._refits = Refits(host, self._roster.services)
+        self._control = ControlSocket(files, self._handle)
+        self._sampler, self._pulser = Timer(self._sample), Timer(self._pulse)
+        self._stop = asyncio.Event()
+        self._changing = asyncio.Lock()
+        self._reloads: set[asyncio.Task[Reply]] = set()
+        self._settings_problem: str | None = None
+        self._failing: set[str] = set()
+        self._started = self._last_sample = time.time()
+        self._sampled = self._pinged = self._compacted = time.monotonic()
+        self._wall_offset = self._started - self._sampled
+        self._watchdog_period = watchdog_period()
+        host.on_news = self._refits.bring_forward
+        host.clock.on_stall = self._note_stall
+
+    async def run(self) -> None:
+        loop = self._host.loop
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self._stop.set)
+        loop.add_signal_handler(signal.SIGHUP, self._reload_soon)
+        self._host.children.take_charge()
+        self._host.record(c.AgentStarted(time.time()))
+        self._pulse()
+        async with self._changing:
+            await self._use(self._settings)
+            self._roster.warn_of_strays()
+            # The first scrape must find every counter.
+            with suppress(StoreError):
+                await self._host.stored()
+            self._exporters.start()
+            await self._control.open()
+        notify("READY=1")
+        await self._stop.wait()
+        await self._shut_down()
+
+    def close(self) -> None:
+        self._control.close()
+
+    def snapshot(self) -> Snapshot:
+        """Safe to call from any thread."""
+        writer, refits, now = self._host.writer, self._refits, time.monotonic()
+        agent = AgentSnapshot(
+            started=self._started,
+            last_sample=self._last_sample,
+            sample_age=now - self._sampled,
+            sample_interval=float(self._settings.sample_interval),
+            refit_interval=float(self._settings.refit_interval),
+            refit_age=now - refits.completed,
+            refit_errors=refits.errors,
+            refit_problem=refits.problem,
+            settings_problem=self._settings_problem,
+            database_problem=writer.problem,
+            database_bytes=self._host.files.size(),
+            damaged_databases=writer.damaged,
+            waiting_changes=writer.waiting,
+            dropped_failures=writer.dropped,
+            stalls=self._host.clock.stalls,
+            exporters=self._exporters.problems(),
+        )
+        return Snapshot(tuple(service.snapshot() for service in list(self._roster.services.values())), agent)
+
+    async def _use(self, settings: Settings) -> str:
+        self._settings, self._host.sample_interval = settings, settings.sample_interval
+        probes = [service.probe for service in settings.services.values() if service.probe]
+        # Often enough to notice a pause of ours that is long enough to spoil a probe.
+        deadlines = [
+            probe.interval * probe.failures if probe.heartbeat else probe.timeout for probe in probes
+        ]
+        pulse = min(
+            [LONGEST_PULSE, self._watchdog_period or LONGEST_PULSE, *(each / 4 for each in deadlines)]
+        )
+        self._host.clock.now()
+        self._host.clock.pulse = max(_SHORTEST_PULSE, pulse)
+        self._pulse()
+        self._sampler.set(settings.sample_interval)
+        changes = await self._roster.apply(settings.services)
+        self._refits.configure(settings)
+        return changes
+
+    async def _shut_down(self) -> None:
+        notify("STOPPING=1")
+        async with self._changing:
+            self._control.close()
+            leave = self._settings.on_shutdown == "leave"
+            log.info("stopping%s", ", and leaving the services running" if leave else "")
+            await self._refits.close()
+            await self._roster.retire(list(self._roster.services), "shutdown", stop=not leave)
+            self._sampler.cancel()
+            self._host.record(c.AgentSeen(time.time()))
+
+    async def _handle(self, request: Request) -> Reply:
+        match request:
+            case GetStatus():
+                return Reply(snapshot=self.snapshot())
+            case Reload():
+                return await self._reload()
+            case Act():
+                return await operations.act(self._host, self._roster.services, request)
+            case _:
+                return await operations.write(self._host, self._roster.services, request)
+
+    def _reload_soon(self) -> None:
+        task = self._host.loop.create_task(self._reload())
+        self._reloads.add(task)
+        task.add_done_callback(self._reloads.discard)
+
+    async def _reload(self) -> Reply:
+        async with self._changing:
+            if self._stop.is_set():
+                return Reply("the daemon is stopping", "failed")
+            try:
+                settings = load_settings(self._path, to_run=True)
+                for key in _FIXED_WHILE_RUNNING:
+                    if getattr(settings, key) != getattr(self._settings, key):
+                        raise SettingsError(f"{self._path}: {key}: changes only with a restart of the daemon")
+                self._exporters.configure(settings)
+            except SettingsError as error:
+                self._settings_problem = str(error)
+                log.error("the old settings stay in force: %s", error)
+                return Reply(f"{error} (the old settings stay in force)", "refused")
+            self._settings_problem = None
+            message = f"reloaded: {await self._use(settings) or 'no service changed'}"
+            log.info("%s", message)
+            return Reply(message)
+
+    def _sample(self) -> None:
+        host = self._host
+        self._sampler.set(host.sample_interval)
+        host.children.reap()
+        host.census.refresh()
+        host.oom.sample()
+        failing = set[str]()
+        for service in list(self._roster.services.values()):
+            try:
+                service.sample()
+            except Exception:
+                failing.add(service.name)
+                if service.name not in self._failing:
+                    log.exception("%s: cannot sample it", service.name)
+        self._failing = failing
+        host.record(c.AgentSeen(time.time()))
+        if not failing:
+            self._last_sample, self._sampled = time.time(), time.monotonic()
+        if time.monotonic() - self._compacted >= _COMPACT_EVERY:
+            self._compacted = time.monotonic()
+            host.record(c.Compacted(time.time()))
+
+    def _pulse(self) -> None:
+        self._pulser.set(self._host.clock.pulse)
+        now = self._host.clock.now()
+        if self._watchdog_period and now - self._pinged >= self._watchdog_period / 2:
+            self._pinged = now
+            notify("WATCHDOG=1")
+        offset, self._wall_offset = self._wall_offset, time.time() - time.monotonic()
+        if abs(offset - self._wall_offset) > _CLOCK_STEP and not self._changing.locked():
+            log.warning("the wall clock stepped by %+.0f s", self._wall_offset - offset)
+            self._refits.reschedule()
+
+    def _note_stall(self, seconds: float) -> None:
+        log.warning("the daemon or the host stood still for %.1f s, which counts as unobserved", seconds)
+        self._host.record(c.Unobserved(time.time() - seconds, time.time(), "stalled"))

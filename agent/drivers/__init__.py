@@ -1,0 +1,1 @@
+"""The ways to reach a service: start it ourselves, find it running, or leave it to systemd."""

@@ -1,0 +1,104 @@
+"""What a service asks of its driver, and what the driver tells it."""
+
+from abc import ABC, abstractmethod
+from typing import Protocol
+
+from ...config.settings import ServiceSettings
+from ...store.records import Outcome, RestartReason
+from ...store.resuming import Saved
+from ..findings import Finding
+from ..host import Host
+
+
+class Listener(Protocol):
+    name: str
+    settings: ServiceSettings
+    saved: Saved
+
+    def environment(self) -> dict[str, str]:
+        """Variables that tell a process we start where to report."""
+        ...
+
+    def appeared(self, pid: int, age: float) -> None: ...
+
+    def exited(self, finding: Finding) -> None:
+        """The main process is gone. Unless we asked for that or expect it, `finding` is a failure."""
+
+    def released(self, outcome: Outcome) -> None:
+        """The run ended in a way that someone else planned, or we no longer follow it.
+
+        After a "handover", `appeared` follows at once. While we are stopping it, our own reason stands.
+        """
+
+    def launch_failed(self, finding: Finding) -> None: ...
+
+    def cleared(self) -> None:
+        """The answer to `terminate`: nothing of the run is left."""
+
+    def restart(self, reason: RestartReason) -> None: ...
+
+    def report(self, finding: Finding, *, observed: bool = True) -> None: ...
+
+
+class Driver(ABC):
+    owns_process = False
+    """Whether the service stops when the daemon stops, or when it leaves the settings."""
+
+    def __init__(self, host: Host, service: Listener) -> None:
+        self.host, self.service = host, service
+        self.problem: str | None = None
+        self.doubtful = False
+        """The service may be running without our knowing as what."""
+
+    @property
+    def has_leftovers(self) -> bool:
+        """After `attach`: whether processes remain of a run whose main process is gone."""
+        return False
+
+    @property
+    def can_launch(self) -> bool:
+        return True
+
+    @property
+    def revives(self) -> bool:
+        """Whether it is for us to restart it after an exit."""
+        return self.can_launch
+
+    def objection(self, *, restarting: bool) -> str | None:
+        """Why it must not be stopped or restarted right now."""
+        return None
+
+    def reconfigure(self) -> None:  # noqa: B027 - most drivers read the settings as they go
+        """`service.settings` has changed, though not the way that the service is found."""
+
+    @abstractmethod
+    def attach(self) -> None:
+        """Once, at the start: report a process that is already there."""
+
+    @abstractmethod
+    def sample(self) -> None: ...
+
+    @abstractmethod
+    def launch(self) -> None:
+        """Leads to `appeared` or `launch_failed`."""
+
+    @abstractmethod
+    def terminate(self, *, restarting: bool) -> None:
+        """Leads to `cleared`, after `exited` or `released` if the main process was still there."""
+
+    @abstractmethod
+    def kill(self) -> None: ...
+
+    @abstractmethod
+    def take_cpu(self) -> float:
+        """Seconds used since the last call."""
+
+    @abstractmethod
+    def memory(self) -> int | None: ...
+
+    @abstractmethod
+    def pids(self) -> list[int]: ...
+
+    @abstractmethod
+    def close(self) -> None:
+        """Let go, leaving the processes as they are."""

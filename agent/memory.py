@@ -1,0 +1,43 @@
+"""Fail a service whose processes stay above its `memory_limit`."""
+
+import re
+
+from ..config.settings import ServiceSettings
+from ..store.fingerprints import exact_fingerprint
+from .collector import Collector
+from .findings import Finding
+from .system.procfs import read_file
+
+# One reading may catch a child between its fork and its exec.
+_SAMPLES_ABOVE = 2
+
+
+class MemoryCeiling(Collector):
+    name = "memory"
+    _above = 0
+
+    @staticmethod
+    def configuration(settings: ServiceSettings) -> object:
+        return settings.memory_limit
+
+    def run_began(self, age: float) -> None:
+        self._above = 0
+
+    def sample(self) -> None:
+        limit, driver = self.service.settings.memory_limit, self.service.driver
+        if not limit or not self.service.up:
+            return
+        used = driver.memory() or 0
+        if used > limit and len(pids := driver.pids()) > 1:
+            # The cheap sum counts the pages that workers share once for each of them.
+            used = sum(map(_proportional_size, pids))
+            self.problem = None if used else "may not read its processes' memory maps"
+        self._above = self._above + 1 if used > limit else 0
+        if self._above >= _SAMPLES_ABOVE:
+            message = f"uses {used / 2**20:.0f} MiB, above its memory_limit of {limit / 2**20:.0f} MiB"
+            self.service.condemn(Finding("oom", "memory", message, exact_fingerprint("memory_limit")))
+
+
+def _proportional_size(pid: int) -> int:
+    found = re.search(rb"^Pss: +(\d+) kB", read_file(f"/proc/{pid}/smaps_rollup"), re.MULTILINE)
+    return int(found[1]) * 1024 if found else 0

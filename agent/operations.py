@@ -1,0 +1,69 @@
+"""Carry out what an operator asks of one service."""
+
+import asyncio
+from collections.abc import Mapping
+
+from ..config.loading import nearest
+from ..store.changes import Refused, ServiceChange
+from ..store.files import StoreError
+from ..store.requests import Act, Reply, Write
+from .host import Host
+from .lifecycle import State
+from .service import Service
+
+_MARGIN = 10.0
+
+
+async def act(host: Host, services: Mapping[str, Service], request: Act) -> Reply:
+    name, action = request.service, request.action
+    if not (service := services.get(name)):
+        return Reply(f"the daemon has no service {name!r}; {nearest(name, services)}", "refused")
+    if objection := _objection(service, action):
+        return Reply(f"cannot {action} {name}: {objection}", "refused")
+    was_running, earlier_failure = service.lifecycle.state is State.RUNNING, service.last_failure
+    if action == "stop":
+        service.stop()
+    elif action == "restart" and not service.held:
+        service.restart("operator")
+    else:
+        service.start()
+    restart = service.settings.restart
+    try:
+        async with asyncio.timeout(restart.stop_timeout + restart.start_timeout + _MARGIN):
+            await service.at_rest()
+        await host.stored()
+    except TimeoutError:
+        return Reply(f"{name} is still {service.lifecycle.state}; see `fieldwatch status {name}`", "failed")
+    except StoreError as error:
+        return Reply(f"{name} is {service.lifecycle.state}, but the record lags: {error}")
+    if action == "stop":
+        return Reply(f"{name} is stopped, and stays so until `fieldwatch start {name}`")
+    if service.last_failure and service.last_failure is not earlier_failure:
+        return Reply(f"{name} failed: {service.last_failure.message}", "failed")
+    if service.lifecycle.state is not State.RUNNING:
+        return Reply(f"{name} is {service.lifecycle.state}, and watched again")
+    already = "already " if was_running and action == "start" else ""
+    return Reply(f"{name} is {already}running as process {service.snapshot().pid}")
+
+
+def _objection(service: Service, action: str) -> str | None:
+    at_ease = action == "start" and (service.held or service.lifecycle.state is State.RUNNING)
+    if action != "stop" and not service.driver.can_launch and not at_ease:
+        return "it is only watched; set its restart.command"
+    return None if at_ease else service.driver.objection(restarting=action != "stop")
+
+
+async def write(host: Host, services: Mapping[str, Service], change: Write) -> Reply:
+    """Answers only once the change is on disk."""
+    affected = [change.service] if isinstance(change, ServiceChange) else list(services)
+    for name in services.keys() & affected:
+        services[name].recorder.flush()
+    try:
+        message = await host.stored(change)
+    except Refused as refusal:
+        return Reply(str(refusal), "refused")
+    except StoreError as error:
+        return Reply(str(error), "failed")
+    for name in affected:
+        host.on_news(name)
+    return Reply(message or "")

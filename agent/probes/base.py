@@ -1,0 +1,43 @@
+"""What a polled probe is. It returns if the service works, and the caller enforces its deadline."""
+
+import errno
+import os
+import socket
+from collections.abc import Awaitable, Callable
+
+from ...config.settings import ServiceSettings
+from ..host import Host
+
+Probe = Callable[[], Awaitable[None]]
+MakeProbe = Callable[[Host, ServiceSettings], Probe]
+
+_OUR_OWN_TROUBLE = {
+    errno.EMFILE,
+    errno.ENFILE,
+    errno.ENOMEM,
+    errno.ENOBUFS,
+    errno.EADDRNOTAVAIL,
+    errno.EAFNOSUPPORT,
+    errno.ENETUNREACH,
+    errno.EACCES,
+    errno.EPERM,
+}
+
+
+class Miss(Exception):
+    """The service failed the probe. `detail` may quote the service, so it is kept out of the logs."""
+
+    def __init__(self, message: str, detail: str = "") -> None:
+        super().__init__(message)
+        self.detail = detail
+
+
+class Inconclusive(Exception):
+    """The probe could not be made, which says nothing about the service."""
+
+
+def verdict_on(error: OSError) -> Miss | Inconclusive:
+    if isinstance(error, socket.gaierror):
+        return Inconclusive(f"cannot look up the host: {error.strerror}")
+    cause = os.strerror(error.errno).lower() if error.errno else "the connection failed"
+    return Inconclusive(f"cannot connect: {cause}") if error.errno in _OUR_OWN_TROUBLE else Miss(cause)

@@ -1,0 +1,83 @@
+"""What polled probes and heartbeats share: start-up grace, the timings kept, and the verdict."""
+
+import time
+from collections import Counter
+
+from ...config.durations import format_duration
+from ...store.changes import Timed
+from ...store.fingerprints import exact_fingerprint
+from ...store.timings import bucket_of
+from ..collector import Collector, Subject
+from ..findings import Finding
+from ..host import Host
+
+_TIMINGS_EVERY = 60.0
+# Of a deadline. Had we been late by more, the service may have been held up just as we were.
+TOLERATED_LATENESS = 0.2
+
+
+class HealthWatch(Collector):
+    name = "probe"
+    measure: str
+
+    def __init__(self, host: Host, service: Subject) -> None:
+        super().__init__(host, service)
+        assert service.settings.probe
+        self.settings = service.settings.probe
+        self.ready = False
+        self._grace_ends = 0.0
+        self._timings = Counter[int]()
+        self._timings_stored = host.clock.now()
+
+    @property
+    def hang_timeout(self) -> float:
+        assert self.service.hang_timeout is not None
+        return self.service.hang_timeout
+
+    @property
+    def grace_left(self) -> float:
+        """Time in which we stood still does not use it up."""
+        return 0.0 if self.ready else self._grace_ends - self._waking_time()
+
+    def run_began(self, age: float) -> None:
+        self.ready = False
+        self.grant_grace(self.settings.startup - age)
+        if age >= self.settings.startup:
+            self.passed()
+
+    def grant_grace(self, seconds: float) -> None:
+        self._grace_ends = self._waking_time() + seconds
+
+    def passed(self) -> None:
+        self.ready = True
+        self.service.passed()
+
+    def note_timing(self, seconds: float) -> None:
+        self._timings[bucket_of(seconds)] += 1
+
+    def condemn(self, cause: str, silence: float, detail: str = "") -> None:
+        kind = "hang" if self.ready else "start"
+        message = (
+            cause if self.ready else f"not ready within {format_duration(self.settings.startup)}: {cause}"
+        )
+        detail = f"{message}\n{detail}" if detail else ""
+        self.service.condemn(Finding(kind, "probe", message, exact_fingerprint(kind), detail), silence)
+
+    def sample(self) -> None:
+        if self.host.clock.now() - self._timings_stored >= min(
+            _TIMINGS_EVERY, 12 * self.host.sample_interval
+        ):
+            self._store_timings()
+
+    def close(self) -> None:
+        self.run_ended()
+        self._store_timings()
+
+    def _store_timings(self) -> None:
+        self._timings_stored = self.host.clock.now()
+        if self._timings:
+            self.host.record(Timed(self.service.name, time.time(), self.measure, dict(self._timings)))
+            self._timings.clear()
+
+    def _waking_time(self) -> float:
+        return self.host.clock.now() - self.host.clock.lost

@@ -1,0 +1,1 @@
+"""What the agent needs from Linux: processes, their exits, their trees and the clock."""

@@ -1,0 +1,117 @@
+"""The one place that starts and reaps child processes. Two reapers would steal each other's statuses."""
+
+import asyncio
+import ctypes
+import os
+import resource
+import signal
+import subprocess
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+from .census import Census
+from .procfs import read_process
+from .signals import signal_name
+
+_SET_CHILD_SUBREAPER = 36
+
+
+@dataclass(frozen=True)
+class Exit:
+    """With neither a code nor a signal, the kernel did not tell."""
+
+    code: int | None = None
+    signal: str | None = None
+    uncertainty: float = 0.0
+    """It ended up to this many seconds before we noticed."""
+
+    @classmethod
+    def from_status(cls, status: int) -> Self:
+        code = os.waitstatus_to_exitcode(status)
+        return cls(code) if code >= 0 else cls(signal=signal_name(-code))
+
+    def __str__(self) -> str:
+        if self.signal:
+            return f"killed by {self.signal}"
+        return "ended, cause unknown" if self.code is None else f"exited with code {self.code}"
+
+
+class Children:
+    def __init__(self, census: Census) -> None:
+        self.waiters: dict[int, Callable[[Exit], None]] = {}
+        """Whom to tell when a PID is reaped here. Orphans come to us, so it need not be our own child."""
+        self._census = census
+        self._file_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
+
+    def take_charge(self) -> None:
+        """Have orphaned descendants come to us instead of to init, with their status and CPU time."""
+        ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (self._file_limit[1], self._file_limit[1]))
+        asyncio.get_running_loop().add_signal_handler(signal.SIGCHLD, self.reap)
+
+    def spawn(
+        self,
+        command: Sequence[str],
+        on_exit: Callable[[Exit], None],
+        before_exec: Callable[[], None] | None = None,
+        **options: Any,
+    ) -> int:
+        """Start it, without a shell, in a session of its own. Raises OSError if it cannot be started.
+
+        `before_exec` runs in the child, where other threads' locks may be held: it may only call `os`.
+        """
+
+        def prepare() -> None:
+            resource.setrlimit(resource.RLIMIT_NOFILE, self._file_limit)
+            if before_exec:
+                before_exec()
+
+        options.setdefault("stdin", subprocess.DEVNULL)
+        try:
+            # Without a hook, Python uses vfork, which is much cheaper for frequent probes.
+            child = subprocess.Popen(
+                command, start_new_session=True, preexec_fn=prepare if before_exec else None, **options
+            )
+        except (subprocess.SubprocessError, ValueError) as error:
+            raise OSError(str(error)) from error
+        child.returncode = 0  # Or Popen would reap it when collected.
+        self.waiters[child.pid] = on_exit
+        return child.pid
+
+    def reap(self) -> None:
+        while pid := _next_zombie():
+            zombie = None
+            with suppress(OSError):
+                zombie = None if pid in self._census.helpers else read_process(pid)
+            _, status, usage = os.wait4(pid, 0)
+            self._census.helpers.discard(pid)
+            if zombie:
+                # Ticks are too coarse for a run of a few milliseconds.
+                used = usage.ru_utime + usage.ru_stime
+                with suppress(OSError):
+                    self._census.bury(zombie._replace(cpu=used - zombie.reaped_cpu))
+            if waiter := self.waiters.pop(pid, None):
+                waiter(Exit.from_status(status))
+
+    def spawn_helper(self, command: Sequence[str], on_exit: Callable[[Exit], None], **options: Any) -> int:
+        """Like `spawn`, for a process that must never be taken for a service."""
+        pid = self.spawn(command, on_exit, **options)
+        self._census.helpers.add(pid)
+        return pid
+
+    def kill_helper(self, pid: int) -> None:
+        # Until we reap it, its PID and group cannot be another's.
+        if pid in self._census.helpers:
+            with suppress(OSError):
+                os.killpg(pid, signal.SIGKILL)
+
+
+def _next_zombie() -> int | None:
+    try:
+        found = os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+    except ChildProcessError:
+        return None
+    return found.si_pid if found else None

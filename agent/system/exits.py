@@ -1,0 +1,92 @@
+"""Learn when, and how, a process that is not our child ends."""
+
+import asyncio
+import fcntl
+import os
+import struct
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from .children import Children, Exit
+from .procfs import Identity, reread
+from .signals import open_pidfd
+
+_PIDFD_GET_INFO = 0xC040FF0B
+_INFO_EXIT = 8
+_STATUS_TRIES, _STATUS_PAUSE = 10, 0.01
+
+
+class ExitWatch:
+    """An event where there are pidfds. Elsewhere `poll` notices, and the time is only known roughly."""
+
+    def __init__(self, identity: Identity, children: Children, on_exit: Callable[[Exit], None]) -> None:
+        self._identity, self._children, self._on_exit = identity, children, on_exit
+        self._loop = asyncio.get_running_loop()
+        self._open = True
+        self._seen_alive = time.monotonic()
+        self._pidfd = open_pidfd(identity[0])
+        children.waiters.setdefault(identity[0], self._finish)
+        if not reread(identity):
+            self._close_pidfd()
+            self._loop.call_soon(self.poll)
+        elif self._pidfd is not None:
+            self._loop.add_reader(self._pidfd, self._seek_status, _STATUS_TRIES)
+
+    def poll(self) -> None:
+        if not self._open or self._pidfd is not None:
+            return
+        process = reread(self._identity)
+        if process and process.alive:
+            self._seen_alive = time.monotonic()
+        else:
+            self._finish(
+                replace(self._known_exit() or Exit(), uncertainty=time.monotonic() - self._seen_alive)
+            )
+
+    def close(self) -> None:
+        self._open = False
+        self._close_pidfd()
+        if self._children.waiters.get(self._identity[0]) == self._finish:
+            del self._children.waiters[self._identity[0]]
+
+    def _seek_status(self, tries: int) -> None:
+        self._children.reap()
+        if not self._open or self._pidfd is None:
+            return
+        self._loop.remove_reader(self._pidfd)
+        if exit := self._known_exit():
+            self._finish(exit)
+        elif tries:
+            # Another user's zombie tells us nothing, but its pidfd may once its parent has reaped it.
+            self._loop.call_later(_STATUS_PAUSE, self._seek_status, tries - 1)
+        else:
+            self._finish(Exit())
+
+    def _known_exit(self) -> Exit | None:
+        zombie = reread(self._identity)
+        status = zombie.wait_status if zombie else self._status_after_reaping()
+        return None if status is None else Exit.from_status(status)
+
+    def _status_after_reaping(self) -> int | None:
+        """Linux 6.15 and later keep it in the pidfd."""
+        if self._pidfd is None:
+            return None
+        info = bytearray(struct.pack("Q56x", _INFO_EXIT))
+        try:
+            fcntl.ioctl(self._pidfd, _PIDFD_GET_INFO, info)
+        except OSError:
+            return None
+        mask, status = struct.unpack("Q52xi", info)
+        return status if mask & _INFO_EXIT else None
+
+    def _finish(self, exit: Exit) -> None:
+        if self._open:
+            self.close()
+            self._on_exit(exit)
+
+    def _close_pidfd(self) -> None:
+        if self._pidfd is not None:
+            self._loop.remove_reader(self._pidfd)
+            os.close(self._pidfd)
+            self._pidfd = None

@@ -1,0 +1,57 @@
+"""`fieldwatch run`: wire the daemon, the store and the exporters together."""
+
+import asyncio
+import os
+import signal
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from ..agent.daemon import Daemon
+from ..config.loading import load_settings
+from ..config.places import SettingsError
+from ..config.settings import Settings
+from ..exporters.publishing import Publisher
+from ..store.files import StateFiles, StoreError
+from ..store.writer import Writer
+from .common import BadInput, settings_option
+from .logs import logging_to_stderr
+
+# A command that writes, or a child of a daemon that was just killed, may hold the lock for a moment.
+_LOCK_PATIENCE = 2.0
+
+
+@click.command("run")
+@settings_option
+def command(settings_path: Path) -> None:
+    """Run the daemon in the foreground.
+
+    SIGHUP rereads the settings. SIGTERM stops the daemon and, unless on_shutdown = "leave", its services.
+    """
+    if sys.platform != "linux":
+        raise BadInput("the daemon runs on Linux only")
+    # Until the daemon can reload, a SIGHUP must not end it. Unlike SIG_IGN, children do not inherit this.
+    signal.signal(signal.SIGHUP, lambda _number, _frame: None)
+    try:
+        settings = load_settings(settings_path, to_run=True)
+        with logging_to_stderr():
+            asyncio.run(_run(settings_path.absolute(), settings))
+    except (SettingsError, StoreError) as error:
+        raise BadInput(str(error)) from None
+
+
+async def _run(path: Path, settings: Settings) -> None:
+    with ExitStack() as undo:
+        files = StateFiles(settings.database, settings.control_group)
+        undo.callback(os.close, files.lock(_LOCK_PATIENCE))
+        publisher = Publisher(lambda: daemon.snapshot())
+        publisher.configure(settings)
+        undo.callback(publisher.close)
+        writer = Writer(files)
+        writer.start()
+        undo.callback(writer.close)
+        daemon = Daemon(path, settings, files, writer, publisher)
+        undo.callback(daemon.close)
+        await daemon.run()

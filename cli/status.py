@@ -1,0 +1,72 @@
+"""`fieldwatch status`: from the daemon while it runs, and from the database while it does not."""
+
+from pathlib import Path
+
+import click
+import msgspec
+
+from ..config.settings import Settings
+from ..store.requests import GetStatus
+from ..store.snapshot import ServiceSnapshot, Snapshot
+from .common import json_option, print_json, read_settings, reading, require_service, settings_option
+from .status_text import print_overview, print_service, print_warnings
+from .writes import ask
+
+
+@click.command("status")
+@click.argument("service", required=False)
+@json_option
+@settings_option
+def command(service: str | None, as_json: bool, settings_path: Path) -> None:
+    """Show state, failures and MTTF; for one SERVICE, everything known."""
+    settings = read_settings(settings_path)
+    snapshot = current_snapshot(settings)
+    if service is not None:
+        if service not in [each.name for each in snapshot.services]:
+            snapshot = Snapshot(_stored(settings), snapshot.agent)
+        require_service(service, [each.name for each in snapshot.services])
+        snapshot = Snapshot(tuple(each for each in snapshot.services if each.name == service), snapshot.agent)
+    if as_json:
+        print_json({"services": list(map(_as_json, snapshot.services)), "agent": snapshot.agent})
+        return
+    if service is None:
+        print_overview(snapshot.services)
+    else:
+        print_service(snapshot.services[0])
+    print_warnings(snapshot)
+
+
+def current_snapshot(settings: Settings) -> Snapshot:
+    reply = ask(settings, GetStatus())
+    return reply.snapshot if reply and reply.snapshot else Snapshot(_stored(settings))
+
+
+def _stored(settings: Settings) -> tuple[ServiceSnapshot, ...]:
+    from ..store.resuming import read_assessment, read_totals
+
+    with reading(settings) as db:
+        totals = read_totals(db, {}, set())
+        return tuple(
+            ServiceSnapshot(
+                name,
+                "unwatched",
+                None,
+                settings.services[name].time_base if name in settings.services else "uptime",
+                totals.get(name),
+                read_assessment(db, name),
+            )
+            for name in settings.services | totals
+        )
+
+
+def _as_json(service: ServiceSnapshot) -> dict[str, object]:
+    """The figures that scripts most want stand at the top, on the service's own time base."""
+    totals, assessment = service.totals, service.assessment
+    estimate = assessment and assessment.estimates.get(service.time_base)
+    headline = {
+        "release": totals and totals.release,
+        "failures": totals and int(sum(totals.counters.get("failures", {}).values())),
+        **{name: getattr(estimate, name, None) for name in ("mttf", "mttf_lower", "mttf_upper", "trend")},
+        "degraded": bool(assessment and assessment.alarm),
+    }
+    return {"name": service.name} | headline | msgspec.structs.asdict(service)

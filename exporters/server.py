@@ -1,0 +1,177 @@
+"""Serve /metrics and /healthz. Each client has a thread and a deadline, so none can hold up another."""
+
+import gzip
+import hmac
+import logging
+import socket
+import socketserver
+import ssl
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from typing import Any, NamedTuple, Self
+
+from ..config.places import SettingsError
+from ..config.settings import HttpSettings
+from ..config.values import Address
+from .credentials import authorization
+from .exposition import CONTENT_TYPE
+
+log = logging.getLogger(__name__)
+
+_MOST_CLIENTS = 32
+_PATIENCE = 20.0
+
+
+class Guard(NamedTuple):
+    tls: ssl.SSLContext | None = None
+    authorization: str | None = None
+
+    @classmethod
+    def of(cls, settings: HttpSettings) -> Self:
+        """Reads the certificate and the secret. Raises SettingsError."""
+        tls = None
+        if settings.cert_file:
+            tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+            try:
+                # Without a password, OpenSSL would ask the terminal for an encrypted key's.
+                tls.load_cert_chain(settings.cert_file, settings.key_file, password="")
+            except OSError as error:
+                cause = (
+                    "not a matching, unencrypted PEM pair"
+                    if isinstance(error, ssl.SSLError)
+                    else error.strerror
+                )
+                raise SettingsError(f"http: {settings.cert_file} and {settings.key_file}: {cause}") from None
+        return cls(tls, authorization(settings, "http"))
+
+
+class MetricsServer(socketserver.ThreadingTCPServer):
+    allow_reuse_address = True
+    daemon_threads = True
+    request_queue_size = 128
+
+    def __init__(
+        self, address: Address, guard: Guard, metrics: Callable[[], bytes], ailments: Callable[[], list[str]]
+    ) -> None:
+        """Listens at once, and answers after `start`. Raises SettingsError."""
+        self.guard, self.metrics, self.ailments = guard, metrics, ailments
+        self._clients: dict[socket.socket, None] = {}
+        """The one heard from longest ago comes first."""
+        self._lock = threading.Lock()
+        self._closed = False
+        try:
+            self.address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+            super().__init__((address.host, address.port), _Handler)
+        except (OSError, TypeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise SettingsError(
+                f"listen: cannot listen on {address}: {cause}; choose another address"
+            ) from None
+
+    @property
+    def url(self) -> str:
+        host, port = self.socket.getsockname()[:2]
+        return f"http{'s' * bool(self.guard.tls)}://{f'[{host}]' if ':' in host else host}:{port}/metrics"
+
+    def start(self) -> None:
+        threading.Thread(target=self._accept, name="http", daemon=True).start()
+
+    def close(self) -> None:
+        self._closed = True
+        with self._lock:
+            for connection in (self.socket, *self._clients):
+                _hang_up(connection)
+        self.server_close()
+
+    def heard_from(self, client: socket.socket) -> None:
+        with self._lock:
+            self._clients.pop(client, None)
+            self._clients[client] = None
+            if len(self._clients) > _MOST_CLIENTS:
+                idlest = next(iter(self._clients))
+                del self._clients[idlest]
+                _hang_up(idlest)
+
+    def get_request(self) -> tuple[socket.socket, Any]:
+        client, address = self.socket.accept()
+        client.settimeout(_PATIENCE)
+        if tls := self.guard.tls:
+            # The handshake happens at the first read, on the client's own thread.
+            client = tls.wrap_socket(client, server_side=True, do_handshake_on_connect=False)
+        self.heard_from(client)
+        return client, address
+
+    def close_request(self, request: Any) -> None:
+        with self._lock:
+            self._clients.pop(request, None)
+            request.close()
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        log.debug("a request from %s failed", client_address[0], exc_info=True)
+
+    def _accept(self) -> None:
+        # Unlike serve_forever, this never wakes while nobody calls.
+        while not self._closed:
+            with suppress(OSError, ValueError):
+                self.handle_request()
+
+
+def _hang_up(connection: socket.socket) -> None:
+    with suppress(OSError):
+        socket.socket.shutdown(connection, socket.SHUT_RDWR)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def do_GET(self) -> None:
+        server = self.server
+        assert isinstance(server, MetricsServer)
+        path, expected = self.path.partition("?")[0], server.guard.authorization
+        given = self.headers.get("Authorization", "").encode("latin-1", "replace")
+        admitted = expected is None or hmac.compare_digest(given, expected.encode())
+        if path == "/healthz":
+            ailments = server.ailments()
+            status = HTTPStatus.SERVICE_UNAVAILABLE if ailments else HTTPStatus.OK
+            self._send(status, "\n".join([*(ailments or ["ok"]), ""]).encode())
+        elif not admitted:
+            challenge = f'{(expected or "").partition(" ")[0]} realm="fieldwatch"'
+            self._send(HTTPStatus.UNAUTHORIZED, b"credentials needed\n", {"WWW-Authenticate": challenge})
+        elif path == "/metrics":
+            server.heard_from(self.connection)
+            self._send_metrics(server)
+        else:
+            self._send(HTTPStatus.OK if path == "/" else HTTPStatus.NOT_FOUND, b"see /metrics and /healthz\n")
+
+    do_HEAD = do_GET
+
+    def _send_metrics(self, server: MetricsServer) -> None:
+        try:
+            body, headers = server.metrics(), {"Content-Type": CONTENT_TYPE}
+        except Exception:
+            log.exception("cannot render the metrics")
+            self._send(HTTPStatus.INTERNAL_SERVER_ERROR, b"see the daemon's log\n")
+            return
+        remote = self.client_address[0] != self.connection.getsockname()[0]
+        if remote and "gzip" in self.headers.get("Accept-Encoding", ""):
+            body, headers["Content-Encoding"] = gzip.compress(body, 1), "gzip"
+        self._send(HTTPStatus.OK, body, headers)
+
+    def _send(self, status: HTTPStatus, body: bytes, headers: dict[str, str] | None = None) -> None:
+        self.send_response(status)
+        plain = {"Content-Type": "text/plain; charset=utf-8", "Content-Length": str(len(body))}
+        for name, value in (plain | (headers or {})).items():
+            self.send_header(name, value)
+        self.end_headers()
+        if self.command != "HEAD":
+            self.wfile.write(body)
+
+    def version_string(self) -> str:
+        return "fieldwatch"
+
+    def log_message(self, format: str, *args: Any) -> None:
+        pass

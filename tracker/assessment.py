@@ -1,0 +1,101 @@
+"""Assess one service from its stored record: only what the daemon shows and exports."""
+
+import math
+import time
+from itertools import pairwise
+
+import numpy as np
+
+from ..config.settings import TimeBase
+from ..store import assessments as a
+from ..store.library import Database
+from ..store.reading import ReleaseSpan, StoredHistory, read_history
+from ..store.refits import RefitTask
+from .alarms import Alarm
+from .dispersion import dispersion
+from .estimate import Estimate, assess
+from .history import History
+from .models import summarise_growth
+from .objective import judge_objective
+from .planning.demonstration import Chart, demonstrate
+from .releases import compare_releases
+
+_LATEST_RELEASES = 10
+_TIME_BASES: tuple[TimeBase, ...] = ("uptime", "cpu", "uses")
+
+
+def assess_service(db: Database, service: str, task: RefitTask) -> a.Assessment:
+    now, main = time.time(), task.time_base
+    records: dict[TimeBase, StoredHistory] = {base: read_history(db, service, base) for base in _TIME_BASES}
+    histories: dict[TimeBase, History] = {
+        base: History.from_times(record.times, record.end) for base, record in records.items()
+    }
+    estimates = {base: assess(history, task.false_alarm_budget) for base, history in histories.items()}
+    record, estimate = records[main], estimates[main]
+    return a.Assessment(
+        now,
+        main,
+        {
+            base: _rate(estimates[base], history)
+            for base, history in histories.items()
+            if base != "uses" or base == main or history.end
+        },
+        estimate.alarm and _standing(estimate.alarm, record),
+        _objective(estimate, record, task.objective) if task.objective else None,
+        _releases(record),
+        _growth(histories[main]),
+    )
+
+
+def _rate(estimate: Estimate, history: History) -> a.RateEstimate:
+    low, high = estimate.intensity_interval
+    return a.RateEstimate(
+        history.failures,
+        history.end,
+        estimate.intensity,
+        _known(low),
+        _known(high),
+        estimate.mttf,
+        *estimate.mttf_interval,
+        estimate.trend,
+    )
+
+
+def _standing(alarm: Alarm, record: StoredHistory) -> a.StandingAlarm:
+    # The rise began in the gap before this failure, which is the first moment that has a date.
+    first = min(int(np.searchsorted(record.times, alarm.since, side="right")), alarm.failure - 1)
+    return a.StandingAlarm(record.moments[first], record.moments[alarm.failure - 1], _known(alarm.factor))
+
+
+def _objective(estimate: Estimate, record: StoredHistory, mttf: float) -> a.ObjectiveVerdict:
+    present = _during(record.releases[-1], record) if record.releases else History.from_times([], 0)
+    chart = Chart(dispersion=max(1.0, dispersion(present)))
+    decision = demonstrate(present.times.tolist(), present.end, mttf, chart).decision
+    return a.ObjectiveVerdict(mttf, judge_objective(estimate, mttf), decision)
+
+
+def _releases(record: StoredHistory) -> tuple[a.ReleaseVerdict, ...]:
+    verdicts: list[a.ReleaseVerdict] = []
+    for earlier, later in pairwise(record.releases[-_LATEST_RELEASES - 1 :]):
+        if later.name is not None and later.started is not None:
+            after = _during(later, record)
+            change = compare_releases(_during(earlier, record), after)
+            low, high = map(_known, change.interval)
+            own = later.name, earlier.name, later.started, after.failures, after.end
+            verdicts.append(a.ReleaseVerdict(*own, change.ratio, low, high, change.verdict))
+    return tuple(verdicts)
+
+
+def _during(span: ReleaseSpan, record: StoredHistory) -> History:
+    times = np.array(record.times[span.first_failure : span.last_failure]) - span.start
+    return History.from_times(times, span.end - span.start)
+
+
+def _growth(history: History) -> a.Growth:
+    summary = summarise_growth(history)
+    low, high = summary.remaining_faults_interval or (None, None)
+    return a.Growth(summary.leading_model, summary.remaining_faults, low, high, summary.intensities)
+
+
+def _known(value: float) -> float | None:
+    return float(value) if 0 < value < math.inf else None
