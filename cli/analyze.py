@@ -15,9 +15,10 @@ from ..store.records import KINDS
 from ..tracker.analysis import Questions, Record, analyze
 from ..tracker.files import SECONDS_PER_UNIT, ReadOptions
 from ..tracker.models import MODEL_NAMES
+from .analysis.report import report_option, write_report
 from .analysis.subject import Selection, Subject, from_file, from_service
 from .analysis.text import print_analysis
-from .common import BadInput, json_option, print_json, settings_option
+from .common import BadInput, json_option, print_json, printable, settings_option
 from .file_options import file_options, flags_given
 from .progress import show_progress
 
@@ -40,6 +41,7 @@ def _factor(_context: click.Context, _option: click.Parameter, value: float) -> 
 @click.option("--service", metavar="NAME", help="A watched service; with FILE, that service's rows.")
 @settings_option
 @json_option
+@report_option
 @click.option(
     "--time-base",
     type=click.Choice([*get_args(TimeBase), "calendar"]),
@@ -81,6 +83,7 @@ def command(
     service: str | None,
     settings_path: Path,
     as_json: bool,
+    report_path: Path | None,
     time_base: TimeBase | Literal["calendar"] | None,
     kinds: tuple[str, ...],
     release: str | None,
@@ -101,13 +104,15 @@ def command(
     say how to read it, and are needed only where a message asks for one.
 
     \b
-      fieldwatch analyze incidents.csv --end now
+      fieldwatch analyze incidents.csv --end now --report incidents.html
       fieldwatch analyze gaps.txt --unit hours --objective-mttf 30d
       fieldwatch analyze --service api --kind crash --time-base cpu
     """
     selection = Selection(time_base, kinds, release, first_occurrences)
     with show_progress("Reading") as progress:
-        subject = _subject(file, service, settings_path, selection, options)
+        subject = _subject(
+            file, service, settings_path, selection, options, for_report=report_path is not None
+        )
         asked = replace(
             subject.questions,
             objective_mttf=_duration(objective_mttf, "--objective-mttf", subject.record)
@@ -119,23 +124,38 @@ def command(
             compression=compression,
             smooth=smooth,
         )
-        findings = analyze(subject.record, asked, progress).findings
+        analysis = analyze(subject.record, asked, progress)
+        if report_path:
+            # A page is forwarded, and its reader has no use for our folders.
+            source = (
+                replace(subject.source, name=click.format_filename(file, True)) if file else subject.source
+            )
+            write_report(report_path, analysis, source, subject.background, progress=progress)
+    findings = analysis.findings
     if as_json:
         print_json({"source": subject.source, **msgspec.to_builtins(findings)})
     else:
         print_analysis(findings, subject.source, MODEL_NAMES if details else _in_full(models, asked))
+        if report_path:
+            click.echo(printable(f"\nWrote {click.format_filename(report_path)}"))
 
 
 def _subject(
-    file: Path | None, service: str | None, settings_path: Path, selection: Selection, options: ReadOptions
+    file: Path | None,
+    service: str | None,
+    settings_path: Path,
+    selection: Selection,
+    options: ReadOptions,
+    *,
+    for_report: bool,
 ) -> Subject:
     if file is not None:
-        return from_file(file, service, selection, options)
+        return from_file(file, service, selection, options, for_report=for_report)
     if service is None:
         raise click.UsageError("give a FILE, or --service NAME")
     if flags := flags_given(options):
         raise click.UsageError(f"{flags[0]} applies only to a FILE")
-    return from_service(settings_path, service, selection)
+    return from_service(settings_path, service, selection, for_report=for_report)
 
 
 def _in_full(models: tuple[str, ...], asked: Questions) -> tuple[str, ...]:

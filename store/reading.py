@@ -34,6 +34,7 @@ class StoredHistory(Struct, frozen=True):
     moments: list[float | None]
     """When each failure happened, in seconds since 1970."""
     releases: list[ReleaseSpan]
+    ids: list[int]
 
 
 def service_names(db: Database) -> list[str]:
@@ -84,7 +85,7 @@ def read_history(
     live: float = (db.execute(f"SELECT {clock} FROM services WHERE name = ?", [service]).fetchone() or [0])[0]
     rows = db.execute(
         f"SELECT {clock} + CASE WHEN imported THEN 0 ELSE ? END AS at,"
-        " (julianday(time) - 2440587.5) * 86400, release, imported, kind, fingerprint FROM failures"
+        " (julianday(time) - 2440587.5) * 86400, release, imported, kind, fingerprint, id FROM failures"
         f" WHERE service = ? AND observed AND NOT dismissed AND {clock} IS NOT NULL"
         " ORDER BY imported DESC, at, id",
         [past, service],
@@ -102,6 +103,7 @@ def read_history(
         past + live,
         [row[1] and round(row[1], 3) for row in rows],
         _spans(marks, [(row[0], None if row[3] else row[2]) for row in rows], past + live),
+        [row[6] for row in rows],
     )
     return history if release is None else _only_release(history, release)
 
@@ -126,14 +128,16 @@ def _spans(
 
 def _only_release(history: StoredHistory, release: str) -> StoredHistory:
     times, moments, spans, end = list[float](), list[float | None](), list[ReleaseSpan](), 0.0
+    ids: list[int] = []
     for span in history.releases:
         if span.name == release:
             first, chosen = len(times), slice(span.first_failure, span.last_failure)
             times += [end + (time - span.start) for time in history.times[chosen]]
             moments += history.moments[chosen]
+            ids += history.ids[chosen]
             start, end = end, end + (span.end - span.start)
             spans.append(ReleaseSpan(release, span.started, start, end, first, len(times)))
-    return StoredHistory(times, end, moments, spans)
+    return StoredHistory(times, end, moments, spans, ids)
 
 
 def read_runs(db: Database, service: str, most: int = 1000) -> list[Run]:

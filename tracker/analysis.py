@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from .alarms import DEFAULT_BUDGET, Alarm, degradations
 from .analysis_models import ModelResult, MusaResult, model_results, musa_result
+from .dispersion import dispersion
 from .estimate import assess
 from .history import History
 from .models import MODEL_NAMES, Interval, Ranked, rank
@@ -40,7 +42,7 @@ class Record:
     origin: float | None = None
     """Unix time of the history's zero, where its clock is the calendar."""
     moments: Sequence[float | None] = ()
-    """Unix time of each failure in the history, where its clock is another."""
+    """Where its clock is another: Unix time of each failure or, for counts, of each period's end."""
     starts_at_failure: bool = False
     """One more failure, not in the history, started the clock."""
     releases: Sequence[Release] = ()
@@ -102,6 +104,8 @@ class ReleaseResult:
     start: float
     exposure: float
     failures: int
+    intensity_interval: Interval
+    """For its average failure rate."""
     ratio: float | None = None
     """Its failure rate over that of the release before."""
     ratio_interval: Interval | None = None
@@ -129,6 +133,8 @@ class Findings:
     objective: Objective | None
     degraded: bool
     alarms: list[AlarmResult]
+    false_alarms_allowed: float
+    """How many the budget would let chance raise, on average, in a record this long."""
     releases: list[ReleaseResult]
     leading_model: str | None
     models: list[ModelResult]
@@ -180,6 +186,7 @@ def analyze(record: Record, questions: Questions | None = None, progress: Progre
         objective=Objective(objective, judge_objective(estimate, objective)) if objective else None,
         degraded=bool(alarms) and alarms[-1].cleared is None,
         alarms=[_alarm_result(alarm, record) for alarm in alarms],
+        false_alarms_allowed=_false_alarms_allowed(history, asked.false_alarm_budget),
         releases=_release_results(record.releases),
         leading_model=ranking[0].curve.name if ranking and ranking[0].supported else None,
         models=models,
@@ -194,6 +201,12 @@ def _round_mission(mttf: float | None, unit: str | None) -> float | None:
     if unit == "seconds" and mttf >= 60:
         return max(span for span in (60.0, 600.0, 3600.0, 86400.0, 7 * 86400.0, 30 * 86400.0) if span <= mttf)
     return 10.0 ** math.floor(math.log10(mttf))
+
+
+def _false_alarms_allowed(history: History, budget: float) -> float:
+    """The budget is the chance of one in 200 failures, or in 200 periods with failures."""
+    entries = history.failures if history.counts is None else int(np.count_nonzero(history.counts))
+    return -math.log1p(-budget) * entries / 200
 
 
 def _bounded(interval: tuple[float, float]) -> Interval:
@@ -225,9 +238,20 @@ def _release_results(releases: Sequence[Release]) -> list[ReleaseResult]:
                 start=release.start,
                 exposure=release.history.end,
                 failures=release.history.failures,
+                intensity_interval=_average_rate_interval(release.history),
                 ratio=change and change.ratio,
                 ratio_interval=change and _bounded(change.interval),
                 verdict=change and change.verdict,
             )
         )
     return results
+
+
+def _average_rate_interval(history: History) -> Interval:
+    """The exact Poisson interval, on a count divided by its dispersion."""
+    if history.end == 0:
+        return Interval(None, None)
+    spread = dispersion(history)
+    count, exposure = history.failures / spread, history.end / spread
+    low = float(gammaincinv(count, 0.05)) if count else 0.0
+    return Interval(low / exposure, float(gammaincinv(count + 1, 0.95)) / exposure)

@@ -9,12 +9,15 @@ from ...config.durations import format_duration
 from ...tracker.files import SECONDS_PER_UNIT
 
 
-def figure(value: float) -> str:
-    """Three significant digits, without an exponent where a person would not write one."""
+def figure(value: float, digits: int = 3) -> str:
+    """So many significant digits, without an exponent where a person would not write one."""
     if value == 0 or not 1e-3 <= abs(value) < 1e9:
-        return f"{value:.3g}"
-    rounded = round(value, 2 - math.floor(math.log10(abs(value))))
-    return f"{rounded:,.0f}" if abs(rounded) >= 100 else f"{rounded:.3g}"
+        return f"{value:.{digits}g}"
+    return f"{round(value, digits - 1 - math.floor(math.log10(abs(value)))):,.10g}"
+
+
+def rough(value: float, digits: int = 2) -> str:
+    return figure(value, max(digits, 3) if value >= 100 else digits)
 
 
 def span(interval: tuple[float | None, float | None], show: Callable[[float], str] = figure) -> str:
@@ -62,9 +65,54 @@ class Clock:
         return f"{date:%Y-%m-%d %H:%M} UTC" if date else f"{self.exact(time)} in"
 
     def rate(self, intensity: float, interval: tuple[float | None, float | None]) -> str:
-        scale, per = 1.0, f"per {self.unit.removesuffix('s')}" if self.unit else "per unit of time"
-        if self.unit == "seconds":
-            units = ("seconds", "minutes", "hours", "days", "years")
-            unit = next((unit for unit in units if intensity * SECONDS_PER_UNIT[unit] >= 0.1), "years")
-            scale, per = SECONDS_PER_UNIT[unit], f"per {unit[:-1]}"
-        return f"{figure(intensity * scale)} {per} ({span(interval, lambda rate: figure(rate * scale))})"
+        scale, per = self.rate_scale(intensity)
+        return f"{figure(intensity * scale)} per {per} ({span(interval, lambda rate: figure(rate * scale))})"
+
+    def rate_scale(self, intensity: float) -> tuple[float, str]:
+        """The stretch to count failures over: its size on the record's clock, and its name."""
+        if self.unit != "seconds":
+            return 1.0, self.unit.removesuffix("s") if self.unit else "unit of time"
+        units = ("seconds", "minutes", "hours", "days", "years")
+        unit = next((unit for unit in units if intensity * SECONDS_PER_UNIT[unit] >= 0.1), "years")
+        return SECONDS_PER_UNIT[unit], unit[:-1]
+
+
+@dataclass(frozen=True)
+class SpokenClock(Clock):
+    """For a report, whose reader may not know that 87m is minutes, nor care for a third digit."""
+
+    digits: int = 2
+
+    def scale(self, value: float) -> tuple[float, str]:
+        """The unit that suits a length: its size on the record's clock, and its name."""
+        if self.unit != "seconds":
+            return 1.0, self.unit or "time units"
+        units = ("years", "days", "hours", "minutes")
+        unit = next((unit for unit in units if value >= 2 * SECONDS_PER_UNIT[unit]), "seconds")
+        return SECONDS_PER_UNIT[unit], unit
+
+    def number(self, value: float) -> str:
+        return rough(value, self.digits)
+
+    def length(self, value: float) -> str:
+        return self._spoken(value, self.number)
+
+    def exactly(self, value: float) -> str:
+        """For a length that somebody chose: an hour is not "60 minutes"."""
+        if self.unit == "seconds" and value in (60, 3600, 86400):
+            return f"1 {self.scale(2 * value)[1][:-1]}"
+        return self._spoken(value, figure)
+
+    def reading(self, value: float) -> str:
+        return self._spoken(value, lambda number: figure(number, self.digits + 1))
+
+    def between(self, interval: tuple[float | None, float | None]) -> str:
+        low, high = interval
+        if low is None or high is None or low < self.scale(high)[0]:
+            return span(interval, self.length)
+        return f"{self.number(low / self.scale(high)[0])} to {self.length(high)}"
+
+    def _spoken(self, value: float, show: Callable[[float], str]) -> str:
+        size, unit = self.scale(value)
+        number = show(value / size)
+        return f"{number} {unit.removesuffix('s') if number == '1' else unit}"

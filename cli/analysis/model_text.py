@@ -17,11 +17,23 @@ if a goodness-of-fit test rejects it. In brackets: 90% intervals, true only if
 the model is. For the present MTTF, prefer the figure at the top."""
 
 
+def backed_models(findings: Findings) -> list[ModelResult]:
+    """Figures from a curve that the trend test does not back would claim a change that may be chance."""
+    backed = {model.name: model for model in findings.models if model.supported}
+    return [model for model in backed.values() if model.limit not in backed]
+
+
+def left_out(findings: Findings) -> dict[str, list[str]]:
+    """The names of the other models, by reason."""
+    shown, reasons = backed_models(findings), defaultdict[str, list[str]](list)
+    for model in findings.models:
+        if model not in shown:
+            reasons[_why_left_out(model)].append(model.name)
+    return reasons
+
+
 def print_models(findings: Findings, clock: Clock, in_full: Collection[str]) -> None:
-    fitted = [model for model in findings.models if model.rank]
-    # Figures from a curve that the trend test does not back would claim a change that may be chance.
-    backed = {model.name for model in fitted if model.supported}
-    shown = [model for model in fitted if model.supported and model.limit not in backed]
+    shown = backed_models(findings)
     click.echo(
         "\nModels, best first" + (f" (times in {clock.unit})" if clock.unit not in (None, "seconds") else "")
     )
@@ -31,7 +43,7 @@ def print_models(findings: Findings, clock: Clock, in_full: Collection[str]) -> 
         right=["Gain", "AIC"],
     )
     click.echo(_LEGEND)
-    _print_left_out([model for model in findings.models if model not in shown])
+    _print_left_out(left_out(findings))
     if findings.objective and findings.objective.verdict != "met":
         _print_efforts(shown, clock, findings.objective.mttf)
     if in_full and clock.unit:
@@ -56,10 +68,7 @@ def _row(model: ModelResult, clock: Clock) -> tuple[str, ...]:
     )
 
 
-def _print_left_out(models: list[ModelResult]) -> None:
-    reasons = defaultdict[str, list[str]](list)
-    for model in models:
-        reasons[_why_left_out(model)].append(model.name)
+def _print_left_out(reasons: dict[str, list[str]]) -> None:
     if reasons:
         click.echo("\nLeft out")
     for reason, names in reasons.items():
@@ -71,7 +80,7 @@ def _why_left_out(model: ModelResult) -> str:
     if model.rank is None:
         return f"Not fitted, since {model.note}"
     if model.limit == "constant" or (model.limit and model.supported):
-        return f"The best fit is the {model.limit} model"
+        return f"No different from {model.limit}"
     if model.mttf is None:
         return "The best fit claims that no fault is left"
     return "The trend test does not confirm the change shown"

@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING, Literal
 from ...config.loading import nearest
 from ...config.settings import TimeBase
 from ...tracker.analysis import Questions, Record, Release
-from ...tracker.files import ReadOptions
+from ...tracker.files import Incident, ReadOptions
 from ...tracker.history import History
 from ..common import BadInput, read_settings, reading, require_service
 from ..file_options import Source, read_file
+from .report import Background
 
 if TYPE_CHECKING:
+    from ...store.library import Database
     from ...store.reading import StoredHistory
+
+_CLOCKS: dict[str | None, str] = {"uptime": "uptime", "cpu": "CPU time"}
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,13 @@ class Subject:
     source: Source
     questions: Questions = field(default_factory=Questions)
     """What the service's settings ask."""
+    background: Background = field(default_factory=Background)
+    """Filled in only for a report."""
 
 
-def from_file(path: Path, service: str | None, selection: Selection, options: ReadOptions) -> Subject:
+def from_file(
+    path: Path, service: str | None, selection: Selection, options: ReadOptions, *, for_report: bool
+) -> Subject:
     asked = [
         ("service", service),
         ("release", selection.release),
@@ -46,10 +54,14 @@ def from_file(path: Path, service: str | None, selection: Selection, options: Re
     )
     found, source = read_file(path, options)
     moments = found.moments[found.starts_at_failure :] if found.origin is None else ()
-    return Subject(Record(found.history, found.unit, found.origin, moments, found.starts_at_failure), source)
+    record = Record(found.history, found.unit, found.origin, moments, found.starts_at_failure)
+    incidents = found.incidents() if for_report else ()
+    return Subject(
+        record, source, background=Background(clock=_CLOCKS.get(found.time_base), incidents=incidents)
+    )
 
 
-def from_service(settings_path: Path, name: str, selection: Selection) -> Subject:
+def from_service(settings_path: Path, name: str, selection: Selection, *, for_report: bool) -> Subject:
     # Imported here, since analysing a file must work where the store does not.
     from ...store.reading import read_history, service_names
 
@@ -73,6 +85,7 @@ def from_service(settings_path: Path, name: str, selection: Selection) -> Subjec
             known = [span.name for span in read_history(db, name, time_base).releases if span.name]
             advice = nearest(selection.release, known) if known else "it has none on record"
             raise BadInput(f"{name} has no release {selection.release!r}; {advice}")
+        background = _background(db, name, time_base, stored) if for_report else Background()
 
     history = History.from_times(stored.times, max([stored.end, *stored.times[-1:]]))
     record = Record(
@@ -90,7 +103,23 @@ def from_service(settings_path: Path, name: str, selection: Selection) -> Subjec
             notes.append(
                 f"The objective is for all failures on the {own_base} clock, so it is not judged here."
             )
-    return Subject(record, Source(name, _described(time_base, selection), tuple(notes)), questions)
+    return Subject(
+        record, Source(name, _described(time_base, selection), tuple(notes)), questions, background
+    )
+
+
+def _background(db: "Database", name: str, time_base: TimeBase, stored: "StoredHistory") -> Background:
+    from ...store.reading import read_failures
+    from ...store.resuming import read_assessment
+
+    failures = {failure.id: failure for failure in read_failures(db, name)}
+    incidents = [
+        Incident(at, moment, failure.kind, failure.message, failure.release or "", failure.fingerprint)
+        for at, moment, failure in zip(
+            stored.times, stored.moments, map(failures.__getitem__, stored.ids), strict=True
+        )
+    ]
+    return Background(clock=_CLOCKS.get(time_base), incidents=incidents, assessment=read_assessment(db, name))
 
 
 def _releases(stored: "StoredHistory") -> list[Release]:

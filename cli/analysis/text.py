@@ -1,13 +1,13 @@
 """An analysis for people to read: the verdict first, then alarms, releases and models."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import click
 
-from ...tracker.analysis import AlarmResult, Findings
+from ...tracker.analysis import AlarmResult, Findings, ReleaseResult
 from ..common import print_table
 from ..file_options import Source, print_source
-from .figures import Clock, percentage, span, with_interval
+from .figures import Clock, figure, percentage, span, with_interval
 from .model_text import print_models
 
 _LATEST_SHOWN = 10
@@ -26,6 +26,8 @@ def print_analysis(findings: Findings, source: Source, in_full: Collection[str])
     print_table(("", ""), _summary(findings, clock))
     if findings.alarms:
         _print_alarms(findings.alarms, clock)
+        if caution := false_alarm_caution(findings):
+            click.echo(caution)
     if findings.releases:
         _print_releases(findings, clock)
     if findings.failures_fitted and findings.exposure:
@@ -81,6 +83,11 @@ def _degradation(findings: Findings, clock: Clock) -> str:
     )
 
 
+def false_alarm_caution(findings: Findings) -> str:
+    allowed = round(findings.false_alarms_allowed)
+    return f"In a record this long, chance alone may raise about {allowed:,}." if allowed else ""
+
+
 def _heading(title: str, total: int) -> None:
     click.echo(
         f"\n{title}" + (f" (the latest {_LATEST_SHOWN} of {total:,})" if total > _LATEST_SHOWN else "")
@@ -101,15 +108,18 @@ def _print_alarms(alarms: list[AlarmResult], clock: Clock) -> None:
     print_table(("At failure", "Rise began", "Rate multiplied by", "Cleared"), rows, right=["At failure"])
 
 
+def release_ratio(release: ReleaseResult, show: Callable[[float], str] = figure) -> str:
+    interval = release.ratio_interval
+    if interval is None or (not interval.low and interval.high is None):
+        return "-"
+    return span(interval, show) if release.ratio is None else with_interval(release.ratio, interval, show)
+
+
 def _print_releases(findings: Findings, clock: Clock) -> None:
     _heading("Releases, each against the one before", len(findings.releases))
     rows: list[tuple[str, ...]] = []
     for release in findings.releases[-_LATEST_SHOWN:]:
-        interval = release.ratio_interval
-        if interval is None or (not interval.low and interval.high is None):
-            ratio = "-"
-        else:
-            ratio = span(interval) if release.ratio is None else with_interval(release.ratio, interval)
+        ratio = release_ratio(release)
         name, exposure = release.name or "(unnamed)", clock.length(release.exposure)
         rows.append((name, f"{release.failures:,}", exposure, ratio, release.verdict or "-"))
     print_table(

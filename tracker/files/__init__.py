@@ -3,7 +3,7 @@
 from .names import SECONDS_PER_UNIT
 from .options import DateOrder, DecimalMark, FileError, Layout, ReadOptions
 from .reader import read_failures
-from .record import FailureFile
+from .record import FailureFile, Incident
 
 __all__ = [
     "SECONDS_PER_UNIT",
@@ -11,6 +11,7 @@ __all__ = [
     "DecimalMark",
     "FailureFile",
     "FileError",
+    "Incident",
     "Layout",
     "ReadOptions",
     "read_failures",

@@ -5,7 +5,7 @@ from fieldwatch.tracker.files import FileError, ReadOptions, read_failures
 
 @pytest.fixture(scope="session")
 def read(tmp_path_factory):
-    """Reads text or bytes as a file. One file serves the session, since Hypothesis calls a test many times."""
+    """Reads text or bytes as a file. It serves the session, since Hypothesis calls a test many times."""
     path = tmp_path_factory.mktemp("files") / "failures"
 
     def read(content, **options):

@@ -13,7 +13,8 @@ from support.shared_data import shared_path
 NAMES = ["FN", "IF", "FT", "T", "FC", "CFC", "Opened", "time", "count", "week", "length", "service", "kind",
          "fingerprint", "uptime", "gaps", "quiet", "end", "unit", ""]  # fmt: skip
 CELLS = ["0", "1", "2", "3", "-1", "2.5", "1,234", "1e99", "", "x", "Total", "Hours", '"', "²", "٣", "10:00",
-         "2026-01-05", "2026-01-06 10:00", "01/02/26", "2026-03", "1700000000", "45000", "5 Jan 26"]  # fmt: skip
+         "2026-01-05", "2026-01-06 10:00", "01/02/26", "2026-03", "1700000000", "45000",
+         "5 Jan 26"]  # fmt: skip
 TABLES = st.integers(1, 5).flatmap(
     lambda width: st.tuples(
         st.lists(st.lists(st.sampled_from(NAMES), min_size=width, max_size=width), max_size=1),

@@ -1,0 +1,7 @@
+"""An analysis as one HTML page."""
+
+from ....exporters.report import Table
+from .facts import Background
+from .page import report_option, write_report
+
+__all__ = ["Background", "Table", "report_option", "write_report"]

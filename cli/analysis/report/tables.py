@@ -1,0 +1,134 @@
+"""A report's tables. Each function gives none where there is nothing to list."""
+
+from ....exporters.report import Table
+from ....store.advice import Advised, Recommendation
+from ..figures import SpokenClock, rough, with_interval
+from ..model_text import backed_models, left_out
+from ..text import false_alarm_caution, release_ratio
+from .facts import Facts, cause_name, day_and_time, release_name, shortened
+from .timeline import MOST_MARKS
+
+_MOST_CAUSES = 10
+_SETTINGS: dict[Advised, str] = {
+    "hang_timeout": "Hang timeout",
+    "backoff_initial": "First backoff",
+    "backoff_max": "Longest backoff",
+    "preventive_restart": "Preventive restart",
+    "checkpoint_interval": "Checkpoint interval",
+}
+
+
+def release_table(facts: Facts) -> list[Table]:
+    releases = facts.findings.releases
+    rows = [
+        (
+            release_name(release.name),
+            f"{release.failures:,}",
+            facts.clock.length(release.exposure),
+            release_ratio(release, rough),
+            release.verdict or "-",
+        )
+        for release in releases[-MOST_MARKS:]
+    ]
+    headers = ("Release", "Failures", "Running time", "Rate against the one before", "Verdict")
+    note = _latest(len(releases)) + "A ratio above 1 means more failures. In brackets: 90% intervals."
+    return [Table("Releases", headers, rows, headers[1:3], note)] if rows else []
+
+
+def alarm_table(facts: Facts) -> list[Table]:
+    alarms = facts.findings.alarms
+    rows = [
+        (
+            facts.when(alarm.since),
+            f"{alarm.failure:,}",
+            with_interval(alarm.factor, alarm.factor_interval, rough),
+            "Still stands" if alarm.cleared is None else facts.when(alarm.cleared),
+        )
+        for alarm in alarms[-MOST_MARKS:]
+    ]
+    headers = ("Rise began", "Raised at failure", "Rate multiplied by", "Cleared")
+    note = _latest(len(alarms)) + "In brackets: 90% intervals. " + false_alarm_caution(facts.findings)
+    return [Table("Degradation alarms", headers, rows, headers[1:2], note)] if rows else []
+
+
+def model_table(facts: Facts) -> list[Table]:
+    findings = facts.findings
+    if findings.mttf is None:
+        return []
+    size, unit = facts.clock.scale(findings.mttf)
+    rows = [
+        (
+            f"{model.name} (as {model.limit})" if model.limit else model.name,
+            f"{model.prequential.gain:+.2f}" if model.prequential else "-",
+            f"{model.aic:,.1f}",
+            {None: "-", True: "poor", False: "ok"}[model.rejected],
+            with_interval(model.mttf, model.mttf_interval, lambda time: facts.clock.number(time / size)),
+            with_interval(model.remaining_faults, model.remaining_faults_interval, rough),
+        )
+        for model in backed_models(findings)
+    ]
+    headers = ("Model", "Forecast gain", "AIC", "Fit", f"MTTF now ({unit})", "Faults left")
+    note = (
+        "Best first. The gain is how far a model's past forecasts beat a constant rate's, in nats each. The "
+        "90% intervals in brackets hold only if that model is right, so for the present MTTF prefer the "
+        "figure at the top of this report."
+    )
+    if others := [
+        f"{', '.join(names)} ({why[0].lower()}{why[1:]})" for why, names in left_out(findings).items()
+    ]:
+        note += f" Left out: {'; '.join(others)}."
+    return [Table("Models", headers, rows, headers[1:3], note)] if rows else []
+
+
+def cause_table(facts: Facts) -> list[Table]:
+    total, shown = len(facts.background.incidents), facts.causes[:_MOST_CAUSES]
+    columns = {
+        "Cause": [cause_name(group, 160) for group in shown],
+        "Kind": [shortened(group[-1].kind, 20) for group in shown],
+        "Failures": [f"{len(group):,}" for group in shown],
+        "Share": [f"{len(group) / total:.0%}" if len(group) >= total / 100 else "<1%" for group in shown],
+        "Since the rise": [f"{facts.since_the_rise(group):,}" for group in shown if facts.alarm],
+        "Last seen": [day_and_time(last) if (last := group[-1].moment) else "" for group in shown],
+    }
+    filled = {header: cells for header, cells in columns.items() if any(cells)}
+    note = "Messages that differ only in numbers or identifiers are one cause; the latest is shown."
+    if rest := total - sum(map(len, shown)):
+        note += f" Other or undescribed causes account for {rest:,} more."
+    rows = list(zip(*filled.values(), strict=True))
+    return (
+        [Table("Top causes", list(filled), rows, ("Failures", "Share", "Since the rise"), note)]
+        if rows
+        else []
+    )
+
+
+def advice_table(facts: Facts) -> list[Table]:
+    assessment = facts.background.assessment
+    if assessment is None or not assessment.advice.settings:
+        return []
+    advice, clock = assessment.advice, SpokenClock("seconds")
+    rows = [
+        (
+            _SETTINGS[setting],
+            _advised(one, clock),
+            f"{clock.length(saved)} a day"
+            if one.enough_data and (saved := one.downtime_saved or 0) > 0
+            else "-",
+            shortened(one.evidence, 400),
+        )
+        for setting, one in advice.settings.items()
+    ]
+    note = f"From the daemon's refit of {day_and_time(assessment.time)}."
+    if advice.cure_rate is not None:
+        note += f" A restart cures about {advice.cure_rate:.0%} of failures."
+    return [Table("Restart advice", ("Setting", "Advice", "Downtime saved", "Evidence"), rows, note=note)]
+
+
+def _advised(recommendation: Recommendation, clock: SpokenClock) -> str:
+    if not recommendation.enough_data:
+        return "Too early to say"
+    return "None" if recommendation.seconds is None else clock.exactly(recommendation.seconds)
+
+
+def _latest(total: int) -> str:
+    return f"The latest {MOST_MARKS} of {total:,}. " if total > MOST_MARKS else ""

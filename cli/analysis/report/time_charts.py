@@ -1,0 +1,147 @@
+"""A report's charts over time: failures, MTTF, failure rate and the trend test."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....exporters.report import Band, Chart, Line
+from ....tracker.history import History
+from ....tracker.models import Curve
+from ..figures import rough
+from .facts import Facts
+from .timeline import Timeline
+
+_AHEAD = 0.2  # of the record's length
+_MOST_STEPS = 1000
+_CRITICAL = 1.96
+
+
+def failures_chart(facts: Facts, timeline: Timeline) -> Chart:
+    findings, history = facts.findings, facts.record.history
+    end, seen, first = history.end, findings.failures, facts.record.starts_at_failure
+    ahead = _AHEAD * end
+    times, totals = staircase(history)
+    shape = "steps" if history.counts is None else "solid"
+    lines = [Line("Recorded", timeline.places(times), [total + first for total in totals], "record", shape)]
+    grid = np.linspace(0, end + ahead, 181)
+    for place, curve in enumerate(drawn_curves(facts)):
+        if (expected := curve.expected_failures(grid)) is not None:
+            ink = "faint" if curve.name == "constant" else "third" if place else "second"
+            x, y = timeline.places(grid), (expected + first).tolist()
+            lines.append(Line(f"{curve.name} model", x, y, ink, "dotted" if place else "solid"))
+    future = timeline.places([end, end + ahead])
+    low, high = (ahead * (rate or 0) for rate in findings.intensity_interval)
+    band = Band("Its 90% interval", future, [seen, seen + low], [seen, seen + high], "main")
+    if findings.intensity is None:
+        band, caption, top = (
+            replace(band, label="Upper bound on the expected number"),
+            "Nothing has failed in this time.",
+            seen + 3,
+        )
+    else:
+        more = ahead * findings.intensity
+        lines.append(Line("Forecast at the present rate", future, [seen, seen + more], "main", "dashed"))
+        top = min(seen + high, 2 * seen + 2)
+        caption = (
+            "The steeper the line, the more often failures came. At the present rate, the next "
+            f"{facts.running(ahead)} would bring {rough(more)} more on average "
+            f"({rough(low)} to {rough(high)}); the actual number will scatter around that."
+        )
+    return replace(
+        timeline.chart("Failures so far, and the forecast", caption, end + ahead),
+        y_label="Failures",
+        y_range=(0 if seen else -0.1, 1.08 * top),
+        y_scale="whole",
+        lines=lines,
+        bands=[band],
+        marks=timeline.marks(named=True),
+        wide=True,
+    )
+
+
+def rate_charts(facts: Facts, timeline: Timeline) -> list[Chart]:
+    """The MTTF and its inverse."""
+    findings = facts.findings
+    known = [stop for stop in facts.stops if stop.intensity] or facts.stops
+    x = timeline.places([stop.time for stop in known])
+    low, high = np.array([stop.intensity_interval for stop in known]).T
+    rates = np.array([stop.intensity or stop.intensity_interval[1] for stop in known])
+    size, unit = facts.clock.scale(1 / rates[-1])
+    per_size, per = facts.clock.rate_scale(rates[-1])
+    mttf = timeline.chart(
+        "Mean time to failure", "Higher is better. Each point uses only what was known by then."
+    )
+    rate = timeline.chart("Failure intensity", "Lower is better. It falls for as long as nothing fails.")
+    charts: list[Chart] = []
+    for chart, label, power, factor, bound in (
+        (mttf, f"MTTF ({unit})", -1, 1 / size, "Lower bound, 95%"),
+        (rate, f"Failures per {per}", 1, per_size, "Upper bound, 95%"),
+    ):
+        values: list[float] = (factor * rates**power).tolist()
+        lines = [Line("Estimate" if findings.intensity else bound, x, values, "main")]
+        lines.append(Line("", x[-1:], values[-1:], "main", "point"))
+        bands: list[Band] = []
+        must_show = list(values)
+        if findings.intensity:
+            one, other = ((factor * side**power).tolist() for side in (low, high))
+            bands.append(Band("90% interval", x, one, other, "main"))
+            must_show += [bands[0].low[-1], bands[0].high[-1]]
+        if findings.objective:
+            aim = factor * findings.objective.mttf**-power
+            lines.append(Line("Objective", chart.x_range, [aim, aim], "good", "dashed"))
+            must_show.append(aim)
+        charts.append(
+            replace(
+                chart,
+                y_label=label,
+                y_range=log_range(must_show),
+                y_scale="log",
+                lines=lines,
+                bands=bands,
+                marks=timeline.marks(),
+            )
+        )
+    return charts
+
+
+def trend_chart(facts: Facts, timeline: Timeline) -> Chart | None:
+    scored = [(stop.time, stop.trend_score) for stop in facts.stops if stop.trend_score is not None]
+    if not scored:
+        return None
+    x, scores = timeline.places([time for time, _ in scored]), [score for _, score in scored]
+    chart = timeline.chart(
+        "Trend test",
+        "The Laplace test of the record up to each point, allowing for bursts. Above the band, failures are "
+        f"becoming more frequent; below it, rarer. It ends at {scores[-1]:+.1f}."
+        + (" A recent jump shows in the alarm long before it shows here." if facts.alarm else ""),
+    )
+    return replace(
+        chart,
+        y_label="Laplace factor",
+        y_range=(1.15 * min(-3, *scores), 1.15 * max(3, *scores)),
+        lines=[Line("Test result", x, scores, "main"), Line("", x[-1:], scores[-1:], "main", "point")],
+        bands=[Band("Could be chance", chart.x_range, [-_CRITICAL] * 2, [_CRITICAL] * 2, "faint")],
+    )
+
+
+def drawn_curves(facts: Facts) -> list[Curve]:
+    """The two best models that the trend test supports, and the constant rate that they must beat."""
+    backed = [entry.curve for entry in facts.analysis.ranking if entry.supported]
+    names = {curve.name for curve in backed}
+    best = [curve for curve in backed if curve.limit not in names][:2]
+    return best + [curve for curve in backed if curve.name == "constant" and curve not in best]
+
+
+def staircase(history: History) -> tuple[list[float], list[float]]:
+    """Times and running totals from zero to the end, thinned to what a page can show."""
+    totals = np.arange(1.0, history.failures + 1) if history.counts is None else np.cumsum(history.counts)
+    kept = np.arange(len(totals))
+    if len(kept) > _MOST_STEPS:  # evenly along both axes, so that neither a burst nor a lull is lost
+        along = np.searchsorted(history.times, np.linspace(0, float(history.times[-1]), _MOST_STEPS // 2))
+        kept = np.union1d(along, kept[:: -2 * len(kept) // _MOST_STEPS])
+    return [0, *history.times[kept].tolist(), history.end], [0, *totals[kept].tolist(), history.failures]
+
+
+def log_range(values: Sequence[float]) -> tuple[float, float]:
+    return min(values) / 1.8, max(values) * 1.8
