@@ -159,7 +159,7 @@ class ServiceSettings(Section, frozen=True):
     @property
     def objective(self) -> float | None:
         """The least acceptable MTTF, in the unit of `time_base`."""
-        return self.objective_mttf or self.objective_uses
+        return float(self.objective_mttf) if self.objective_mttf else self.objective_uses
 
 
 class Credentials(Section, frozen=True):

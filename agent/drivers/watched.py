@@ -150,9 +150,11 @@ class Watched(ProcessDriver):
 
     def _targets(self) -> list[Process]:
         # Other sessions below a watched service, such as logins below sshd, are not ours to end.
-        mine = [
-            member for member in super()._targets() if member.session == self._session or member == self.main
-        ]
+        members = super()._targets()
+        for member in members:
+            if self.main and member.identity == self.main.identity:
+                self._session = member.session  # It may have detached since we found it.
+        mine = [member for member in members if member.session == self._session]
         if not self._may_signal or self._finder.find(self.main, self._remains).doubtful:
             return []
         heir = None if self.main else self._finder.find(None, self._remains).process
