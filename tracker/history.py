@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 
+_SHORTEST_SHARE = 1e-15
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -23,9 +25,8 @@ class History:
     @classmethod
     def from_gaps(cls, gaps: ArrayLike, quiet: float = 0.0) -> History:
         """Times between failures, then the failure-free tail."""
-        times = np.cumsum(_amounts(gaps, "gaps"))
-        tail = _amounts([quiet], "quiet")[0]
-        return cls(times, float(times[-1] + tail if len(times) else tail))
+        readings = _running_total(np.append(_amounts(gaps, "gaps"), _amounts([quiet], "quiet")), "gaps")
+        return cls(readings[:-1], float(readings[-1]))
 
     @classmethod
     def from_times(cls, times: ArrayLike, end: float | None = None) -> History:
@@ -48,7 +49,8 @@ class History:
             raise ValueError(f"there are {len(seen)} counts but {len(spans)} lengths")
         if np.any(spans == 0):
             raise ValueError("lengths must be above zero")
-        ends = np.cumsum(spans)
+        # A period too short to move the running total would come back from `gaps` with no length.
+        ends = np.cumsum(np.maximum(spans, _SHORTEST_SHARE * _running_total(spans, "lengths")))
         return cls(ends, float(ends[-1]) if len(ends) else 0.0, seen)
 
     @property
@@ -64,6 +66,14 @@ class History:
     def quiet(self) -> float:
         """The time after the last entry of `times`."""
         return self.end - float(self.times[-1]) if len(self.times) else self.end
+
+
+def _running_total(amounts: Floats, name: str) -> Floats:
+    with np.errstate(over="ignore"):
+        totals = np.cumsum(amounts)
+    if len(totals) and np.isinf(totals[-1]):
+        raise ValueError(f"the {name} are too large to add up; use a larger unit")
+    return totals
 
 
 def _amounts(values: ArrayLike, name: str) -> Floats:

@@ -53,7 +53,7 @@ def _timed_factor(history: History) -> float | None:
 
 
 def _counted_factor(counts: Floats, shares: Floats) -> float | None:
-    offsets = np.cumsum(shares) - shares / 2 - 0.5
+    offsets: Floats = np.cumsum(shares) - shares / 2 - 0.5
     variance = float(counts.sum() * (shares @ offsets**2))
     return float(counts @ offsets) / math.sqrt(variance) if len(counts) > 1 and variance > 0 else None
 
@@ -62,7 +62,8 @@ def _gap_dispersion(gaps: Floats) -> float:
     """From differences between neighbours, which the trend under test barely inflates."""
     if len(gaps) < 2 or gaps.sum() == 0:
         return 1.0
-    return max(1.0, float(np.mean(np.diff(gaps / gaps.mean()) ** 2)) / 2)
+    steps: Floats = np.diff(gaps) / gaps.mean()
+    return max(1.0, float(steps @ steps) / len(steps) / 2)
 
 
 def _slow_dispersion(counts: Floats, shares: Floats) -> float:

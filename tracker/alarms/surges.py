@@ -47,6 +47,7 @@ def first_surge(gaps: Floats, ticks: Floats, first: int, false_alarms_per_failur
     starts = np.maximum(onsets - _BASELINES, 0)
     sizes = onsets - starts
     usual = np.exp((log_sums[onsets] - log_sums[starts]) / sizes) * (unknown[onsets] == unknown[starts])
+    usual = np.minimum(usual, (times[onsets] - times[starts]) / sizes)  # many ties may share one tick
     # A run that begins or ends in a tie may have taken up to a tick more than the clock shows.
     hidden = ticks * (gaps == 0)
     usual -= hidden[onsets]
@@ -58,7 +59,8 @@ def first_surge(gaps: Floats, ticks: Floats, first: int, false_alarms_per_failur
         mean_gap = (times[stops] - times[stops - run] + hidden[stops - 1]) / run
         column, row = np.nonzero(((usual[:, :room] > _SMALLEST_FACTOR * mean_gap) & (mean_gap > 0)).T)
         error = np.sqrt(variances[onsets[column] - 1] * (1 / sizes[row, column] + 1 / run))
-        chances = ndtr(np.log(mean_gap[column] / usual[row, column]) / error)
+        scores: Floats = np.log(mean_gap[column] / usual[row, column]) / error
+        chances = ndtr(scores)
         for hit in np.flatnonzero(chances < allowed[column])[: len(_BASELINES)]:
             onset, start = int(onsets[column[hit]]), int(starts[row[hit], column[hit]])
             found.append(Surge(onset + run - 1, float(chances[hit]), onset, start))
@@ -74,6 +76,6 @@ def _log_variances(logs: Floats, known: NDArray[np.bool_]) -> Floats:
         totals = np.cumsum(np.concatenate(([0.0, 0.0], values)))[: len(logs)]
         return totals - totals[oldest]
 
-    squares, pairs = recent(paired * np.diff(logs[:-1]) ** 2 / 2), recent(paired * 1.0)
+    squares, pairs = recent(paired * np.diff(logs[:-1]) ** 2 / 2), recent(paired.astype(np.float64))
     pooled = (squares + _PRESUMED_PAIRS * _POISSON_VARIANCE) / (pairs + _PRESUMED_PAIRS)
     return np.maximum(pooled, _POISSON_VARIANCE)
