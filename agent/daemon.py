@@ -107,6 +107,7 @@ class Daemon:
             dropped_failures=writer.dropped,
             stalls=self._host.clock.stalls,
             exporters=self._exporters.problems(),
+            export_interval=float(self._settings.export_interval),
         )
         return Snapshot(tuple(service.snapshot() for service in list(self._roster.services.values())), agent)
 

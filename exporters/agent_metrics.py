@@ -14,6 +14,7 @@ AGENT_METRICS: tuple[Metric[AgentSnapshot], ...] = (
     Metric("agent_sample_interval_seconds", "The sample_interval setting", lambda a: a.sample_interval),
     Metric("agent_refit_age_seconds", "Time since it last refitted every service", lambda a: a.refit_age),
     Metric("agent_refit_interval_seconds", "The refit_interval setting", lambda a: a.refit_interval),
+    Metric("agent_export_interval_seconds", "The export_interval setting", lambda a: a.export_interval),
     Metric("agent_refit_errors_total", "Refits that failed or ran out of time", lambda a: a.refit_errors),
     Metric("agent_settings_success", "0 if the last reload was refused", lambda a: not a.settings_problem),
     Metric(

@@ -48,6 +48,7 @@ class AgentSnapshot(Struct, frozen=True):
     stalls: int
     exporters: dict[str, str | None] = {}
     """Each one that writes or pushes, with what is wrong with it, or None if it works."""
+    export_interval: float | None = None
 
 
 class Snapshot(Struct, frozen=True):
