@@ -1,0 +1,1 @@
+"""`fieldwatch plan`: planning and certification."""

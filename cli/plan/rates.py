@@ -1,0 +1,68 @@
+"""The ways in which a plan's file can say how often something fails."""
+
+import math
+from dataclasses import dataclass, field
+
+from ...config.places import Keys
+from ...config.settings import TimeBase
+from ...tracker.planning.doubt import Rate
+from ..common import BadInput
+from .live import Live
+from .toml_file import NotNegative, Share, Table, TomlFile, Whole
+from .units import Amount, Unit
+
+RATE_KEYS = ("mttf", "rate", "reliability", "failures", "service")
+
+
+class RateTable(Table, frozen=True):
+    mttf: Amount | None = None
+    rate: NotNegative | None = None
+    reliability: Share | None = None
+    failures: Whole | None = None
+    exposure: Amount | None = None
+    service: str | None = None
+
+
+@dataclass
+class RateReader:
+    file: TomlFile
+    live: Live
+    notes: list[str] = field(default_factory=list[str])
+    clock: TimeBase = "uptime"
+    """On which services are measured, where the unit is one of time."""
+
+    def clock_for(self, unit: Unit) -> TimeBase:
+        return self.clock if unit.seconds else "uses"
+
+    def read(self, table: RateTable, keys: Keys, unit: Unit, mission: float | None = None) -> Rate:
+        """Per `unit`. A reliability is that over the `mission`."""
+        if len(table.given(*RATE_KEYS)) != 1 or len(table.given("failures", "exposure")) == 1:
+            raise self.file.error(
+                keys, "set exactly one of mttf, rate, reliability, service, or failures with exposure"
+            )
+        if table.mttf is not None:
+            with self.file.at(*keys, "mttf"):
+                return Rate(1 / unit.read(table.mttf))
+        if table.reliability is not None:
+            if mission is None:
+                raise self.file.error(
+                    (*keys, "reliability"), "needs a mission to refer to; give mttf instead"
+                )
+            return Rate(abs(math.log(table.reliability)) / mission)
+        if table.failures is not None and table.exposure is not None:
+            with self.file.at(*keys, "exposure"):
+                rate = Rate.counted(table.failures, unit.read(table.exposure))
+        elif table.service is not None:
+            rate = self._measured(table.service, keys, unit)
+        else:
+            return Rate(table.rate or 0.0)
+        if rate.unseen:
+            self.notes.append(f"{keys[-1]} has not failed yet, so only a bound on its rate is known.")
+        return rate
+
+    def _measured(self, service: str, keys: Keys, unit: Unit) -> Rate:
+        try:
+            history = self.live.observed(service, self.clock_for(unit))
+        except BadInput as error:
+            raise self.file.error((*keys, "service"), error.message) from None
+        return Rate.measured(history).mapped(lambda rate: rate * (unit.seconds or 1.0))

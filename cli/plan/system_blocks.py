@@ -1,0 +1,99 @@
+"""`plan system` for parts in series, parallel, standby and k-of-n blocks."""
+
+import math
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+from ...tracker.planning.blocks import Block, Diagram, ImproperDiagram
+from ...tracker.planning.doubt import Draws, Figure, Rate
+from ...tracker.planning.priorities import prioritise
+from ..common import BadInput
+from .rates import RateReader, RateTable
+from .sources import refusing
+from .system_result import Asked, Outcome, Part, Result, first_to_fix, ranked
+from .toml_file import Subtables, Table, TomlFile
+from .units import Amount, Unit, UnitName
+
+_Members = Annotated[tuple[str, ...], Meta(min_length=1, max_length=100)]
+_NO_REPAIR = "Redundant parts are not repaired here, so a system that restarts them does better than this."
+
+
+class _File(Table, frozen=True):
+    parts: Subtables = msgspec.field(default_factory=dict[str, object])
+    blocks: Subtables = msgspec.field(default_factory=dict[str, object])
+    unit: UnitName = "hours"
+    mission: Amount | None = None
+
+
+class _Block(Table, frozen=True):
+    series: _Members | None = None
+    parallel: _Members | None = None
+    standby: _Members | None = None
+    of: _Members | None = None
+    needed: Annotated[int, Meta(ge=1)] | None = None
+
+
+def solve(source: TomlFile, reader: RateReader, asked: Asked) -> Result:
+    if asked.target is not None:
+        raise BadInput(
+            "--target is for a network; `fieldwatch plan allocate` splits an objective among parts"
+        )
+    plan = source.table(_File, source.document)
+    if not plan.parts:
+        raise source.error((), "has neither [components] nor [parts]; see `fieldwatch plan example`")
+    unit = Unit(plan.unit)
+    with source.at("mission"):
+        usual = "1d" if unit.seconds else 1.0
+        own = unit.read(usual if plan.mission is None else plan.mission)
+    with refusing("--mission"):
+        mission = own if asked.mission is None else unit.read(asked.mission)
+    # A part's reliability refers to the file's mission, whatever the flag asks about.
+    stated = None if plan.mission is None else own
+    tables = source.tables(RateTable, plan.parts, "parts")
+    rates = {name: reader.read(table, ("parts", name), unit, stated) for name, table in tables.items()}
+    blocks = {
+        name: _block(source, name, t) for name, t in source.tables(_Block, plan.blocks, "blocks").items()
+    }
+    try:
+        diagram = Diagram(list(rates), blocks or {"+".join(rates) + "+": Block(tuple(rates), len(rates))})
+    except ImproperDiagram as error:
+        raise source.error(("blocks" if error.name in blocks else "parts", error.name), str(error)) from None
+
+    def outcome(rates: dict[str, Rate]) -> Outcome:
+        draws = Draws(list(rates.values()))
+        (failure,) = draws.carry(lambda rows: diagram.failure_chance(rows, mission))
+        return Outcome(failure.complement(), draws.carry(diagram.mttf)[0])
+
+    now, draws = outcome(rates), Draws(list(rates.values()))
+    priorities = prioritise(list(rates), draws, lambda rows: diagram.shares(rows, mission))
+    parts = [
+        Part(name=name, reliability=_survival(rate, mission), mttf=rate.mttf) for name, rate in rates.items()
+    ]
+    redundant = any(block.needed < len(block.members) for block in blocks.values())
+    return Result(
+        unit=plan.unit,
+        mission=mission,
+        reliability=now.reliability,
+        mttf=now.mttf,
+        fix_first=first_to_fix(priorities),
+        parts=ranked(parts, priorities),
+        what_if=outcome(asked.changed(rates, lambda text: 1 / unit.read(text))) if asked.what_if else None,
+        notes=reader.notes + [_NO_REPAIR] * redundant,
+    )
+
+
+def _block(source: TomlFile, name: str, table: _Block) -> Block:
+    members = table.series or table.parallel or table.standby or table.of
+    kinds = table.given("series", "parallel", "standby", "of")
+    if not members or len(kinds) > 1 or len(table.given("needed", "of")) == 1:
+        raise source.error(
+            ("blocks", name), "set exactly one of series, parallel, standby, or needed with of"
+        )
+    return Block(members, len(members) if table.series else table.needed or 1, standby=bool(table.standby))
+
+
+def _survival(rate: Rate, mission: float) -> Figure:
+    failure = rate.mapped(lambda value: -math.expm1(-value * mission))
+    return Figure(failure.value, failure.interval).complement()

@@ -1,0 +1,102 @@
+"""Read a plan's TOML file into typed tables, and say on which line it is wrong."""
+
+import re
+import tomllib
+from collections.abc import Generator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+from ...config.loading import nearest
+from ...config.places import Keys, error_at
+from ..common import BadInput
+from .sources import InputFile
+from .units import LARGEST, SMALLEST
+
+Positive = Annotated[float, Meta(ge=SMALLEST, le=LARGEST)]
+NotNegative = Annotated[float, Meta(ge=0, le=LARGEST)]
+Whole = Annotated[int, Meta(ge=0, le=10**15)]
+Share = Annotated[float, Meta(ge=SMALLEST, le=1)]
+Chance = Annotated[float, Meta(ge=SMALLEST, lt=1)]
+Subtable = dict[str, Any]
+"""Converted by a further call, because msgspec's errors leave out the keys of tables."""
+Subtables = Annotated[dict[str, Any], Meta(max_length=100)]
+
+_WORDS = {
+    "`str`": "text in quotes",
+    "`int`": "a whole number",
+    "`float`": "a number",
+    "`float | str`": "a number or a duration",
+    "`bool`": "true or false",
+    "`array`": "a list",
+    "`object`": "a table",
+    f">= {SMALLEST:g}": "above 0",
+    f"{LARGEST:.1f}": f"{LARGEST:g}",
+    ">=": "of at least",
+    "<=": "of at most",
+    ">": "above",
+    "<": "below",
+    "length of": "size",
+    "Expected": "expected",
+    "`": "",
+}
+
+
+class Table(Struct, frozen=True, forbid_unknown_fields=True):
+    def given(self, *keys: str) -> list[str]:
+        return [key for key in keys if getattr(self, key) is not None]
+
+
+T = TypeVar("T", bound=Table)
+
+
+class TomlFile:
+    """Without a file, it is an empty document that the command's flags fill."""
+
+    def __init__(self, file: InputFile | None) -> None:
+        self.name, self._text = (file.name, file.text()) if file else (None, "")
+        try:
+            self.document = tomllib.loads(self._text)
+        except (ValueError, RecursionError) as error:
+            raise BadInput(
+                f"{self.name}: is not valid TOML: {error}; `fieldwatch plan example` lists files to copy"
+            ) from None
+
+    def error(self, keys: Keys, message: str) -> BadInput:
+        if self.name is None:
+            # A flag is named after its key, and a typed part goes by its own name.
+            flag = "--" + "-".join(map(str, keys)).replace("_", "-")
+            return BadInput(
+                f"{keys[1] if keys[0] == 'parts' and keys[1:] else flag}: {message}" if keys else message
+            )
+        return BadInput(str(error_at(Path(self.name), self._text, keys, message)))
+
+    @contextmanager
+    def at(self, *keys: str | int) -> Generator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise self.error(keys, str(error)) from None
+
+    def table(self, kind: type[T], value: object, *keys: str | int) -> T:
+        try:
+            return msgspec.convert(value, kind)
+        except msgspec.ValidationError as error:
+            message, _, path = str(error).partition(" - at `$")
+        keys += tuple(int(index) if index else name for name, index in re.findall(r"\.(\w+)|\[(\d+)\]", path))
+        if unknown := re.search(r"unknown field `(.*)`", message, re.DOTALL):
+            advice = "remove it" if path else nearest(unknown[1], kind.__struct_fields__)
+            raise self.error((*keys, unknown[1]), f"unknown key; {advice}")
+        if wrong := re.search(r"Invalid enum value '(.*)'", message, re.DOTALL):
+            choices = re.findall(r"'([\w.-]+)'", str(kind.__annotations__.get(str(keys[-1]))))
+            raise self.error(keys, f"cannot be {wrong[1]!r}; {nearest(wrong[1], choices)}")
+        message = message.replace(" | null", "").replace("Object missing required field", "needs")
+        for jargon, words in _WORDS.items():
+            message = message.replace(jargon, words)
+        raise self.error(keys, message.removesuffix(".0"))
+
+    def tables(self, kind: type[T], values: dict[str, Any], key: str) -> dict[str, T]:
+        return {name: self.table(kind, value, key, name) for name, value in values.items()}

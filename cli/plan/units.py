@@ -1,0 +1,55 @@
+"""Amounts of exposure as a plan writes them: a duration, or a plain number in the plan's unit."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ...config.durations import parse_duration
+from ...tracker.files import SECONDS_PER_UNIT
+from ..analysis.figures import Clock
+
+UnitName = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years", "uses"]
+Amount = float | str
+# Far past any real figure, yet products of several stay well inside a float.
+SMALLEST, LARGEST = 1e-15, 1e15
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str | None
+
+    @property
+    def seconds(self) -> float | None:
+        """In one of it; None if it is not a unit of time."""
+        return SECONDS_PER_UNIT.get(self.name or "")
+
+    def read(self, amount: Amount, *, or_zero: bool = False) -> float:
+        try:
+            value = float(amount)
+        except ValueError:
+            value = self._duration(str(amount))
+        if not (SMALLEST <= value <= LARGEST or (or_zero and value == 0)):
+            bound = "0 or more" if or_zero else "above zero"
+            raise ValueError(f"{amount} is out of range; it must be {bound}, and at most {LARGEST:g}")
+        return value
+
+    def _duration(self, text: str) -> float:
+        try:
+            seconds = parse_duration(text)
+        except ValueError as error:
+            raise ValueError(f"{error}, or as a number of {self.name or 'units'}") from None
+        if self.seconds is None:
+            remedy = (
+                f"a number of {self.name}" if self.name else "a plain number, or name the unit with --unit"
+            )
+            raise ValueError(
+                f"{text} is a duration, but the figures are not in a unit of time; give {remedy}"
+            )
+        return seconds / self.seconds
+
+    def length(self, value: float) -> str:
+        """In this unit, or as a duration if it is seconds."""
+        return Clock(self.name).length(value)
+
+    def duration(self, value: float) -> str:
+        """As a duration wherever it is one."""
+        return Clock("seconds").length(value * self.seconds) if self.seconds else self.length(value)

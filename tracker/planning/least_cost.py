@@ -1,0 +1,54 @@
+"""The cheapest choice of one option for each part in series, such as hardware and software."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Option:
+    reliability: float
+    cost: float
+
+
+@dataclass(frozen=True)
+class Choice:
+    options: tuple[Option, ...]
+    reliability: float
+    """Of one copy."""
+    cost: float
+
+
+def redundant(reliability: float, copies: int) -> float:
+    """Of independent copies, of which any one is enough."""
+    return 1 - (1 - reliability) ** copies
+
+
+def least_cost(
+    target: float, parts: Sequence[Sequence[Option]], copies: int = 1, known: float = 1.0
+) -> Choice:
+    """`known` is the reliability of whatever else each copy has in series. Costs are paid once."""
+    frontier = [Choice((), known, 0.0)]
+    for options in parts:
+        extended = [
+            Choice(
+                (*choice.options, option), choice.reliability * option.reliability, choice.cost + option.cost
+            )
+            for choice in frontier
+            for option in options
+        ]
+        # A choice that costs more and is no more reliable cannot become part of the best.
+        frontier = list[Choice]()
+        for choice in sorted(extended, key=lambda choice: (choice.cost, -choice.reliability)):
+            if not frontier or choice.reliability > frontier[-1].reliability:
+                frontier.append(choice)
+    for choice in frontier:
+        if redundant(choice.reliability, copies) >= target - _ROUNDING:
+            return choice
+    best = redundant(frontier[-1].reliability, copies)
+    raise ValueError(
+        f"the best options reach only {best:.6g}, short of {target:.6g}; add copies or relax the objective"
+    )
