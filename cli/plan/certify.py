@@ -58,10 +58,10 @@ def command(
     settings_path: Path,
     as_json: bool,
 ) -> None:
-    """Fit MTTF = A * B^k to versions or recorded releases, and predict the next.
+    """Fit MTTF growth over versions, and predict the next.
 
-    FILE is CSV, oldest version first. After a column of names it has `failures` and `exposure`, or `mttf`
-    and, if that is a mean of several times between failures, `failures`.
+    The model is MTTF = A * B^k for version k. FILE is CSV, oldest version first. After a column of names it
+    has `failures` and `exposure`, or `mttf` and, if that is a mean of several gaps, `failures`.
 
     \b
       fieldwatch plan certify example:versions --objective-mttf 30d
@@ -77,8 +77,7 @@ def command(
         versions = _releases(live, service)
     else:
         layout, rows = _rows(file, mttfs or "")
-        durations = any(row.cells[layout[0]][-1:].isalpha() for row in rows)
-        unit = Unit(unit_name or ("seconds" if durations else None))
+        unit = Unit.of_typed(unit_name, (row.cells[layout[0]] for row in rows))
         versions = [_version(row, layout, unit) for row in rows]
     versions = versions[-last:] if last else versions
     if len(versions) > _MOST_VERSIONS:

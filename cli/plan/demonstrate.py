@@ -82,7 +82,7 @@ def command(
     as_json: bool,
     options: ReadOptions,
 ) -> None:
-    """Accept or reject a release against its MTTF objective, or say how much longer to watch.
+    """Accept or reject a release, or say how much longer to watch.
 
     FILE is any failure file that `analyze` reads, from software that did not change meanwhile. With
     --service, the present release is judged against the service's objective.
@@ -149,7 +149,7 @@ def _from_service(live: Live, service: str, release: str | None) -> _Record:
 
 
 def _typed(failures: int, exposure: str, unit_name: str | None) -> _Record:
-    unit = Unit(unit_name or ("seconds" if exposure[-1:].isalpha() else None))
+    unit = Unit.of_typed(unit_name, [exposure])
     with refusing("--exposure"):
         history = History.from_counts([failures], [unit.read(exposure)])
     return _Record(Source("The typed record", "totals only", ()), history, unit)

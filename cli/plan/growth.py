@@ -93,7 +93,7 @@ def command(
     options: ReadOptions,
     **flags: Any,
 ) -> None:
-    """Plan the testing that leads to an MTTF objective, by Musa's model.
+    """Plan the testing up to an MTTF objective, by Musa's model.
 
     PLAN.toml gives the objective, the program's size, and the people and computers at hand. Once there are
     FAILURES, in any file that `analyze` reads or in a service's record, they replace the prediction.

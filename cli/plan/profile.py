@@ -57,7 +57,7 @@ def command(
     settings_path: Path,
     as_json: bool,
 ) -> None:
-    """Work out how likely each operation is, and draw tests to match.
+    """Work out an operational profile, and draw tests from it.
 
     FILE is CSV: a column of operations, then `rate` or `count`. With --service, the operations are the
     named uses that the application reported through the client.

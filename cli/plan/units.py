@@ -1,5 +1,6 @@
 """Amounts of exposure as a plan writes them: a duration, or a plain number in the plan's unit."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -16,6 +17,14 @@ SMALLEST, LARGEST = 1e-15, 1e15
 @dataclass(frozen=True)
 class Unit:
     name: str | None
+    plain_numbers: bool = True
+
+    @classmethod
+    def of_typed(cls, name: str | None, texts: Iterable[str]) -> "Unit":
+        """Where no unit is named, a plain number beside a duration could be in any."""
+        if name is None and any(text[-1:].isalpha() for text in texts):
+            return cls("seconds", plain_numbers=False)
+        return cls(name)
 
     @property
     def seconds(self) -> float | None:
@@ -27,6 +36,9 @@ class Unit:
             value = float(amount)
         except ValueError:
             value = self._duration(str(amount))
+        else:
+            if value and not self.plain_numbers:
+                raise ValueError(f"{amount} has no unit, unlike the rest; write it like 30d, or give --unit")
         if not (SMALLEST <= value <= LARGEST or (or_zero and value == 0)):
             bound = "0 or more" if or_zero else "above zero"
             raise ValueError(f"{amount} is out of range; it must be {bound}, and at most {LARGEST:g}")

@@ -50,5 +50,5 @@ def least_cost(
             return choice
     best = redundant(frontier[-1].reliability, copies)
     raise ValueError(
-        f"the best options reach only {best:.6g}, short of {target:.6g}; add copies or relax the objective"
+        f"the best options reach only {best:.6g}, short of {target:.12g}; add copies or relax the objective"
     )

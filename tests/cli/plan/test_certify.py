@@ -31,7 +31,8 @@ def test_decline_is_said_plainly(plan):
 
 
 @pytest.mark.parametrize(
-    ("mttfs", "message"), [("1,2", "3 versions"), ("1,0,3", "above zero"), ("1,,3", "''")]
+    ("mttfs", "message"),
+    [("1,2", "3 versions"), ("1d,48,3d", "48 has no unit"), ("1,0,3", "above zero"), ("1,,3", "''")],
 )
 def test_impossible_figures(plan, mttfs, message):
     assert message in plan.error(f"certify --mttfs {mttfs}")

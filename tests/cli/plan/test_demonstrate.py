@@ -19,6 +19,12 @@ def test_typed_totals(plan, failures, exposure, decision):
     assert found["decision"] == decision
 
 
+def test_a_plain_objective_beside_a_duration_needs_a_unit(plan):
+    line = "demonstrate --failures 0 --exposure 5d --objective-mttf 720"
+    assert "720 has no unit" in plan.error(line)
+    assert plan.json(f"{line} --unit hours")["decision"] == "continue"
+
+
 def test_a_service_is_judged_on_its_present_release_and_its_own_clock(plan, record):
     record("api", [1] * 8, release="1", configured='time_base = "cpu"\nobjective_mttf = "1h"')
     record("api", [5], quiet=5, release="2")
