@@ -8,12 +8,14 @@ from .host import Host
 from .memory import MemoryCeiling
 from .probes.heartbeat import HeartbeatWatch
 from .probes.polling import PollingWatch
+from .reports.collector import ReportSocket
 
 log = logging.getLogger(__name__)
 
 KINDS: tuple[type[Collector], ...] = (
     PollingWatch,
     HeartbeatWatch,
+    ReportSocket,
     MemoryCeiling,
 )
 

@@ -22,6 +22,8 @@ class Finding:
     source: Source | None = None
     time: float | None = None
     """When it happened, in seconds since 1970, if that was not just now."""
+    traced: bool = False
+    """It comes with a stack trace, which names a cause better than a bare message does."""
 
 
 def finding_of_exit(exit: Exit, out_of_memory: str | None = None, hint: str = "") -> Finding:

@@ -1,12 +1,18 @@
 """Call a service hung when its heartbeats stop. They arrive through its report socket."""
 
+from contextlib import suppress
+
 from ...config.durations import format_duration
 from ...config.settings import ServiceSettings
+from ...store.changes import Bookmarked
 from ...store.timings import HEARTBEAT_GAP
 from ..collector import Subject
 from ..host import Host, Timer
 from ..system.clock import host_is_thrashing
 from .watch import TOLERATED_LATENESS, HealthWatch
+
+_BOOKMARK = "heartbeat"
+_NEVER = 100 * 365 * 86400.0
 
 
 class HeartbeatWatch(HealthWatch):
@@ -19,23 +25,33 @@ class HeartbeatWatch(HealthWatch):
     def __init__(self, host: Host, service: Subject) -> None:
         super().__init__(host, service)
         self._timer = Timer(self._check)
-        self._watching = False
-        self._own_timeout = 0.0
+        self._trigger = Timer(self._triggered)
+        self._watching = self._has_watched = False
+        self._promised = self._asked_for = 0.0
+        """Timeouts that the process goes by: the one in its environment, and one that it set itself."""
         self._last_beat: float | None = None
-        self._opened = self._lost = 0.0
+        self._opened = self._lost = self._spared_until = 0.0
 
     def environment(self) -> dict[str, str]:
-        # Programs ping at half of this, so it asks for a beat every `interval`.
-        return {"WATCHDOG_USEC": str(round(min(2 * self.settings.interval, self.hang_timeout) * 1e6))}
+        return {"WATCHDOG_USEC": str(round(self._promise * 1e6))}
 
     def run_began(self, age: float) -> None:
-        self._watching, self._own_timeout = True, 0.0
+        self._promised, self._asked_for = self._promise if self.service.driver.owns_process else 0.0, 0.0
+        if age and not self._has_watched:
+            # It was running before this daemon or these settings, and keeps to what was agreed then.
+            with suppress(ValueError):
+                agreed = self.service.saved.bookmarks.get(_BOOKMARK, "")
+                self._promised, self._asked_for = map(float, agreed.split())
+        self._remember()
+        self._watching = self._has_watched = True
+        self._spared_until = 0.0
         super().run_began(age)
         self.excuse()
 
     def run_ended(self) -> None:
         self._watching = False
         self._timer.cancel()
+        self._trigger.cancel()
 
     def beat(self) -> None:
         """READY=1 or WATCHDOG=1."""
@@ -51,19 +67,20 @@ class HeartbeatWatch(HealthWatch):
             self._arm()
 
     def trigger(self) -> None:
-        """WATCHDOG=trigger."""
+        """WATCHDOG=trigger. It may be read while an exit is being recorded, so the verdict waits its turn."""
         if self._watching:
-            self.ready = True
-            self.condemn("it triggered its own watchdog", 0.0)
+            self._trigger.set(0)
 
     def set_timeout(self, seconds: float) -> None:
-        """WATCHDOG_USEC: the program will ping at half of this, so no shorter timeout is safe."""
-        self._own_timeout = seconds
+        """WATCHDOG_USEC: the program will ping at half of this, so no shorter timeout is safe. 0 is off."""
+        self._asked_for = min(seconds or _NEVER, _NEVER)
+        self._remember()
         self.excuse()
 
-    def extend_startup(self, seconds: float) -> None:
-        """EXTEND_TIMEOUT_USEC."""
-        self.grant_grace(max(seconds, self.grace_left))
+    def extend(self, seconds: float) -> None:
+        """EXTEND_TIMEOUT_USEC or STOPPING=1: no verdict for so long, during start-up or after it."""
+        self._spared_until = self.host.clock.now() + min(seconds, _NEVER)
+        self.excuse()
 
     def excuse(self) -> None:
         """Heartbeats may have been lost through no fault of the service: give it a fresh window."""
@@ -72,11 +89,25 @@ class HeartbeatWatch(HealthWatch):
             self._arm()
 
     @property
+    def _promise(self) -> float:
+        # Programs ping at half of this, so it asks for a beat every `interval`. Were it to follow the
+        # refitted timeout, each would shorten the other.
+        return min(2, self.settings.failures) * self.settings.interval
+
+    @property
     def _timeout(self) -> float:
-        return max(self.hang_timeout, self._own_timeout)
+        interval_was_cut = self._promised > self._promise
+        return max(self.hang_timeout, self._asked_for, self._promised if interval_was_cut else 0.0)
+
+    def _remember(self) -> None:
+        bookmarks, agreed = self.service.saved.bookmarks, f"{self._promised} {self._asked_for}"
+        if bookmarks.get(_BOOKMARK) != agreed:
+            bookmarks[_BOOKMARK] = agreed
+            self.host.record(Bookmarked(self.service.name, _BOOKMARK, agreed))
 
     def _time_left(self) -> float:
-        return max(self._opened + self._timeout - self.host.clock.now(), self.grace_left)
+        due = max(self._opened + self._timeout, self._spared_until)
+        return max(due - self.host.clock.now(), self.grace_left)
 
     def _arm(self) -> None:
         self._timer.set(self._time_left())
@@ -84,7 +115,13 @@ class HeartbeatWatch(HealthWatch):
     def _was_held_up(self) -> bool:
         return self.host.clock.lost - self._lost > TOLERATED_LATENESS * self._timeout
 
+    def _triggered(self) -> None:
+        self.ready = True
+        self.condemn("it triggered its own watchdog", 0.0)
+
     def _check(self) -> None:
+        # Set first, so that a fault in another collector does not end the watch.
+        self._timer.set(self._timeout)
         if self._time_left() <= 0:
             for collector in self.service.collectors:
                 collector.catch_up()
@@ -95,5 +132,8 @@ class HeartbeatWatch(HealthWatch):
         elif self._was_held_up() or host_is_thrashing():
             self.excuse()
         else:
+            self._timer.cancel()
             silence = self.host.clock.now() - self._opened
+            # A gap that ends after a verdict is a hang, and no measure of healthy running.
+            self._last_beat = None
             self.condemn(f"no heartbeat for {format_duration(silence)}", silence)

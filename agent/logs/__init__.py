@@ -1,0 +1,1 @@
+"""Follow log files, and report the errors in them."""

@@ -1,0 +1,1 @@
+"""What a service says about itself: heartbeats, uses, masked faults and errors."""

@@ -1,0 +1,190 @@
+"""Read a service's report socket, and pass on what its own users say."""
+
+import logging
+import math
+import time
+
+from ...config.settings import ServiceSettings
+from ..budgets import Allowance, Tally
+from ..collector import Collector, Subject
+from ..host import Host, Timer
+from ..probes.heartbeat import HeartbeatWatch
+from .inbox import Datagram, Inbox, address_of
+from .messages import LONGEST_MESSAGE, Message
+from .senders import Senders
+
+log = logging.getLogger(__name__)
+
+_SLICE = 0.002
+# The kernel's smallest usual queue (net.unix.max_dgram_qlen). While it is full, heartbeats are refused.
+_QUEUE = 10
+_MESSAGES_A_SECOND, _FOREIGN_A_SECOND = 20_000, 1000
+_ERRORS_A_SECOND, _ERRORS_AT_ONCE = 10, 20
+_REST = 0.05
+_FLOOD_SHOWN_FOR = 2.0
+
+
+class ReportSocket(Collector):
+    name = "client"
+
+    @staticmethod
+    def configuration(settings: ServiceSettings) -> object:
+        return settings.report_socket or "", settings.user
+
+    def __init__(self, host: Host, service: Subject) -> None:
+        super().__init__(host, service)
+        self.address = address_of(host.files.database, service.name, service.settings)
+        self._inbox: Inbox | None = None
+        self._senders = Senders(service)
+        self._tally = Tally(host, service.name)
+        self._messages = Allowance(_MESSAGES_A_SECOND, _MESSAGES_A_SECOND / 10)
+        self._foreign = Allowance(_FOREIGN_A_SECOND, _FOREIGN_A_SECOND / 10)
+        self._errors = Allowance(_ERRORS_A_SECOND, _ERRORS_AT_ONCE)
+        self._rest = Timer(self._listen)
+        self._flooded_at = self._counts_uses_until = -math.inf
+        self._keep_bound()
+
+    def environment(self) -> dict[str, str]:
+        variables = {"FIELDWATCH_SOCKET": self.address, "FIELDWATCH_SERVICE": self.service.name}
+        # Some programs behave differently once they believe that systemd is listening.
+        return variables | ({"NOTIFY_SOCKET": self.address} if self._watch else {})
+
+    def run_began(self, age: float) -> None:
+        self._counts_uses_until = math.inf
+        self._senders.run_began()
+
+    def run_ended(self) -> None:
+        # We are told as the stop begins, and it has uses to report until it exits.
+        self._counts_uses_until = time.monotonic() + self.service.settings.restart.stop_timeout
+
+    def catch_up(self) -> None:
+        self._keep_bound()
+        self._read()
+
+    def sample(self) -> None:
+        self._keep_bound()
+        if self._inbox:
+            flooded = time.monotonic() - self._flooded_at < _FLOOD_SHOWN_FOR
+            self._show(f"{self.address} is flooded, so reports may be lost" if flooded else None)
+        self._tally.record()
+
+    def close(self) -> None:
+        self._read()
+        self._unbind()
+        self._tally.record()
+
+    @property
+    def _watch(self) -> HeartbeatWatch | None:
+        return next((each for each in self.service.collectors if isinstance(each, HeartbeatWatch)), None)
+
+    def _excuse(self) -> None:
+        if watch := self._watch:
+            watch.excuse()
+
+    def _show(self, problem: str | None) -> None:
+        if problem and problem != self.problem:
+            log.warning("%s: %s", self.service.name, problem)
+        self.problem = problem
+
+    def _keep_bound(self) -> None:
+        if self._inbox and self._inbox.reachable:
+            return
+        self._read()
+        self._unbind()
+        self._excuse()
+        try:
+            self._inbox = Inbox(self.address)
+        except OSError as error:
+            cause = error.strerror or error
+            self._show(f"cannot listen on {self.address}: {cause}; free it, or set another report_socket")
+        else:
+            self._show(None)
+            self._listen()
+
+    def _unbind(self) -> None:
+        self._rest.cancel()
+        if self._inbox:
+            self.host.loop.remove_reader(self._inbox.socket)
+            self._inbox.close()
+            self._inbox = None
+
+    def _listen(self) -> None:
+        if self._inbox:
+            self.host.loop.add_reader(self._inbox.socket, self._read)
+
+    def _read(self) -> None:
+        """A slice of what waits. The loop calls again for the rest, after whatever else is due."""
+        inbox, began = self._inbox, time.monotonic()
+        read = foreign = 0
+        beat = overrun = False
+        while inbox and not overrun and (datagram := inbox.receive()):
+            now, read = time.monotonic(), read + 1
+            if self._senders.trusts(datagram.pid, datagram.uid, now):
+                beat |= self._take(datagram, now)
+                overrun = not self._messages.take(now)
+            else:
+                foreign += 1
+                overrun = not self._foreign.take(now)
+            if read > _QUEUE and now - began > _SLICE:
+                break
+        # Beats that waited together are one: the gaps between them would be of our making.
+        if beat and (watch := self._watch):
+            watch.beat()
+        if foreign:
+            self._tally.add("dropped", "foreign", foreign)
+        if overrun or (foreign and read >= _QUEUE):
+            self._flooded_at = time.monotonic()
+            self._excuse()
+        if inbox and overrun:
+            self.host.loop.remove_reader(inbox.socket)
+            self._rest.set(_REST)
+
+    def _take(self, datagram: Datagram, now: float) -> bool:
+        """Returns whether it holds a heartbeat."""
+        if len(datagram.data) > LONGEST_MESSAGE:
+            self._tally.add("dropped", "oversized")
+            return False
+        try:
+            message = Message(datagram.data)
+        except ValueError:
+            self._tally.add("dropped", "malformed")
+            return False
+        self._count(message, now)
+        if message.error is not None:
+            self._report(message.error, message, now)
+        self._steer(message)
+        return message.beat
+
+    def _count(self, message: Message, now: float) -> None:
+        for name, count in message.uses:
+            if count and now > self._counts_uses_until:
+                # Errors from such a time are not fitted, so its uses would flatter the MTTF.
+                self._tally.add("dropped", "not_running")
+            elif count:
+                self.service.used(count)
+                if name:
+                    self._tally.add("uses", name, count)
+        for mechanism, count in message.masked:
+            self._tally.add("masked", mechanism or "other", count)
+        if message.dropped:
+            self._tally.add("dropped", "by_client", message.dropped)
+
+    def _report(self, text: str, message: Message, now: float) -> None:
+        if not self._errors.take(now):
+            self._tally.add("dropped", "excess")
+            return
+        from ..errors.describing import finding_of_error
+
+        self.service.report(finding_of_error(text, "client", self.service.settings, message.severity))
+
+    def _steer(self, message: Message) -> None:
+        if not (watch := self._watch):
+            return
+        if message.timeout is not None:
+            watch.set_timeout(message.timeout)
+        if message.extension is not None:
+            watch.extend(message.extension)
+        if message.stopping:
+            watch.extend(self.service.settings.restart.stop_timeout)
+        if message.trigger:
+            watch.trigger()

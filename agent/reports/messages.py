@@ -1,0 +1,72 @@
+"""The wire format: sd_notify's KEY=value lines, with keys of our own. docs/client.md describes it."""
+
+import re
+from typing import get_args
+
+from ...config.settings import Severity
+
+LONGEST_MESSAGE = 32768
+_MOST_LINES = 128
+_LARGEST_COUNT = 10**9
+_LONGEST_NAME = 64
+_SEVERITIES: dict[bytes, Severity] = {name.encode(): name for name in get_args(Severity)}
+
+
+class Message:
+    """Raises ValueError for a malformed datagram. Unknown keys are ignored, as systemd ignores them."""
+
+    beat = trigger = stopping = False
+    timeout: float | None = None
+    extension: float | None = None
+    severity: Severity | None = None
+    dropped = 0
+
+    def __init__(self, datagram: bytes) -> None:
+        self.uses: list[tuple[str, int]] = []
+        self.masked: list[tuple[str, int]] = []
+        # An error's text runs to the end of the datagram, so it needs no escaping and can forge no key.
+        head, has_error, text = (b"\n" + datagram.removesuffix(b"\0")).partition(b"\nERROR=")
+        self.error = text.decode(errors="replace") if has_error else None
+        lines = head.split(b"\n", _MOST_LINES + 1)
+        if len(lines) > _MOST_LINES + 1 or not (has_error or any(lines)):
+            raise ValueError("empty, or too many lines")
+        for line in filter(None, lines):
+            key, value = line.split(b"=", 1)
+            self._take(key, value)
+
+    def _take(self, key: bytes, value: bytes) -> None:
+        match key, value:
+            case b"READY" | b"WATCHDOG", b"1":
+                self.beat = True
+            case b"WATCHDOG", b"trigger":
+                self.trigger = True
+            case b"STOPPING", b"1":
+                self.stopping = True
+            case b"WATCHDOG_USEC", _:
+                self.timeout = _number(value, 2**64) / 1e6
+            case b"EXTEND_TIMEOUT_USEC", _:
+                self.extension = _number(value, 2**64) / 1e6
+            case b"USES", _:
+                self.uses.append(_named_count(value))
+            case b"MASKED", _:
+                self.masked.append(_named_count(value))
+            case b"DROPPED", _:
+                self.dropped += _number(value, _LARGEST_COUNT)
+            case b"SEVERITY", _ if value in _SEVERITIES:
+                self.severity = _SEVERITIES[value]
+            case b"SEVERITY" | b"WATCHDOG", _:
+                raise ValueError("an unknown value")
+            case _:
+                pass
+
+
+def _number(text: bytes, largest: int) -> int:
+    if not text.isdigit() or len(text) > 20 or int(text) > largest:
+        raise ValueError("not a count")
+    return int(text)
+
+
+def _named_count(value: bytes) -> tuple[str, int]:
+    count, _, raw_name = value.partition(b" ")
+    name = raw_name.decode(errors="replace").strip()[:_LONGEST_NAME]
+    return name and re.sub(r"[^\w./:-]", "_", name), _number(count, _LARGEST_COUNT)
