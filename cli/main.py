@@ -8,7 +8,7 @@ import click
 
 _COMMANDS = {
     "run": "run:command",
-    "demo": "demo:command",
+    "demo": "demo.command:command",
     "init": "init:command",
     "check": "check:command",
     "status": "status:command",
@@ -23,6 +23,7 @@ _COMMANDS = {
     "release": "entries:release",
     "analyze": "analyze:command",
     "import": "import_:command",
+    "fleet": "fleet.command:command",
     "plan": "plan.group:command",
     "backup": "backup:command",
 }

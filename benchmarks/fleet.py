@@ -1,0 +1,129 @@
+"""Time `fieldwatch fleet` on simulated hosts in a real Prometheus or VictoriaMetrics, and check its answer.
+
+    python benchmarks/fleet.py --data /tmp/fleet-data
+
+The hosts are generated once and kept in --data. For 10,000 that takes minutes, and 7 GB of disk meanwhile.
+"""
+
+import argparse
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+from support.backfill import VictoriaMetrics, backfill, host, prometheus_over
+from support.processes import Processes
+
+DAY = 86400
+START, END = 1_767_225_600, 1_767_225_600 + 30 * DAY
+MTTF = 20 * DAY
+BAD_HOSTS = 5
+TARGET = 10.0
+
+
+def simulate(hosts, spacing, truth):
+    """Adds up the right answer in `truth` as it goes.
+
+    All hosts move to release 2 in four waves, and one in twenty to a canary that fails three times as often.
+    Of a hundred, three come late, three leave, two have a gap in their scrapes and half a one is reset.
+    """
+    random = np.random.default_rng(1)
+    for number in range(hosts):
+        times = np.arange(START + round(random.uniform(0, spacing), 3), END, spacing)
+        fate, cut = random.random(), int(random.integers(10, len(times) - 10))
+        bad = number < BAD_HOSTS
+        if fate < 0.06 and not bad:
+            times = times[cut:] if fate < 0.03 else times[:cut]
+        releases = np.where(times < START + (10 + number % 4 * 0.4) * DAY, "1", "2")
+        releases[(times > START + 27.1 * DAY) & (number % 20 == 19)] = "3"
+        failed = random.poisson(spacing / MTTF * (20 if bad else 1) * np.where(releases == "3", 3, 1))
+        failed[0] = 0
+        truth["failures"] += int(failed.sum())
+        truth["exposure"] += float(times[-1] - times[0])
+        before = int(random.poisson(5)), round(random.uniform(0, 200 * DAY), 3)
+        reset_at = cut if 0.08 <= fate < 0.085 else None
+        name = f"host-{number:05}.example.org:9788"
+        scrapes = host("api", name, times, failed, before=before, reset_at=reset_at, releases=releases)
+        if 0.06 <= fate < 0.08:
+            scrapes = scrapes.only((times < times[cut]) | (times > times[cut] + DAY) | (times == times[-1]))
+        yield scrapes
+
+
+def serve(kind, folder, processes, hosts, spacing):
+    truth, note = {"failures": 0, "exposure": 0.0}, folder / "truth.json"
+    missing = () if note.exists() else simulate(hosts, spacing, truth)
+    if kind == "prometheus":
+        if missing:
+            backfill(folder, missing)
+        server = prometheus_over(folder, processes)
+    else:
+        server = VictoriaMetrics(folder, processes).fill(missing)
+    if missing:
+        note.write_text(json.dumps(truth))
+    return server, json.loads(note.read_text())
+
+
+def run(server):
+    """Wall time, the command's and the server's CPU time, and what the command found."""
+
+    def spent():
+        own = resource.getrusage(resource.RUSAGE_CHILDREN)
+        served = psutil.Process(server.process.pid).cpu_times()
+        return np.array([time.monotonic(), own.ru_utime + own.ru_stime, served.user + served.system])
+
+    command = [sys.executable, "-m", "fieldwatch", "fleet", "--prometheus", server.url, "--json"]
+    before = spent()
+    printed = subprocess.check_output([*command, "--since", "30d", "--end", str(END)])
+    return *(spent() - before), json.loads(printed)["services"][0]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--hosts", type=int, nargs="+", default=[1000, 10000])
+    parser.add_argument("--servers", nargs="+", default=["prometheus", "victoria-metrics"])
+    parser.add_argument("--spacing", type=int, default=3600, help="seconds between samples")
+    parser.add_argument("--runs", type=int, default=3)
+    asked = parser.parse_args()
+    right = True
+    for hosts in asked.hosts:
+        for kind in asked.servers:
+            processes = Processes()
+            try:
+                folder = asked.data / f"{kind}-{hosts}-{asked.spacing}"
+                server, truth = serve(kind, folder, processes, hosts, asked.spacing)
+                runs = [run(server) for _ in range(asked.runs)]
+                server.process.terminate()
+                server.process.wait()
+            finally:
+                processes.close()
+            if runs:
+                right &= report(f"{kind}, {hosts:,} hosts", min(runs, key=lambda each: each[0]), truth)
+    sys.exit(not right)
+
+
+def report(title, best, truth):
+    wall, own, served, found = best
+    exact = found["failures"] == truth["failures"] and abs(found["exposure"] / truth["exposure"] - 1) < 1e-9
+    named = [int(each["host"][5:10]) for each in found["outliers"]]
+    bad = sum(number < BAD_HOSTS for number in named)
+    print(
+        f"{title}: {wall:.1f} s ({'met' if wall <= TARGET else 'MISSED'}; load {os.getloadavg()[0]:.1f}), "
+        f"CPU {own:.1f} s + {served:.1f} s in the server, {found['periods']} periods\n"
+        f"  {found['failures']:,} failures of {truth['failures']:,}, {'exact' if exact else 'WRONG'}; "
+        f"canary {found['releases'][-1]['verdict']}; "
+        f"{bad} of {BAD_HOSTS} bad hosts named, and {len(named) - bad} others"
+    )
+    return exact
+
+
+if __name__ == "__main__":
+    main()

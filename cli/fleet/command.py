@@ -1,0 +1,140 @@
+"""`fieldwatch fleet`: the analysis of one host, over all the hosts that a Prometheus scrapes."""
+
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from ...config.places import SettingsError
+from ...config.settings import TimeBase
+from ...config.values import Address
+from ...tracker.analysis import Questions
+from ...tracker.fleet import FleetError, Speeds
+from ..analysis.report import report_option
+from ..common import BadInput, json_option, print_json, printable, read_settings
+from ..progress import show_progress
+from .inquiry import Inquiry, seconds_in
+from .output import as_json, print_fleet, write_fleet_report
+
+_FILE = click.Path(path_type=Path, readable=False)
+
+
+@click.command("fleet")
+@click.option(
+    "--prometheus", "url", metavar="URL", required=True, help="Any server of Prometheus's query API."
+)
+@click.option("--service", "services", metavar="NAME", multiple=True, help="Default: all. May be repeated.")
+@click.option(
+    "--since", default="30d", metavar="WHEN", help="A duration before --end, or a date. Default: 30d."
+)
+@click.option("--end", default="now", metavar="WHEN", help="A date (UTC) or Unix time. Default: now.")
+@click.option("--step", metavar="DURATION", help="The length of periods. Default: one that suits the data.")
+@click.option(
+    "--time-base", type=click.Choice(get_args(TimeBase)), help="Default: the service's own, or else uptime."
+)
+@click.option(
+    "--speed",
+    "speeds",
+    metavar="HOST=FACTOR",
+    multiple=True,
+    help="Scale this host's CPU time; HOST may hold * and ?. May be repeated.",
+)
+@click.option("--speed-file", type=_FILE, metavar="FILE", help="One HOST=FACTOR a line.")
+@click.option("--objective-mttf", metavar="DURATION", help="Judge against this. Default: the agents' own.")
+@click.option("--where", metavar="LABEL=VALUE", multiple=True, help="Only these hosts. May be repeated.")
+@click.option(
+    "--host-label",
+    "host_labels",
+    metavar="LABEL",
+    multiple=True,
+    default=["instance"],
+    help="What tells hosts apart. Default: instance. May be repeated.",
+)
+@click.option("--token-file", type=_FILE, metavar="FILE", help="A bearer token for the server.")
+@click.option("--username", metavar="NAME", help="A login for the server, with --password-file.")
+@click.option("--password-file", type=_FILE, metavar="FILE", help="Its password.")
+@click.option(
+    "--ca-file", type=_FILE, metavar="FILE", help="The authority that signed the server's certificate."
+)
+@click.option("--tenant", metavar="NAME", help="Sent as X-Scope-OrgID.")
+@json_option
+@report_option
+@click.option("--listen", metavar="HOST:PORT", help="Keep running, and serve the results as metrics.")
+@click.option(
+    "--interval", metavar="DURATION", help="With --listen: the pause between refreshes. Default: 5m."
+)
+@click.option(
+    "-c", "--config", "settings_path", type=_FILE, metavar="FILE", help="With --listen: settings with [http]."
+)
+def command(
+    *,
+    as_json: bool,
+    report_path: Path | None,
+    listen: str | None,
+    interval: str | None,
+    settings_path: Path | None,
+    **flags: Any,
+) -> None:
+    """Pool failures over all hosts, through Prometheus.
+
+    Gives the MTTF, trend and alarms of each service, compares releases that run side by side, and names
+    hosts that fail more than chance allows. It needs no settings and no daemon.
+
+    \b
+      fieldwatch fleet --prometheus http://prometheus:9090
+      fieldwatch fleet --prometheus http://prometheus:9090 --service api --since 7d
+      fieldwatch fleet --prometheus http://prometheus:9090 --listen 127.0.0.1:9789
+    """
+    inquiry = Inquiry(**flags)
+    if listen is not None and (as_json or report_path):
+        raise click.UsageError("--listen serves metrics; leave out --json and --report")
+    if listen is None and interval:
+        raise click.UsageError("--interval applies only with --listen")
+    try:
+        inquiry.check()
+        if listen is None:
+            _once(inquiry, as_json, report_path)
+        else:
+            _listen(inquiry, listen, interval or "5m", settings_path)
+    except (FleetError, SettingsError) as error:
+        raise BadInput(str(error)) from None
+
+
+def _once(inquiry: Inquiry, in_json: bool, report_path: Path | None) -> None:
+    scope = inquiry.scope()
+    with show_progress("Finding services") as progress:
+        results = inquiry.answer(scope, Questions(), progress)
+        names = [host.name for result in results for host in result.pool.hosts]
+        # A file may well list hosts that do not run these services, but a flag that fits none is a slip.
+        for rule in (text.rpartition("=")[0].strip() for text in inquiry.speeds):
+            if not any(map(Speeds({rule: 1}).rule_for, names)):
+                raise BadInput(f"--speed: no host is called {rule!r}; their names are like {names[0]!r}")
+        if inquiry.speed_file and not any(map(scope.speeds.rule_for, names)):
+            raise BadInput(f"{inquiry.speed_file} fits no host; their names are like {names[0]!r}")
+        if report_path:
+            if len(results) > 1:
+                services = ", ".join(result.pool.service for result in results)
+                raise BadInput(f"--report is for one service; give --service with one of {services}")
+            write_fleet_report(report_path, results[0], scope, progress)
+    if in_json:
+        print_json(as_json(results, scope))
+        return
+    print_fleet(results, scope)
+    if report_path:
+        click.echo(printable(f"\nWrote {click.format_filename(report_path)}"))
+
+
+def _listen(inquiry: Inquiry, listen: str, interval: str, settings_path: Path | None) -> None:
+    from ...exporters.server import Guard
+    from ..logs import logging_to_stderr
+    from .serving import serve
+
+    try:
+        address = Address.parse(listen)
+    except ValueError as error:
+        raise BadInput(f"--listen: {error}") from None
+    if not 0.1 <= (pause := seconds_in(interval, "--interval")) <= 366 * 86400:
+        raise BadInput("--interval must be from 100ms to a year")
+    guard = Guard.of(read_settings(settings_path).http) if settings_path else Guard()
+    with logging_to_stderr():
+        serve(inquiry, address, guard, pause)

@@ -1,0 +1,123 @@
+"""`fleet --listen`: repeat the analysis at intervals, and serve its results as metrics."""
+
+import logging
+import signal
+import time
+from dataclasses import replace
+from datetime import datetime
+
+from ...config.values import Address
+from ...exporters.exposition import Exposition
+from ...exporters.fleet_metrics import FleetService, FleetSnapshot, render_fleet
+from ...exporters.publishing import exposure_warning
+from ...exporters.server import Guard, MetricsServer
+from ...store.assessments import ObjectiveVerdict, RateEstimate, ReleaseVerdict, StandingAlarm
+from ...tracker.analysis import Questions
+from ...tracker.fleet import FleetAnalysis, FleetError
+from ..common import BadInput
+from .inquiry import Inquiry
+
+log = logging.getLogger(__name__)
+
+
+class _Results:
+    """One thread refreshes them while others read."""
+
+    def __init__(self, inquiry: Inquiry, interval: float) -> None:
+        self._inquiry = inquiry
+        self._latest = FleetSnapshot(interval=interval), 0.0
+        """With the monotonic time of its last success."""
+        self._problem: str | None = None
+
+    def snapshot(self) -> FleetSnapshot:
+        fleet, made = self._latest
+        return replace(fleet, age=None if fleet.refreshed is None else time.monotonic() - made)
+
+    def ailments(self) -> list[str]:
+        fleet = self.snapshot()
+        return ["there are no fresh results"] * fleet.stale + ["the last refresh failed"] * fleet.failed
+
+    def refresh(self) -> None:
+        (fleet, made), began = self._latest, time.monotonic()
+        try:
+            # No metric shows the growth models.
+            results = self._inquiry.answer(self._inquiry.scope(), Questions(models=("constant",)))
+            services = list(map(_published, results))
+        except Exception as error:
+            self._latest = replace(fleet, failed=True, errors=fleet.errors + 1), made
+            if str(error) != self._problem:
+                log.error("cannot refresh: %s", error, exc_info=not isinstance(error, FleetError | BadInput))
+            self._problem = str(error)
+            return
+        now = time.monotonic()
+        self._latest = (
+            replace(fleet, services=services, refreshed=time.time(), duration=now - began, failed=False),
+            now,
+        )
+        if self._problem or fleet.refreshed is None:
+            log.info("refreshed in %.1f s: %s", now - began, ", ".join(service.name for service in services))
+        self._problem = None
+
+
+def serve(inquiry: Inquiry, address: Address, guard: Guard, interval: float) -> None:
+    """Until SIGTERM or SIGINT. Raises SettingsError if it cannot listen."""
+    results, exposition = _Results(inquiry, interval), Exposition()
+    server = MetricsServer(
+        address, guard, lambda: render_fleet(exposition, results.snapshot()), results.ailments
+    )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        server.start()
+        log.info("serving %s", server.url)
+        if warning := exposure_warning(address, guard):
+            log.warning("%s in a file given with -c", warning)
+        while True:
+            results.refresh()
+            time.sleep(interval)
+    except KeyboardInterrupt:
+        log.info("stopping")
+    finally:
+        server.close()
+
+
+def _published(result: FleetAnalysis) -> FleetService:
+    findings, pool = result.analysis.findings, result.pool
+    alarm = findings.alarms[-1] if findings.degraded else None
+    return FleetService(
+        name=pool.service,
+        time_base=pool.time_base,
+        hosts=len(pool.hosts),
+        hosts_reporting=pool.hosts_reporting,
+        estimate=RateEstimate(
+            findings.failures,
+            findings.exposure,
+            findings.intensity,
+            *findings.intensity_interval,
+            findings.mttf,
+            *findings.mttf_interval,
+            findings.trend,
+        ),
+        alarm=alarm and StandingAlarm(_unix(alarm.since_date), _unix(alarm.raised_date), alarm.factor),
+        objective=findings.objective
+        and ObjectiveVerdict(findings.objective.mttf, findings.objective.verdict),
+        releases=[
+            ReleaseVerdict(
+                r.name,
+                r.compared_with,
+                r.first_seen.timestamp(),
+                r.failures,
+                r.exposure,
+                r.ratio,
+                r.ratio_interval.low or None,
+                r.ratio_interval.high,
+                r.verdict,
+            )
+            for r in result.running_releases
+            if r.name and r.verdict and r.ratio_interval
+        ],
+        outliers={outlier.host: outlier.failures for outlier in result.outliers},
+    )
+
+
+def _unix(date: datetime | None) -> float | None:
+    return date and date.timestamp()

@@ -1,0 +1,158 @@
+"""Metrics of a whole fleet, which `fieldwatch fleet --listen` serves. Each interval is 90%."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from ..config.settings import TimeBase
+from ..store.assessments import ObjectiveVerdict, RateEstimate, ReleaseVerdict, StandingAlarm
+from .exposition import Exposition
+from .metric import Labelled, Metric, Value, flag
+
+_BASE = ("time_base",)
+_RELEASES = ("release", "previous")
+_MOST_NAMED = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class FleetService:
+    name: str
+    time_base: TimeBase
+    hosts: int
+    hosts_reporting: int
+    estimate: RateEstimate
+    alarm: StandingAlarm | None
+    objective: ObjectiveVerdict | None
+    releases: Sequence[ReleaseVerdict]
+    """Those that some host runs now."""
+    outliers: Mapping[str, int]
+    """Failures by host, worst first."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class FleetSnapshot:
+    interval: float
+    services: Sequence[FleetService] = ()
+    refreshed: float | None = None
+    """Unix time of the last refresh that succeeded, which `age` and `duration` also describe."""
+    age: float | None = None
+    duration: float | None = None
+    errors: int = 0
+    failed: bool = False
+
+    @property
+    def stale(self) -> bool:
+        """Two refreshes in a row have failed, or one has hung."""
+        return self.age is None or self.age > 2.5 * (self.interval + (self.duration or 0))
+
+
+_Reader = Callable[[FleetService], Value | Labelled]
+
+
+def _per_time(read: Callable[[FleetService], Value]) -> _Reader:
+    return lambda s: None if s.time_base == "uses" else {s.time_base: read(s)}
+
+
+def _per_use(read: Callable[[FleetService], Value]) -> _Reader:
+    return lambda s: read(s) if s.time_base == "uses" else None
+
+
+def _on_either_clock(
+    timed: str, counted: str, meaning: str, read: Callable[[FleetService], Value]
+) -> tuple[Metric[FleetService], ...]:
+    return (
+        Metric(f"fleet_{timed}", meaning, _per_time(read), _BASE),
+        Metric(f"fleet_{counted}", f"{meaning}, on the uses clock", _per_use(read)),
+    )
+
+
+def _ratio(field: str) -> _Reader:
+    return lambda s: {(r.release, r.previous or ""): getattr(r, field) for r in s.releases}
+
+
+_HOST_METRICS: tuple[Metric[FleetService], ...] = (
+    Metric("fleet_hosts", "Hosts seen in the window", lambda s: s.hosts),
+    Metric("fleet_hosts_reporting", "Hosts seen at its end", lambda s: s.hosts_reporting),
+)
+
+_RESULT_METRICS: tuple[Metric[FleetService], ...] = (
+    Metric("fleet_failures", "Failures in the window, over all hosts", lambda s: s.estimate.failures),
+    *_on_either_clock(
+        "exposure_seconds", "exposure_uses", "Exposure in the window", lambda s: s.estimate.exposure
+    ),
+    *_on_either_clock(
+        "failure_intensity_per_second",
+        "failure_intensity_per_use",
+        "The present failure rate of one host",
+        lambda s: s.estimate.intensity,
+    ),
+    *_on_either_clock("mttf_seconds", "mttf_uses", "1 over the present rate", lambda s: s.estimate.mttf),
+    *_on_either_clock(
+        "mttf_lower_seconds", "mttf_lower_uses", "The MTTF's lower bound", lambda s: s.estimate.mttf_lower
+    ),
+    *_on_either_clock(
+        "mttf_upper_seconds", "mttf_upper_uses", "The MTTF's upper bound", lambda s: s.estimate.mttf_upper
+    ),
+    Metric("fleet_trend", "1, with the trend over the window", lambda s: flag(s.estimate.trend), ("trend",)),
+    Metric("fleet_degraded", "1 while a degradation alarm stands", lambda s: s.alarm is not None),
+    Metric(
+        "fleet_degraded_since_timestamp_seconds", "When that rise began", lambda s: s.alarm and s.alarm.since
+    ),
+    Metric(
+        "fleet_degradation_ratio",
+        "The failure rate that raised the alarm over the rate before",
+        lambda s: s.alarm and s.alarm.factor,
+    ),
+    *_on_either_clock(
+        "objective_mttf_seconds",
+        "objective_mttf_uses",
+        "The least acceptable MTTF",
+        lambda s: s.objective and s.objective.mttf,
+    ),
+    Metric(
+        "fleet_objective_verdict",
+        "1, with met, missed or undecided",
+        lambda s: s.objective and flag(s.objective.verdict),
+        ("verdict",),
+    ),
+    Metric(
+        "fleet_release_verdict",
+        "1, with better, worse or undecided for each release that runs now",
+        lambda s: {(r.release, r.previous or "", r.verdict): 1 for r in s.releases},
+        (*_RELEASES, "verdict"),
+    ),
+    Metric("fleet_release_rate_ratio", "Its failure rate over the older one's", _ratio("ratio"), _RELEASES),
+    Metric("fleet_release_rate_lower_ratio", "That ratio's lower bound", _ratio("ratio_lower"), _RELEASES),
+    Metric("fleet_release_rate_upper_ratio", "That ratio's upper bound", _ratio("ratio_upper"), _RELEASES),
+    Metric("fleet_outlying_hosts", "Hosts that fail more than chance allows", lambda s: len(s.outliers)),
+    Metric(
+        "fleet_outlying_host_failures",
+        f"Failures in the window of the worst {_MOST_NAMED} of them",
+        lambda s: dict(list(s.outliers.items())[:_MOST_NAMED]),
+        ("host",),
+    ),
+)
+
+_REFRESH_METRICS: tuple[Metric[FleetSnapshot], ...] = (
+    Metric("fleet_stale", "1 while there are no results, or they are too old to serve", lambda f: f.stale),
+    Metric(
+        "fleet_refresh_success",
+        "0 if the last refresh failed",
+        lambda f: not f.failed if f.failed or f.refreshed else None,
+    ),
+    Metric("fleet_refresh_errors_total", "Refreshes that failed", lambda f: f.errors),
+    Metric("fleet_last_refresh_timestamp_seconds", "When one last succeeded", lambda f: f.refreshed),
+    Metric("fleet_refresh_age_seconds", "How long ago that was, on the monotonic clock", lambda f: f.age),
+    Metric("fleet_refresh_duration_seconds", "How long it took", lambda f: f.duration),
+    Metric("fleet_refresh_interval_seconds", "The pause between refreshes", lambda f: f.interval),
+)
+
+
+def render_fleet(exposition: Exposition, fleet: FleetSnapshot) -> bytes:
+    """Results are withdrawn when they are old, and when none of the service's hosts reports."""
+    services = [] if fleet.stale else fleet.services
+    reporting = [service for service in services if service.hosts_reporting]
+    return (
+        exposition.families(_HOST_METRICS, services, [service.name for service in services])
+        + exposition.families(_RESULT_METRICS, reporting, [service.name for service in reporting])
+        + exposition.families(_REFRESH_METRICS, [fleet])
+    )

@@ -1,0 +1,175 @@
+"""The PromQL that reads counters by period.
+
+It uses no increase() or rate(), which extrapolate, and each server in its own way.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...config.settings import TimeBase
+from ..history import Floats
+from .api import Overload, QueryApi, Series
+from .periods import Periods
+from .scope import Host
+
+FAILURES = "fieldwatch_failures_total"
+INFO = "fieldwatch_service_info"
+CLOCKS: dict[TimeBase, str] = {
+    "uptime": "fieldwatch_uptime_seconds_total",
+    "cpu": "fieldwatch_cpu_seconds_total",
+    "uses": "fieldwatch_uses_total",
+}
+
+Query = Callable[[str], str]
+"""Given the range that spans one period, such as [5000ms]."""
+Labels = frozenset[tuple[str, str]]
+
+_MOST_POINTS = 10_000  # Prometheus allows 11,000
+_MASK_BITS = 48  # a sum of so many powers of two is exact in a double
+_LONGEST_HOST_LIST = 6000  # characters; VictoriaMetrics allows a query 16 KiB
+
+
+@dataclass(frozen=True)
+class Queries:
+    """Asks about the series that have some labels, period by period."""
+
+    api: QueryApi
+    periods: Periods
+    host_labels: tuple[str, ...]
+    matchers: tuple[str, ...] = ()
+
+    def where(self, pairs: Iterable[tuple[str, str]]) -> Queries:
+        return replace(self, matchers=(*self.matchers, *(f"{name}={_text(value)}" for name, value in pairs)))
+
+    def matching(self, label: str, values: Iterable[str]) -> Queries:
+        choices = "|".join(re.sub(r"[\\.+*?()|\[\]{}^$]", r"\\\g<0>", value) for value in values)
+        return replace(self, matchers=(*self.matchers, f"{label}=~{_text(choices)}"))
+
+    def on(self, hosts: Sequence[Host]) -> Queries:
+        """`hosts` is one of the `batches`, or part of one."""
+        *shared, own = self.host_labels
+        return self.where(zip(shared, hosts[0], strict=False)).matching(own, (host[-1] for host in hosts))
+
+    def select(self, metric: str) -> str:
+        return f"{metric}{{{','.join(self.matchers)}}}"
+
+    def host(self, labels: Mapping[str, str]) -> Host:
+        return tuple(labels.get(name, "") for name in self.host_labels)
+
+    @property
+    def by_host(self) -> str:
+        return f"by ({','.join(self.host_labels)})"
+
+    def first(self, metric: str) -> Query:
+        """Each host's first reading in a period without a reset."""
+        return self._reading(metric, "min", "min_over_time")
+
+    def last(self, metric: str) -> Query:
+        return self._reading(metric, "max", "last_over_time")
+
+    def resets(self, clock: str) -> Query:
+        """The hosts on which the failure counter or the clock fell."""
+        return lambda span: "count {} ({})".format(
+            self.by_host, " or ".join(f"resets({self.select(each)}{span}) > 0" for each in (FAILURES, clock))
+        )
+
+    def _reading(self, metric: str, of_replicas: str, function: str) -> Query:
+        """Replicas saw one counter, so the lowest reading is the earliest and the highest the latest."""
+        if metric != FAILURES:
+            return lambda span: f"{of_replicas} {self.by_host} ({function}({self.select(metric)}{span}))"
+        by_kind = f"{of_replicas} by ({','.join(self.host_labels)},kind)"
+        return lambda span: f"sum {self.by_host} ({by_kind} ({function}({self.select(metric)}{span})))"
+
+    def between(self, query: Query, start: int, end: int) -> list[Series]:
+        return self.api.at(query(_span(end - start)), end)
+
+    def during(self, query: Query, period: int) -> list[Series]:
+        return self.between(query, *self.periods.edges[period : period + 2])
+
+    def rows(self, query: Query, wanted: range | None = None) -> dict[Labels, Floats]:
+        """Each series' value in every period; NaN where it has none."""
+        rows = defaultdict[Labels, Floats](lambda: np.full(len(self.periods), np.nan))
+
+        def read(run: range) -> None:
+            step, first, last = (
+                self.periods.length(run[0]),
+                self.periods.end(run[0]),
+                self.periods.end(run[-1]),
+            )
+            found = (
+                self.api.over(query(_span(step)), first, last, step)
+                if run[1:]
+                else self.during(query, run[0])
+            )
+            for series in found:
+                times, values = np.array(series.points).reshape(-1, 2).T
+                places = np.rint((times * 1000 - first) / step).astype(np.intp)
+                sound = (places >= 0) & (places < len(run)) & np.isfinite(values)
+                rows[frozenset(series.labels.items())][run[0] + places[sound]] = values[sound]
+
+        for run in self.periods.runs(range(len(self.periods)) if wanted is None else wanted, _MOST_POINTS):
+            _in_halves(read, run)
+        return dict(rows)
+
+    def presence(self, metric: str) -> dict[Labels, int]:
+        """The periods in which each series has a sample, as bits: one number a series, not one a period."""
+        masks = defaultdict[Labels, int](int)
+
+        def read(run: range) -> None:
+            step, first, last = (
+                self.periods.length(run[0]),
+                self.periods.end(run[0]),
+                self.periods.end(run[-1]),
+            )
+            query = f"present_over_time({self.select(metric)}{_span(step)})"
+            if run[1:]:
+                bit = f"2 ^ ((time() - {first // 1000}) / {step // 1000})"
+                query = f"sum_over_time(({query} * {bit})[{len(run) * step - 1}ms:{step}ms])"
+            for series in self.api.at(query, last):
+                series.labels.pop("__name__", None)
+                masks[frozenset(series.labels.items())] |= round(series.points[0][1]) << run[0]
+
+        for run in self.periods.runs(range(len(self.periods)), _MASK_BITS):
+            _in_halves(read, run)
+        return dict(masks)
+
+
+def batches(hosts: Iterable[Host]) -> Iterator[list[Host]]:
+    """Lists that are short enough for one query, and differ only in their last label."""
+    batch: list[Host] = []
+    size = 0
+    for host in sorted(hosts):
+        more = len(_text(host[-1]).encode()) + 2 * host[-1].count(".")
+        if batch and (size + more > _LONGEST_HOST_LIST or host[:-1] != batch[0][:-1]):
+            yield batch
+            batch, size = [], 0
+        batch.append(host)
+        size += more
+    if batch:
+        yield batch
+
+
+def _in_halves(read: Callable[[range], None], run: range) -> None:
+    try:
+        read(run)
+    except Overload:
+        if len(run) == 1:
+            raise
+        _in_halves(read, run[: len(run) // 2])
+        _in_halves(read, run[len(run) // 2 :])
+
+
+def _span(length: int) -> str:
+    """Prometheus 2 includes both ends of a range, so a sample on an edge would be in two periods."""
+    return f"[{max(length - 1, 1)}ms]"
+
+
+def _text(value: str) -> str:
+    return json.dumps(value, ensure_ascii=False)
