@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 
-_SHORTEST_SHARE = 1e-15
-
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -49,8 +47,7 @@ class History:
             raise ValueError(f"there are {len(seen)} counts but {len(spans)} lengths")
         if np.any(spans == 0):
             raise ValueError("lengths must be above zero")
-        # A period too short to move the running total would come back from `gaps` with no length.
-        ends = np.cumsum(np.maximum(spans, _SHORTEST_SHARE * _running_total(spans, "lengths")))
+        ends = _running_total(spans, "lengths")
         return cls(ends, float(ends[-1]) if len(ends) else 0.0, seen)
 
     @property

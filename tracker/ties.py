@@ -19,6 +19,11 @@ def clean_gaps(history: History) -> Floats:
     return np.where(gaps > _ROUNDING * history.times, gaps, 0.0)
 
 
+def period_lengths(history: History) -> Floats:
+    """The lengths of counted periods, all above zero even where one was too short to move the clock."""
+    return np.maximum(history.gaps, _ROUNDING * history.times)
+
+
 def ticks(gaps: Floats) -> Floats:
     """The clock's resolution as it looked at each failure; zero until there has been any exposure.
 

@@ -21,10 +21,6 @@ def test_counts_keep_their_periods():
     assert (history.failures, history.end, history.gaps.tolist()) == (7, 3.5, [1, 2, 0.5])
 
 
-def test_a_minute_period_after_a_vast_one_keeps_a_length():
-    assert History.from_counts([1, 1], lengths=[1e12, 1e-9]).gaps.min() > 0
-
-
 @pytest.mark.parametrize(
     ("build", "message"),
     [

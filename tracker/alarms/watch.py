@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..dispersion import scatter
 from ..history import History
 from ..ratios import Tally, ratio_interval
-from ..ties import clean_gaps, ticks
+from ..ties import clean_gaps, period_lengths, ticks
 from .counts import baseline_start, first_rise
 from .ranks import MEMORY, RankEvidence, likeliest_onset
 from .recovery import recovery
@@ -85,7 +85,7 @@ class _Watch:
 
     def __init__(self, history: History, false_rate: float) -> None:
         self.history, self.false_rate = history, false_rate
-        self.lengths = clean_gaps(history) if history.counts is None else history.gaps
+        self.lengths = clean_gaps(history) if history.counts is None else period_lengths(history)
         self.counts = np.ones(len(self.lengths)) if history.counts is None else history.counts
         self.ticks = ticks(self.lengths) if history.counts is None else self.lengths
 

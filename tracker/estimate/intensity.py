@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import gammaln, softmax
 
 from ..history import Floats, History
-from ..ties import untied_gaps
+from ..ties import period_lengths, untied_gaps
 from .mixture import RateMixture
 
 _WORTHS = np.array([1.0, 0.7, 0.5, 0.35, 0.25, 0.17, 0.11, 0.07, 0.04])
@@ -36,7 +36,7 @@ def present_rate(history: History) -> RateMixture:
         lengths, quiet = untied_gaps(history), history.quiet
         counts = np.ones(len(lengths))
     else:
-        counts, lengths, quiet = _waits(history.counts, history.gaps)
+        counts, lengths, quiet = _waits(history.counts, period_lengths(history))
         worths, prior = np.append(worths, _POOLED_WORTHS), np.append(prior, _POOLED_PRIOR)
     unit = float(lengths.sum() / counts.sum())  # the overall rate is 1 from here on
     lengths, quiet = lengths / unit, quiet / unit

@@ -94,6 +94,12 @@ def test_the_unit_of_time_does_not_matter(factor, history):
     assert other.reliability(other.mttf) == pytest.approx(estimate.reliability(estimate.mttf), abs=1e-3)
 
 
+def test_periods_too_short_to_move_the_clock_still_count():
+    estimate = assess(History.from_counts([5, 4, 3, 3, 2, 1], [1e20] + [1] * 5))
+    assert 0 < estimate.mttf < 1e10
+    assert estimate.degraded
+
+
 def test_bad_arguments_are_refused():
     with pytest.raises(ValueError, match="duration must not be negative"):
         assess(History.from_gaps([1])).reliability(-1)
