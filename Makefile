@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint chaos
 
 demo: .venv/has-all
 	$(BIN)/fieldwatch demo
 
 test: .venv/has-dev
 	$(BIN)/pytest
+
+chaos: .venv/has-dev
+	FIELDWATCH_CHAOS_KILLS=200 $(BIN)/pytest --timeout 0 -s tests/test_chaos.py
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

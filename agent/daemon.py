@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import signal
 import time
 from contextlib import suppress
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 
 _SHORTEST_PULSE = 0.02
 _CLOCK_STEP = 2.0
-_COMPACT_EVERY = 3600.0
+_FIRST_COMPACTION, _COMPACT_EVERY = 60.0, 3600.0
 _FIXED_WHILE_RUNNING = ("database", "control_group")
 
 
@@ -58,7 +59,8 @@ class Daemon:
         self._settings_problem: str | None = None
         self._failing: set[str] = set()
         self._started = self._last_sample = time.time()
-        self._sampled = self._pinged = self._compacted = time.monotonic()
+        self._sampled = self._pinged = time.monotonic()
+        self._compact_at = self._sampled + _FIRST_COMPACTION
         self._wall_offset = self._started - self._sampled
         self._watchdog_period = watchdog_period()
         host.on_news = self._refits.bring_forward
@@ -133,12 +135,20 @@ class Daemon:
         notify("STOPPING=1")
         async with self._changing:
             self._control.close()
-            leave = self._settings.on_shutdown == "leave"
+            leave = self._settings.on_shutdown == "leave" and not await self._host_is_going_down()
             log.info("stopping%s", ", and leaving the services running" if leave else "")
             await self._refits.close()
             await self._roster.retire(list(self._roster.services), "shutdown", stop=not leave)
             self._sampler.cancel()
             self._host.record(c.AgentSeen(time.time()))
+
+    async def _host_is_going_down(self) -> bool:
+        """Services left running then would be killed last of all, with their file systems already gone."""
+        if "NOTIFY_SOCKET" not in os.environ:
+            return False
+        from .drivers.systemd.shutdown import host_is_going_down
+
+        return await host_is_going_down(self._host.children)
 
     async def _handle(self, request: Request) -> Reply:
         match request:
@@ -193,8 +203,8 @@ class Daemon:
         host.record(c.AgentSeen(time.time()))
         if not failing:
             self._last_sample, self._sampled = time.time(), time.monotonic()
-        if time.monotonic() - self._compacted >= _COMPACT_EVERY:
-            self._compacted = time.monotonic()
+        if time.monotonic() >= self._compact_at:
+            self._compact_at = time.monotonic() + _COMPACT_EVERY
             host.record(c.Compacted(time.time()))
 
     def _pulse(self) -> None:

@@ -6,7 +6,7 @@ import math
 import os
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, cast
@@ -32,12 +32,12 @@ _LARGEST_REPLY = 64 * 2**20
 
 
 class Refits:
-    def __init__(self, host: Host, services: Mapping[str, Service], command: Sequence[str] = TRACKER) -> None:
+    def __init__(self, host: Host, services: Mapping[str, Service]) -> None:
         self.errors = 0
         self.problem: str | None = None
         self.completed = time.monotonic()
         """When every service was last refitted."""
-        self._host, self._services, self._command = host, services, command
+        self._host, self._services = host, services
         self._scheduler = cast(Any, AsyncIOScheduler(timezone=UTC))
         self._interval = self._timeout = 0.0
         self._wanted: set[str] = set()
@@ -125,7 +125,7 @@ class Refits:
         request = RefitRequest(str(self._host.files.database), {n: _task(s) for n, s in services.items()})
         finished = await run_command(
             self._host.children,
-            self._command,
+            TRACKER,
             given=msgspec.json.encode(request),
             keep=_LARGEST_REPLY,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
@@ -146,7 +146,8 @@ class Refits:
 def _task(service: Service) -> RefitTask:
     settings = service.settings
     objective = settings.objective and float(settings.objective)
-    return RefitTask(settings.time_base, objective, settings.false_alarm_budget)
+    policy = service.tuner.task(sets_backoff=service.driver.revives)
+    return RefitTask(settings.time_base, objective, settings.false_alarm_budget, policy)
 
 
 def _is_sound(assessment: Assessment) -> bool:

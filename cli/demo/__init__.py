@@ -1,0 +1,1 @@
+"""`fieldwatch demo`: the real daemon over example services that really fail."""
