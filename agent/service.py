@@ -22,7 +22,7 @@ from .lifecycle import Action, Lifecycle, Policy, State
 from .meter import Condition
 from .recorder import Recorder
 from .system.children import Exit
-from .tuning import Tuner
+from .tuning import Moment, Tuner
 
 log = logging.getLogger(__name__)
 
@@ -48,8 +48,9 @@ class Service:
         self.assessment = saved.assessment
         self.held = saved.held
         self.last_failure: Finding | None = None
+        self.refusal: str | None = None
         self.driver = driver_for(host, self)
-        self.tuner = Tuner(host, name, settings, saved)
+        self.tuner = Tuner(name, settings, saved, host.record, lambda: Moment(host.clock.now(), time.time()))
         self.lifecycle = Lifecycle(self._policy(), random.random)
         self.recorder = Recorder(host, name, self._take_cpu, settings.incident_window)
         self.recorder.well_at = self._well_at

@@ -101,6 +101,7 @@ class PolicySettings(Section, frozen=True):
     backoff_min: Duration = Duration(0.1)
     backoff_limit: Duration = Duration(300)
     preventive_min: Duration = Duration(3600)
+    step_interval: Duration = Duration(3600)
     maintenance_window: Window | None = None
     failure_cost: Duration = Duration(0)
     checkpoint_cost: Duration | None = None

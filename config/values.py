@@ -77,6 +77,12 @@ class Window(str):
             return local.tm_wday in span.days
         return minute < span.last_minute and (local.tm_wday - 1) % 7 in span.days
 
+    def openings(self) -> tuple[tuple[float, float], ...]:
+        """Each one's start, from Monday's midnight, and its length, in seconds."""
+        span = self._span()
+        minutes = (span.last_minute - span.first_minute) % 1440 or 1440
+        return tuple((day * 86400.0 + span.first_minute * 60, minutes * 60.0) for day in sorted(span.days))
+
     def _span(self) -> _Span:
         clock = r"([01]?\d|2[0-3]):([0-5]\d)"
         found = re.fullmatch(rf"(?:([a-z, ]+?)\s+)?{clock}\s*-\s*{clock}", self.strip().lower(), re.ASCII)

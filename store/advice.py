@@ -29,6 +29,7 @@ class Run(Struct, frozen=True):
     memory_start: int | None = None
     memory_end: int | None = None
     """Bytes resident in the whole tree, at the first sample after it was ready and at the last."""
+    release: str | None = None
 
 
 class Recommendation(Struct, frozen=True):
@@ -40,9 +41,13 @@ class Recommendation(Struct, frozen=True):
     """Seconds a day, against the setting in force."""
     observations: int = 0
     """How many heartbeats, probes, failures or runs it rests on."""
+    on_trial: bool = False
+    """Make no preventive restart for now, to learn whether they are still needed."""
 
 
 class Advice(Struct, frozen=True):
     settings: dict[Advised, Recommendation] = {}
     restarts_help: bool | None = None
     cure_rate: float | None = None
+    """The share of recent outages that the first restart cured."""
+    cure_evidence: str = ""

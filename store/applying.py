@@ -106,9 +106,10 @@ def _time(db: Database, change: c.Timed) -> None:
     week = timestamp(change.time // _WEEK * _WEEK)
     for bucket, number in change.counts.items():
         db.execute(
-            "INSERT INTO timings VALUES (?, ?, ?, ?, ?)"
-            " ON CONFLICT (service, measure, week, bucket) DO UPDATE SET count = count + excluded.count",
-            [change.service, change.measure, week, bucket, number],
+            "INSERT INTO timings SELECT name, ?, ?, coalesce(release, ''), ?, ? FROM services WHERE name = ?"
+            " ON CONFLICT (service, measure, week, release, bucket)"
+            " DO UPDATE SET count = count + excluded.count",
+            [change.measure, week, bucket, number, change.service],
         )
 
 

@@ -146,17 +146,20 @@ def read_runs(db: Database, service: str, most: int = 1000) -> list[Run]:
         "SELECT coalesce(uptime_end, uptime) - uptime_start, CASE WHEN id IN"
         " (SELECT run FROM failures WHERE service = ?1 AND dismissed AND kind = outcome)"
         " THEN 'operator' ELSE outcome END, waited, startup, silence, stopping, entered_at_age,"
-        " memory_start, memory_end FROM runs JOIN services ON name = service"
+        " memory_start, memory_end, runs.release FROM runs JOIN services ON name = service"
         " WHERE service = ?1 ORDER BY id DESC LIMIT ?2",
         [service, most],
     ).fetchall()
     return [Run(*row) for row in reversed(rows)]
 
 
-def read_timings(db: Database, service: str, measure: str) -> dict[float, int]:
+def read_timings(
+    db: Database, service: str, measure: str, *, present_release: bool = False
+) -> dict[float, int]:
     """How many observations fell in each bucket, by the bucket's upper edge in seconds."""
     rows = db.execute(
-        "SELECT bucket, sum(count) FROM timings WHERE service = ? AND measure = ? GROUP BY 1 ORDER BY 1",
-        [service, measure],
+        "SELECT bucket, sum(count) FROM timings WHERE service = ?1 AND measure = ?2 AND (NOT ?3 OR"
+        " release = (SELECT coalesce(release, '') FROM services WHERE name = ?1)) GROUP BY 1 ORDER BY 1",
+        [service, measure, present_release],
     )
     return {upper_edge(bucket): number for bucket, number in rows}

@@ -155,9 +155,10 @@ CREATE TABLE timings (
     service TEXT NOT NULL REFERENCES services (name),
     measure TEXT NOT NULL,
     week TEXT NOT NULL,
+    release TEXT NOT NULL,
     bucket INTEGER NOT NULL,
     count INTEGER NOT NULL,
-    PRIMARY KEY (service, measure, week, bucket)
+    PRIMARY KEY (service, measure, week, release, bucket)
 ) WITHOUT ROWID;
 
 CREATE TABLE policy_changes (

@@ -5,12 +5,15 @@ import time
 from itertools import pairwise
 
 import numpy as np
+from msgspec.structs import replace
 
 from ..config.settings import TimeBase
 from ..store import assessments as a
+from ..store.advice import Advice
 from ..store.library import Database
-from ..store.reading import ReleaseSpan, StoredHistory, read_history
-from ..store.refits import RefitTask
+from ..store.reading import ReleaseSpan, StoredHistory, read_history, read_runs, read_timings
+from ..store.refits import PolicyTask, RefitTask
+from ..store.timings import HEARTBEAT_GAP, PROBE_WAIT
 from .alarms import Alarm
 from .dispersion import dispersion
 from .estimate import Estimate, assess
@@ -18,9 +21,11 @@ from .history import History
 from .models import summarise_growth
 from .objective import judge_objective
 from .planning.demonstration import Chart, demonstrate
+from .policy import Timings, advise, advise_checkpoints
 from .releases import compare_releases
 
 _LATEST_RELEASES = 10
+_LOSING_STATE = ("crash", "oom", "hang", "manual")
 _TIME_BASES: tuple[TimeBase, ...] = ("uptime", "cpu", "uses")
 
 
@@ -44,7 +49,20 @@ def assess_service(db: Database, service: str, task: RefitTask) -> a.Assessment:
         _objective(estimate, record, task.objective) if task.objective else None,
         _releases(record),
         _growth(histories[main]),
+        _advice(db, service, task.policy) if task.policy else Advice(),
     )
+
+
+def _advice(db: Database, service: str, task: PolicyTask) -> Advice:
+    measure = HEARTBEAT_GAP if task.probe and task.probe.heartbeat else PROBE_WAIT
+    timings = Timings(*(read_timings(db, service, measure, present_release=only) for only in (False, True)))
+    advice = advise(read_runs(db, service), timings, task)
+    if not task.checkpoint_cost:
+        return advice
+    record = read_history(db, service, kinds=_LOSING_STATE)
+    history = History.from_times(record.times, record.end)
+    checkpoints = advise_checkpoints(_rate(assess(history), history), task.checkpoint_cost)
+    return replace(advice, settings={**advice.settings, "checkpoint_interval": checkpoints})
 
 
 def _rate(estimate: Estimate, history: History) -> a.RateEstimate:

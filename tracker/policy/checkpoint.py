@@ -1,0 +1,37 @@
+"""Advise how often a service should save its state."""
+
+import math
+
+from scipy.special import lambertw
+
+from ...config.durations import format_duration
+from ...store.advice import Recommendation
+from ...store.assessments import RateEstimate
+from .outages import counted
+
+_ENOUGH = 3
+
+
+def advise_checkpoints(estimate: RateEstimate, cost: float) -> Recommendation:
+    """`estimate` is of the failures that lose state, in uptime. A checkpoint takes `cost` seconds."""
+    failures, mttf, lower, upper = estimate.failures, estimate.mttf, estimate.mttf_lower, estimate.mttf_upper
+    if failures < _ENOUGH or not (mttf and lower and upper):
+        bound = f"; so far, no more often than every {format_duration(_best(lower, cost))}" if lower else ""
+        return Recommendation(
+            None, f"{counted(failures, 'failure')}; it needs {_ENOUGH}{bound}", False, None, failures
+        )
+    interval = _best(mttf, cost)
+    # At the optimum, the share of time that does lasting work is 1 - interval / MTTF.
+    evidence = (
+        f"MTTF {format_duration(mttf)}, {format_duration(cost)} a checkpoint; 90% interval"
+        f" {format_duration(_best(lower, cost))} to {format_duration(_best(upper, cost))};"
+        f" checkpoints and lost work take {100 * interval / mttf:.2g}% of the time"
+    )
+    return Recommendation(interval, evidence, True, None, failures)
+
+
+def _best(mttf: float, cost: float) -> float:
+    """The work `t` between checkpoints that makes `(exp((t + cost) / mttf) - 1) / t` least."""
+    if cost < 1e-8 * mttf:  # too near the branch point of W, where Young's approximation is exact enough
+        return math.sqrt(2 * cost * mttf)
+    return mttf * (1 + float(lambertw(-math.exp(-cost / mttf - 1)).real))

@@ -1,0 +1,25 @@
+"""Say whether restarting a service helps."""
+
+from collections.abc import Sequence
+
+from scipy.special import betainc
+
+from .outages import Outage, counted
+
+_LATEST = 50
+_FUTILE_RESTARTS = 5
+_DOUBT = 0.05
+
+
+def judge_restarts(outages: Sequence[Outage]) -> tuple[bool | None, float | None, str]:
+    """The verdict, the share of outages that the first restart cured, and the evidence."""
+    tried = [outage for outage in outages if outage.cure or outage.retries][-_LATEST:]
+    if not tried:
+        return None, None, ""
+    cured = sum(not outage.retries for outage in tried)
+    share, last = cured / len(tried), tried[-1]
+    if last.cure is None and len(last.retries) >= _FUTILE_RESTARTS:
+        return False, share, f"the last {len(last.retries):,} restarts in a row failed"
+    below_half = float(betainc(cured + 1, len(tried) - cured + 1, 0.5))
+    verdict = True if below_half < _DOUBT else False if below_half > 1 - _DOUBT else None
+    return verdict, share, f"the first restart cured {cured} of {counted(len(tried), 'outage')}"

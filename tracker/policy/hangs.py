@@ -1,0 +1,175 @@
+"""Choose how long a service may be silent before it is called hung."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc
+
+from ...config.durations import format_duration
+from ...store.advice import Recommendation, Run
+from ...store.refits import PolicyTask, ProbeTask
+from .outages import DAY, Costs, counted, exposure_of
+from .pauses import Pauses
+
+# Shares of `false_kill_every`. Of a year, a week and a day: weekly and nightly jobs must have had their turn.
+_FIRST_WATCH, _RELEASE_WATCH = 7 / 365, 1 / 365
+_FEWEST_TIMINGS = 200
+_MARGIN = 1.5
+_LOST_BEATS = 2
+_MOST_UNCONFIRMED = 8
+_SURGE = 0.02
+_WORTH_A_CHANGE = 0.8
+
+
+class Timings(NamedTuple):
+    """Histograms of heartbeat gaps or probe waits: counts by upper edge."""
+
+    overall: Mapping[float, int]
+    present_release: Mapping[float, int]
+
+
+class _Hang(NamedTuple):
+    at: float
+    """Uptime from the start of the record."""
+    confirmed: bool
+    """It outlasted the configured timeout. Any other may have been a pause that we cut short."""
+
+
+def advise_hang_timeout(
+    runs: Sequence[Run], timings: Timings, task: PolicyTask, probe: ProbeTask, costs: Costs
+) -> Recommendation:
+    configured, in_force = task.configured["hang_timeout"], task.in_force["hang_timeout"]
+    pauses, latest = (Pauses(each, None if probe.heartbeat else probe.interval) for each in timings)
+    hangs, exposure = _hangs(runs, configured, probe), exposure_of(runs)
+    hang_rate = len(hangs) / exposure if exposure else 0.0
+    noun = "heartbeat" if probe.heartbeat else "probe"
+    seen = f"{counted(pauses.count, noun)} over {format_duration(pauses.span)}"
+    longest = f"{seen}, longest {'gap' if probe.heartbeat else 'wait'} {format_duration(pauses.longest)}"
+
+    def advice(seconds: float, evidence: str, saved: float | None) -> Recommendation:
+        return Recommendation(seconds, evidence, True, saved and saved * DAY, pauses.count)
+
+    if tail := pauses.beyond(configured):
+        # What outlasted the configured timeout either was killed or ended under a longer one.
+        overlong = hang_rate + pauses.between(configured) / pauses.span
+        false_rate = min(tail[0], overlong)
+        if false_rate * task.false_kill_every > 1:
+            seconds, saved = _lengthen(false_rate, overlong - false_rate, tail[1], pauses, task, probe, costs)
+            every = format_duration((seconds / configured) ** tail[1] / false_rate)
+            return advice(
+                seconds, f"{longest}; pauses this long mean a false kill about every {every}", saved
+            )
+
+    if mistaken := [run.silence for run in runs if run.outcome == "operator" and run.silence]:
+        floor, longest = (
+            2 * max(mistaken),
+            f"{longest}; a hang of {format_duration(max(mistaken))} was dismissed",
+        )
+        if floor > configured:
+            return advice(max(configured, _bounded(floor, task, probe)), longest, None)
+    else:
+        floor = 0.0
+
+    for sample, share, whose in ((pauses, _FIRST_WATCH, ""), (latest, _RELEASE_WATCH, " of this release")):
+        if sample.count < _FEWEST_TIMINGS or sample.span < share * task.false_kill_every:
+            evidence = (
+                f"{counted(sample.count, noun)}{whose} over {format_duration(sample.span)}; it needs"
+                f" {_FEWEST_TIMINGS} over {format_duration(share * task.false_kill_every)}"
+            )
+            return Recommendation(None, evidence, False, None, pauses.count)
+
+    if _in_doubt(hangs, exposure, _RELEASE_WATCH * task.false_kill_every):
+        return advice(
+            configured, f"{seen}; waiting in full for now, to confirm that the hangs are real", None
+        )
+
+    # A short release cannot be asked to vouch for longer, in proportion, than the whole record is.
+    horizon = task.false_kill_every * min(1.0, latest.span / (_FIRST_WATCH * task.false_kill_every))
+    safe = max(
+        pauses.outlasted_once_in(task.false_kill_every),
+        latest.outlasted_once_in(horizon),
+        _MARGIN * pauses.longest,
+        (_LOST_BEATS + 1) * pauses.usual if probe.heartbeat else probe.interval + probe.timeout,
+        floor,
+    )
+    seconds = _bounded(safe, task, probe)
+    if not safe <= seconds < configured:
+        seconds = configured
+    if _WORTH_A_CHANGE * in_force < seconds < in_force <= configured:
+        seconds = in_force
+    verdict = (
+        f"under one false kill in {format_duration(task.false_kill_every)}"
+        if seconds < configured
+        else "no shorter timeout is both safe and allowed"
+    )
+    return advice(seconds, f"{longest}; {verdict}", hang_rate * (in_force - seconds))
+
+
+def _hangs(runs: Sequence[Run], configured: float, probe: ProbeTask) -> list[_Hang]:
+    # A probe that is refused fails at once, without using up its timeout.
+    full = 0.99 * (configured if probe.heartbeat else configured - probe.timeout)
+    ends = np.cumsum([run.lifetime for run in runs]).tolist()
+    return [
+        _Hang(at, run.silence >= full)
+        for run, at in zip(runs, ends, strict=True)
+        if run.outcome == "hang" and run.silence
+    ]
+
+
+def _in_doubt(hangs: Sequence[_Hang], exposure: float, least_wait: float) -> bool:
+    """A shortened timeout hides the very pauses that would refute it. So after a few kills, or sooner if they
+    come faster than before, it is lifted until a hang is confirmed or a pause has had time to show itself."""
+    confirmed = [index for index, hang in enumerate(hangs) if hang.confirmed]
+    streak = len(hangs) - (confirmed[-1] + 1 if confirmed else 0)
+    if not streak:
+        return False
+    times = [0.0, *(hang.at for hang in hangs)]
+    last = times[-1]
+
+    def still_waiting(kills: int) -> bool:
+        return exposure - last < max(least_wait, 3 * (last - times[-1 - kills]) / kills)
+
+    if streak >= min(_MOST_UNCONFIRMED, len(confirmed) + 1) and still_waiting(streak):
+        return True
+    return any(
+        betainc(kills, len(hangs) - kills + 1, 1 - times[-1 - kills] / last) < _SURGE and still_waiting(kills)
+        for kills in range(1, min(streak, _MOST_UNCONFIRMED) + 1)
+    )
+
+
+def _lengthen(
+    false_rate: float,
+    true_rate: float,
+    exponent: float,
+    pauses: Pauses,
+    task: PolicyTask,
+    probe: ProbeTask,
+    costs: Costs,
+) -> tuple[float, float]:
+    """Towards the stated rate of false kills, while that saves more downtime than slower verdicts lose."""
+    configured, in_force = task.configured["hang_timeout"], task.in_force["hang_timeout"]
+
+    def downtime(timeout: float) -> float:
+        return (true_rate + false_rate * (timeout / configured) ** -exponent) * (timeout + costs.recovering)
+
+    wanted = configured * (false_rate * task.false_kill_every) ** (1 / exponent)
+    furthest = max(configured, min(wanted, 2 * pauses.longest))
+    choices = [_bounded(each, task, probe) for each in np.geomspace(configured, furthest, 12).tolist()[1:]]
+    best = min([configured, *(each for each in choices if each > configured)], key=downtime)
+    if in_force >= configured and downtime(best) > 0.9 * downtime(in_force):
+        best = in_force
+    return best, downtime(in_force) - downtime(best)
+
+
+def _bounded(seconds: float, task: PolicyTask, probe: ProbeTask) -> float:
+    """Within the operator's bounds, and rounded up: to two digits, or to a whole number of probes."""
+    low, high = task.hang_timeout_bounds
+    seconds = min(max(seconds, low), high)
+    if probe.heartbeat:
+        unit = 10.0 ** (math.floor(math.log10(seconds)) - 1)
+        return min(round(math.ceil(seconds / unit - 1e-9) * unit, 9), high)
+    return min(
+        math.ceil((seconds - probe.timeout) / probe.interval - 1e-9) * probe.interval + probe.timeout, high
+    )

@@ -1,0 +1,88 @@
+"""Choose the runs that still describe a service, and read their lifetimes, with the help of memory growth."""
+
+from collections.abc import Sequence
+from statistics import median
+from typing import NamedTuple
+
+from ...store.advice import Run
+from .outages import age_of, failed
+
+_FEWEST_TO_OUTLIVE = 3
+OUTLIVED = 2.0
+"""A run that gets this many times older than any that failed shows that the service has changed."""
+_YOUNG_STREAK, _COMPARED = 4, 20
+_LEAST_GROWTH = 1.2
+_LEAST_PROGRESS = 0.25
+_FURTHEST_PROJECTION = 1.5
+
+
+class Life(NamedTuple):
+    """Watched from the age `entered` to the age `left`."""
+
+    entered: float
+    left: float
+    died: bool
+
+
+class Leak(NamedTuple):
+    ceiling: float
+    """The memory at which runs have died, in bytes."""
+    rate: float
+    """Bytes a second."""
+    oldest: float
+
+    def fatal_age(self, run: Run) -> float | None:
+        """When a run that did not fail would have reached the ceiling, if it was clearly on its way."""
+        if failed(run) or not run.memory_start or not run.memory_end or run.memory_start >= self.ceiling:
+            return None
+        progress = (run.memory_end - run.memory_start) / (self.ceiling - run.memory_start)
+        if not _LEAST_PROGRESS <= progress <= 1:
+            return None
+        age = run.entered_at_age + run.lifetime / progress
+        return age if age <= _FURTHEST_PROJECTION * self.oldest else None
+
+
+def since_last_change(runs: Sequence[Run], stable_after: float) -> list[Run]:
+    """The runs that got past their start, from the last clear change in how long they live."""
+    runs = [run for run in runs if run.startup is not None and age_of(run) > run.startup + stable_after]
+    ages = [age_of(run) for run in runs]
+    start, deaths, streak = 0, list[float](), 0
+    oldest = 0.0
+    for index, (run, age) in enumerate(zip(runs, ages, strict=True)):
+        if len(deaths) >= _FEWEST_TO_OUTLIVE and age > OUTLIVED * oldest:
+            start, deaths, streak, oldest = index, [], 0, 0.0
+        streak = streak + 1 if failed(run) else 0
+        if not streak:
+            continue
+        deaths.append(age)
+        oldest = max(oldest, age)
+        first = index + 1 - _YOUNG_STREAK
+        if streak >= _YOUNG_STREAK and first - start >= _COMPARED // 2:
+            before = sorted(ages[max(start, first - _COMPARED) : first])
+            if max(young := ages[first : index + 1]) < before[len(before) // 10]:
+                start, deaths, oldest = first, young, max(young)
+    return runs[start:]
+
+
+def find_leak(runs: Sequence[Run]) -> Leak | None:
+    """Growth alone proves nothing, since caches fill and then stop. Runs must have died of it."""
+    deaths = [
+        (run.memory_end, (run.memory_end - run.memory_start) / run.lifetime, age_of(run))
+        for run in runs
+        if run.outcome == "oom" and run.lifetime and run.memory_start and run.memory_end
+        if run.memory_end > _LEAST_GROWTH * run.memory_start
+    ][-_COMPARED:]
+    if len(deaths) < 2:
+        return None
+    ceilings, rates, ages = zip(*deaths, strict=True)
+    return Leak(median(ceilings), median(rates), max(ages))
+
+
+def lives_of(runs: Sequence[Run], leak: Leak | None, stable_after: float) -> list[Life]:
+    """A run that we ended says only that it would have lived longer, unless its memory says how much."""
+    lives: list[Life] = []
+    for run in runs:
+        fatal = leak and leak.fatal_age(run)
+        entered = max(run.entered_at_age, (run.startup or 0.0) + stable_after)
+        lives.append(Life(entered, fatal or age_of(run), bool(fatal) or failed(run)))
+    return [life for life in lives if life.left > life.entered]

@@ -1,0 +1,116 @@
+"""Decide whether to restart a service before it fails, and at what age."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import betainc
+
+from ...config.durations import format_duration
+from ...store.advice import Recommendation, Run
+from ...store.refits import PolicyTask
+from .lifetimes import OUTLIVED, Leak, find_leak, lives_of, since_last_change
+from .outages import DAY, Costs, Outage, age_of, counted, exposure_of, failed, restart_costs
+from .replacement import downtime_rate_unaided, downtime_rates
+from .wear import fit_wear
+
+# It takes more to begin than to go on, so that the advice does not flap.
+_FAILURES_TO_BEGIN, _FAILURES_TO_GO_ON = 5, 3
+_ODDS_TO_BEGIN, _ODDS_TO_GO_ON = 50.0, 3.0
+_SAVING_TO_BEGIN, _SAVING_TO_GO_ON = 0.1, 0.02
+_WORTH_A_CHANGE = 0.99
+_IN_VAIN = 0.005
+_TRIAL_BUDGET = 0.04
+_TRIAL_SPACING = 10, 300
+_RESTARTS_WITHOUT_LEAK = 3
+
+
+def advise_preventive_restart(
+    record: Sequence[Run], outages: Sequence[Outage], task: PolicyTask
+) -> Recommendation:
+    in_force = task.in_force.get("preventive_restart")
+    runs = since_last_change(record, task.stable_after)
+    leak = find_leak(runs)
+    lives = lives_of(runs, leak, task.stable_after)
+    failures, projected = sum(map(failed, runs)), sum(bool(leak and leak.fatal_age(run)) for run in runs)
+    seen = f"{counted(failures, 'failure')} in {counted(len(runs), 'run')}"
+    needed = _FAILURES_TO_GO_ON if in_force or projected else _FAILURES_TO_BEGIN
+    if sum(life.died for life in lives) < needed:
+        return Recommendation(
+            None, f"{seen} that got past their start; it needs {needed}", False, None, len(runs)
+        )
+
+    def none(reason: str) -> Recommendation:
+        return Recommendation(None, f"{seen}; {reason}", True, None, len(runs))
+
+    wear = fit_wear(lives)
+    if wear.odds < (_ODDS_TO_GO_ON if in_force else _ODDS_TO_BEGIN):
+        return none("no clear sign of ageing")
+    if _restarts_were_in_vain(runs):
+        return none("it fails as often after a preventive restart, so age is not the cause")
+    seen += f"; it ages (Weibull shape {wear.shape:.2g})"
+    if leak and projected:
+        seen += f", leaking {_mib(leak.rate * 3600)} an hour up to {_mib(leak.ceiling)}"
+
+    # Restarts forestall the late failures, which may cost more than the early ones, or less.
+    late = float(np.median([age_of(run) for run in runs if failed(run)]))
+    costs = restart_costs(record, [each for each in outages if age_of(each.cause) >= late], task.failure_cost)
+    seen += f"; a failure costs {format_duration(costs.failure)}, a restart {format_duration(costs.planned)}"
+    least = task.preventive_min
+    limits = np.array([max(in_force or least, least), least, *wear.ages[wear.ages > least]])
+    rates, unaided = downtime_rates(limits, wear, costs, task.window), downtime_rate_unaided(wear, costs)
+    best = int(rates.argmin())
+    if in_force and rates[best] > _WORTH_A_CHANGE * rates[0]:
+        best = 0
+    saving = 1 - float(rates[best]) / unaided
+    if costs.planned >= costs.failure or saving < (_SAVING_TO_GO_ON if in_force else _SAVING_TO_BEGIN):
+        limited = (
+            " within preventive_min and the maintenance window" if task.window else " from preventive_min up"
+        )
+        return none(f"restarts would save too little{limited if costs.failure > 2 * costs.planned else ''}")
+
+    on_trial = bool(in_force) and _trial_is_due(runs, leak, costs)
+    seen += f"; {saving:.0%} less downtime than without"
+    seen += "; this run is left alone, to see whether it still ages" if on_trial else ""
+    saved = float((rates[0] if in_force else unaided) - rates[best]) * DAY
+    return Recommendation(float(limits[best]), seen, True, saved, len(runs), on_trial)
+
+
+def _restarts_were_in_vain(runs: Sequence[Run]) -> bool:
+    """A nightly job that brings it down looks just like ageing, until a restart fails to put it off."""
+    renewed = [run for before, run in pairwise(runs) if before.outcome == "preventive"]
+    deaths, all_deaths = sum(map(failed, renewed)), sum(map(failed, runs))
+    share = min(1.0, exposure_of(renewed) / exposure_of(runs))
+    return deaths > 0 and bool(betainc(deaths, all_deaths - deaths + 1, share) < _IN_VAIN)
+
+
+def _trial_is_due(runs: Sequence[Run], leak: Leak | None, costs: Costs) -> bool:
+    """Restarts hide whether they are still needed. So now and then one run is left to fail, or to outlive
+    all that did: seldom enough to cost little, but soon after a new release or once the leak has gone."""
+    restarts, witness = list[Run](), None
+    for run in runs:
+        if run.outcome == "preventive":
+            restarts.append(run)
+        elif failed(run) and (not restarts or age_of(run) > age_of(restarts[-1])):
+            restarts, witness = [], run
+    soonest, latest = _TRIAL_SPACING
+    if leak and len(restarts) >= _RESTARTS_WITHOUT_LEAK:
+        if all(_has_not_leaked(run, leak) for run in restarts[-_RESTARTS_WITHOUT_LEAK:]):
+            return True
+    elif not restarts:
+        return False
+    explained = leak and leak.fatal_age(restarts[-1])
+    if witness and witness.release != runs[-1].release and not explained:
+        latest = soonest * 3
+    return len(restarts) >= min(max(soonest, costs.failure / costs.planned / _TRIAL_BUDGET), latest)
+
+
+def _has_not_leaked(run: Run, leak: Leak) -> bool:
+    if not run.memory_start or not run.memory_end:
+        return False
+    growth_in_time = (run.memory_end - run.memory_start) / run.lifetime * OUTLIVED * leak.oldest
+    return run.memory_start + growth_in_time < leak.ceiling
+
+
+def _mib(size: float) -> str:
+    return f"{float(f'{size / 2**20:.3g}'):,.10g} MiB"

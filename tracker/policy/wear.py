@@ -1,0 +1,63 @@
+"""Fit ageing to censored, left-truncated lifetimes: a Weibull hazard on top of a constant one.
+
+With the constant part, chance crashes do not dilute the ageing once preventive restarts leave little else to
+see. The hazard is `n ((1 - w) / A(1) + w k t^(k-1) / A(k))`, where `A(k)` sums `left^k - entered^k`, `n` is
+the expected number of deaths and `w` the share due to age. `n` integrates out; `k` and `w` are on a grid.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .lifetimes import Life
+
+Array = NDArray[np.float64]
+
+_RISING = np.geomspace(1.25, 80, 24)
+_NOT_RISING = np.array([0.3, 0.45, 0.6, 0.8, 1.0])
+_SHARES = np.array([0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.85, 0.93, 1.0])
+_SHARE_PRIOR = np.array([1, 1, 1, 1, 1, 1, 1, 1, 4]) / 12
+_AGES = np.concatenate([[0.0], np.geomspace(1e-3, 0.1, 60, endpoint=False), np.geomspace(0.1, 4, 240)])
+_AGE_STEP = 0.005
+_NEGLIGIBLE = 1e-3
+
+
+class Wear(NamedTuple):
+    odds: float
+    """The Bayes factor for a hazard that rises with age, against one that is level or falls."""
+    shape: float
+    ages: Array
+    survival: Array
+    """The chance that the next run reaches each of `ages`, with our doubt about the fit included."""
+
+
+def fit_wear(lives: Sequence[Life]) -> Wear:
+    """At least one of them must have died."""
+    entered, left, died = np.array(lives, dtype=float).T
+    oldest = left.max()
+    shapes = np.concatenate([_RISING, _NOT_RISING])[:, None]
+    log_left, log_entered = np.log(left / oldest), np.log(np.maximum(entered / oldest, 1e-300))
+    exposures = (np.exp(shapes * log_left) * -np.expm1(shapes * (log_entered - log_left))).sum(axis=1)
+    steps, deaths = np.unique(np.rint(log_left[died > 0] / _AGE_STEP).astype(np.int64), return_counts=True)
+    log_hazards = np.log(shapes / exposures[:, None]) + (shapes - 1) * steps * _AGE_STEP
+    rising, level = len(_RISING), 1 / exposures[-1]
+
+    mixed = (1 - _SHARES[:, None, None]) * level + _SHARES[:, None, None] * np.exp(log_hazards[:rising])
+    # A flat prior on the logarithm of the Weibull scale weighs each shape by its inverse.
+    ageing = np.log(np.maximum(mixed, 1e-300)) @ deaths + np.log(_SHARE_PRIOR[:, None] / _RISING / rising)
+    ageless = log_hazards[rising:] @ deaths - np.log(_NOT_RISING * len(_NOT_RISING))
+    log_odds = np.logaddexp.reduce(ageing, axis=None) - np.logaddexp.reduce(ageless)
+
+    belief = np.exp(ageing - ageing.max())
+    share, shape = np.nonzero(belief > _NEGLIGIBLE)
+    weights = belief[share, shape] / belief[share, shape].sum()
+    worn = _AGES ** _RISING[:, None] / exposures[:rising, None]
+    hazards = (1 - _SHARES[share, None]) * level * _AGES + _SHARES[share, None] * worn[shape]
+    return Wear(
+        float(np.exp(min(log_odds, 100.0))),
+        float(np.exp(weights @ np.log(_RISING[shape]))),
+        _AGES * oldest,
+        weights @ np.exp(-deaths.sum() * np.log1p(hazards)),
+    )
