@@ -23,7 +23,7 @@ NGINX = """
 def test_prometheus_sees_the_exact_failures_and_a_plausible_mttf_of_redis_and_nginx(daemon, processes):
     folder, ports = daemon.folder, {"redis": free_port(), "nginx": free_port()}
     temporary = " ".join(
-        f"{use}_temp_path {folder};" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        f"{use}_temp_path {folder}/{use};" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
     )
     (folder / "nginx.conf").write_text(NGINX.format(folder=folder, temporary=temporary, port=ports["nginx"]))
     nginx = [require("nginx"), "-e", f"{folder}/nginx.log", "-c", f"{folder}/nginx.conf"]

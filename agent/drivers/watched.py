@@ -1,5 +1,6 @@
 """A service that someone else started. We restart it only through its `restart.command`."""
 
+import logging
 import time
 
 from ..host import Host, Timer
@@ -12,6 +13,8 @@ from .finders import Found, MatchFinder, PidfileFinder
 from .launching import launch_failure, output_options, process_options
 from .processes import ProcessDriver
 from .run_file import RunFile, RunNote
+
+log = logging.getLogger(__name__)
 
 _QUICKEST_LOOK = 0.05
 _LAUNCHER_AGE = 2.0
@@ -120,6 +123,9 @@ class Watched(ProcessDriver):
 
     def _take(self, process: Process, may_signal: bool) -> None:
         self._end_launch()
+        if self.can_launch and not may_signal:
+            message = "%s: process %d gets no signal from us: whoever controls the pidfile could not signal it"
+            log.warning(message, self.service.name, process.pid)
         self._may_signal, self._session = may_signal, process.session
         self._remains = {identity for identity in self._remains if reread(identity)}
         self._follow(Tree(from_birth=False), process)

@@ -67,7 +67,9 @@ class Tree:
             if new.session == pid:
                 self.sessions[pid] = new.start
         if reaped:
+            # Its session stays ours until the next scan, which may find orphans that we never saw.
             self.members.pop(reaped.pid, None)
+            return
         in_use = {member.session for member in self.members.values()}
         self.sessions = {session: start for session, start in self.sessions.items() if session in in_use}
 
