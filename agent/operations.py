@@ -21,6 +21,7 @@ async def act(host: Host, services: Mapping[str, Service], request: Act) -> Repl
     if objection := _objection(service, action):
         return Reply(f"cannot {action} {name}: {objection}", "refused")
     was_running, earlier_failure = service.lifecycle.state is State.RUNNING, service.last_failure
+    service.refusal = None
     if action == "stop":
         service.stop()
     elif action == "restart" and not service.held:
@@ -36,6 +37,8 @@ async def act(host: Host, services: Mapping[str, Service], request: Act) -> Repl
         return Reply(f"{name} is still {service.lifecycle.state}; see `fieldwatch status {name}`", "failed")
     except StoreError as error:
         return Reply(f"{name} is {service.lifecycle.state}, but the record lags: {error}")
+    if service.refusal:
+        return Reply(f"cannot {action} {name}: {service.refusal}", "failed")
     if action == "stop":
         return Reply(f"{name} is stopped, and stays so until `fieldwatch start {name}`")
     if service.last_failure and service.last_failure is not earlier_failure:
@@ -43,7 +46,8 @@ async def act(host: Host, services: Mapping[str, Service], request: Act) -> Repl
     if service.lifecycle.state is not State.RUNNING:
         return Reply(f"{name} is {service.lifecycle.state}, and watched again")
     already = "already " if was_running and action == "start" else ""
-    return Reply(f"{name} is {already}running as process {service.snapshot().pid}")
+    pid = service.snapshot().pid
+    return Reply(f"{name} is {already}running" + (f" as process {pid}" if pid else ""))
 
 
 def _objection(service: Service, action: str) -> str | None:

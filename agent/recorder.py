@@ -42,7 +42,7 @@ class Recorder:
             self.flush()
             self.meter.condition = condition
 
-    def run_began(self, pid: int, age: float) -> None:
+    def run_began(self, pid: int | None, age: float) -> None:
         self.flush()
         self._began = now = self._host.clock.now()
         waited = None if self._ended is None else max(0.0, now - age - self._ended)
@@ -66,6 +66,7 @@ class Recorder:
             return
         self.flush()
         self._began, self._ended = None, self._host.clock.now()
+        self.incidents.run_ended()
         exit = exit or Exit()
         self._host.record(
             c.RunEnded(self._service, time.time(), outcome, exit.code, exit.signal, silence, stopping)

@@ -32,7 +32,7 @@ _MEMORY_CHANGE = 0.01
 
 
 class Run:
-    def __init__(self, pid: int, born: float) -> None:
+    def __init__(self, pid: int | None, born: float) -> None:
         self.pid, self.born = pid, born
         self.ready = False
         self.well_at = born
@@ -134,11 +134,14 @@ class Service:
     def stop(self) -> None:
         self._hold(True)
         self._stop("operator")
+        self.driver.keep_down()
 
     def restart(self, reason: RestartReason) -> None:
         if self.held or self._retiring:
             return
         log.info("%s: restarting (%s)", self.name, reason)
+        if reason != "failure":
+            self._collectors.tell(lambda each: each.catch_up())
         self._stop_reason = reason
         self._act(self.lifecycle.restart(self._now(), reason))
 
@@ -186,8 +189,8 @@ class Service:
     def environment(self) -> dict[str, str]:
         return {name: value for each in self.collectors for name, value in each.environment().items()}
 
-    def appeared(self, pid: int, age: float) -> None:
-        log.info("%s: running as process %d", self.name, pid)
+    def appeared(self, pid: int | None, age: float) -> None:
+        log.info("%s: running%s", self.name, f" as process {pid}" if pid else "")
         if not self.driver.owns_process:
             self._hold(False)
         self._run = Run(pid, self._now() - age)
@@ -216,11 +219,36 @@ class Service:
             self._end_run(outcome, None, failed=False)
 
     def launch_failed(self, finding: Finding) -> None:
-        if self.lifecycle.state is State.STARTING:
+        if self.lifecycle.state not in (State.RUNNING, State.STOPPING):
             self._fail(finding)
             self._act(self.lifecycle.ended(self._now(), failed=True))
 
+    def intended(self, *, running: bool) -> None:
+        if self.lifecycle.state in (State.RUNNING, State.STARTING, State.STOPPING):
+            return
+        if running:
+            self._hold(False)
+            self.lifecycle.await_return()
+            self._act(None)
+        else:
+            self._stop("operator")
+
+    def refused(self, why: str) -> None:
+        log.error("%s: %s", self.name, why)
+        self.refusal = why
+        self._hold(False)
+        if run := self._run:
+            self.lifecycle.appeared()
+            self.lifecycle.became_ready(run.well_at)
+            # As if it were new, so that only a probe that passes lifts a verdict.
+            self._collectors.tell(lambda each: each.run_began(0.0))
+        else:
+            self.lifecycle.await_return()
+            self.lifecycle.cleared(self._now())
+        self._act(None)
+
     def cleared(self) -> None:
+        self._collectors.tell(lambda each: each.catch_up())
         self._close_run(self._stop_reason, None)
         self._act(self.lifecycle.cleared(self._now()))
 
@@ -335,6 +363,7 @@ class Service:
             self._host.record(c.Held(self.name, held))
 
     def _stop(self, reason: Outcome) -> None:
+        self._collectors.tell(lambda each: each.catch_up())
         self._stop_reason = reason
         self.recorder.forget_outage()
         self._act(self.lifecycle.stop(self._now()))
@@ -385,7 +414,7 @@ class Service:
             self._stopping_since = self._now()
             self._collectors.tell(lambda each: each.run_ended())
             self.driver.terminate(restarting=lifecycle.heading is State.BACKOFF)
-        elif action is Action.KILL:
+        elif action is Action.KILL and self.driver.may_kill:
             waited = format_duration(self._now() - self._stopping_since)
             log.warning("%s: still there %s after SIGTERM; sending SIGKILL", self.name, waited)
             self.driver.kill()

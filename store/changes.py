@@ -50,7 +50,7 @@ class Released(ServiceChange, frozen=True):
 
 class RunStarted(ServiceChange, frozen=True):
     time: float
-    pid: int
+    pid: int | None
     entered_at_age: float = 0.0
     waited: float | None = None
 
@@ -91,6 +91,8 @@ class FailureSeen(ServiceChange, frozen=True):
     observed: bool = True
     settled: bool = True
     """False while further evidence may still change the kind. It is counted once settled."""
+    names_cause: bool = False
+    """Its message and fingerprint replace those of earlier evidence."""
 
 
 class Settled(ServiceChange, frozen=True):

@@ -36,7 +36,7 @@ CREATE TABLE runs (
     id INTEGER PRIMARY KEY,
     service TEXT NOT NULL REFERENCES services (name),
     release TEXT,
-    pid INTEGER NOT NULL,
+    pid INTEGER,
     started TEXT NOT NULL,
     ended TEXT,
     outcome TEXT,

@@ -19,7 +19,7 @@ class Listener(Protocol):
         """Variables that tell a process we start where to report."""
         ...
 
-    def appeared(self, pid: int, age: float) -> None: ...
+    def appeared(self, pid: int | None, age: float) -> None: ...
 
     def exited(self, finding: Finding) -> None:
         """The main process is gone. Unless we asked for that or expect it, `finding` is a failure."""
@@ -32,6 +32,12 @@ class Listener(Protocol):
 
     def launch_failed(self, finding: Finding) -> None: ...
 
+    def intended(self, *, running: bool) -> None:
+        """Between runs: whoever else starts and stops the service means it to run, or does not."""
+
+    def refused(self, why: str) -> None:
+        """The answer to `launch` or `terminate` where it came to nothing, through no fault of the service."""
+
     def cleared(self) -> None:
         """The answer to `terminate`: nothing of the run is left."""
 
@@ -43,6 +49,8 @@ class Listener(Protocol):
 class Driver(ABC):
     owns_process = False
     """Whether the service stops when the daemon stops, or when it leaves the settings."""
+    may_kill = True
+    """Whether it is for us to lose patience with a stop."""
 
     def __init__(self, host: Host, service: Listener) -> None:
         self.host, self.service = host, service
@@ -70,6 +78,9 @@ class Driver(ABC):
 
     def reconfigure(self) -> None:  # noqa: B027 - most drivers read the settings as they go
         """`service.settings` has changed, though not the way that the service is found."""
+
+    def keep_down(self) -> None:  # noqa: B027 - most services have nobody else to revive them
+        """An operator has stopped it, perhaps between two runs, where there is nothing to `terminate`."""
 
     @abstractmethod
     def attach(self) -> None:

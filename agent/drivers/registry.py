@@ -8,6 +8,10 @@ from .watched import Watched
 
 
 def driver_for(host: Host, service: Listener) -> Driver:
+    if service.settings.unit:
+        from .systemd.driver import Unit
+
+        return Unit(host, service)
     return (Supervised if service.settings.command else Watched)(host, service)
 
 

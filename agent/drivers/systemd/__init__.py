@@ -1,0 +1,1 @@
+"""Services that systemd runs: failures come from the journal, CPU time from their cgroups."""

@@ -1,0 +1,76 @@
+"""What one invocation of a unit uses, read from its cgroup without a fork."""
+
+import os
+import re
+from contextlib import suppress
+
+from ...system.procfs import read_file, read_process
+from .units import UnitState
+
+_CGROUP_ROOTS = ("/sys/fs/cgroup", "/sys/fs/cgroup/unified")
+_MOST_BYTES = 2**20
+
+
+class Usage:
+    def __init__(self, invocation: str, *, from_birth: bool) -> None:
+        """Unless it is watched `from_birth`, the CPU time before the first reading is not ours to count."""
+        self.invocation = invocation
+        self.pid: int | None = None
+        self._cpu = self._taken = 0.0 if from_birth else None
+        self._folder: str | None = None
+        self._inode, self._offset = 0, 0.0
+
+    @property
+    def is_known(self) -> bool:
+        return self._cpu is not None
+
+    def locate(self, state: UnitState) -> None:
+        self.pid = state.pid
+        self.note_total(state.cpu)
+        for folder in (root + state.cgroup for root in _CGROUP_ROOTS if state.cgroup):
+            if self._folder is None and (reading := _cgroup_cpu(folder)):
+                # A cgroup that leftover processes kept alive also holds the time of earlier invocations.
+                self._folder, self._inode, self._offset = folder, reading[0], reading[1] - (self._cpu or 0.0)
+                self.measure()
+
+    def measure(self) -> bool:
+        """False if the cgroup is gone, is the next invocation's, or was never to be read."""
+        reading = _cgroup_cpu(self._folder) if self._folder else None
+        if reading is None or reading[0] != self._inode:
+            self._folder = None
+            return False
+        self.note_total(reading[1] - self._offset)
+        return True
+
+    def note_total(self, seconds: float | None) -> None:
+        if seconds is not None:
+            self._cpu = max(self._cpu or 0.0, seconds)
+            self._taken = seconds if self._taken is None else self._taken
+
+    def take_cpu(self) -> float:
+        taken, self._taken = self._taken, self._cpu
+        return (self._cpu or 0.0) - (taken or 0.0)
+
+    def memory(self) -> int | None:
+        """Resident memory. The cgroup's own total would add the page cache, which looks like a leak."""
+        text = read_file(f"{self._folder}/memory.stat") if self._folder else b""
+        if sizes := re.findall(rb"^(?:anon|file_mapped) (\d+)", text, re.MULTILINE):
+            return sum(map(int, sizes))
+        return sum(each.resident for each in filter(None, map(read_process, self.pids()))) or None
+
+    def pids(self) -> list[int]:
+        if self._folder is None:
+            return [self.pid] if self.pid else []
+        pids: list[int] = []
+        for folder, _, _ in os.walk(self._folder):
+            with suppress(OSError):
+                pids += map(int, read_file(f"{folder}/cgroup.procs", _MOST_BYTES).split())
+        return pids
+
+
+def _cgroup_cpu(folder: str) -> tuple[int, float] | None:
+    """Its inode tells it from a later cgroup of the same name."""
+    with suppress(OSError):
+        if found := re.match(rb"usage_usec (\d+)", read_file(f"{folder}/cpu.stat")):
+            return os.stat(folder).st_ino, int(found[1]) / 1e6
+    return None
