@@ -15,7 +15,7 @@ from ..config.settings import Settings
 if TYPE_CHECKING:
     from ..store.library import Database
 
-_SYSTEM_SETTINGS = Path("/etc/fieldwatch/fieldwatch.toml")
+SYSTEM_SETTINGS = Path("/etc/fieldwatch/fieldwatch.toml")
 LOCAL_SETTINGS = Path("fieldwatch.toml")
 
 
@@ -29,7 +29,7 @@ class BadInput(click.ClickException):
 
 
 def _default_settings() -> Path:
-    return _SYSTEM_SETTINGS if _SYSTEM_SETTINGS.exists() and not LOCAL_SETTINGS.exists() else LOCAL_SETTINGS
+    return SYSTEM_SETTINGS if SYSTEM_SETTINGS.exists() and not LOCAL_SETTINGS.exists() else LOCAL_SETTINGS
 
 
 settings_option = click.option(
@@ -40,7 +40,7 @@ settings_option = click.option(
     metavar="FILE",
     default=_default_settings,
     envvar="FIELDWATCH_CONFIG",
-    help=f"The settings file. Default: $FIELDWATCH_CONFIG, ./{LOCAL_SETTINGS}, {_SYSTEM_SETTINGS}.",
+    help=f"The settings file. Default: $FIELDWATCH_CONFIG, ./{LOCAL_SETTINGS}, {SYSTEM_SETTINGS}.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 

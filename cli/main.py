@@ -9,7 +9,7 @@ import click
 _COMMANDS = {
     "run": "run:command",
     "demo": "demo.command:command",
-    "init": "init:command",
+    "init": "init.command:command",
     "check": "check:command",
     "status": "status:command",
     "failures": "failures:command",

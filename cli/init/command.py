@@ -1,0 +1,80 @@
+"""`fieldwatch init`."""
+
+import os
+import re
+from importlib.resources import files
+from pathlib import Path
+
+import click
+
+from ..common import LOCAL_SETTINGS, SYSTEM_SETTINGS, BadInput, printable
+from .draft import Draft
+from .supervisord import add_programs
+from .systemd import add_units
+
+_PATH = click.Path(path_type=Path, readable=False)
+_EXAMPLE = "# A service that fieldwatch starts."
+
+
+@click.command("init")
+@click.argument("words", nargs=-1, metavar="[FILE] [UNIT]...")
+@click.option("-c", "--config", type=_PATH, metavar="FILE", help="The same as FILE.")
+@click.option(
+    "--from-systemd",
+    is_flag=True,
+    help="Watch each UNIT (a name or a pattern), or else the services that systemd runs now.",
+)
+@click.option(
+    "--from-supervisord", type=_PATH, metavar="CONF", help="Supervise the programs of a supervisord.conf."
+)
+def command(
+    words: tuple[str, ...], config: Path | None, from_systemd: bool, from_supervisord: Path | None
+) -> None:
+    """Write a starter settings file, by default ./fieldwatch.toml.
+
+    \b
+    fieldwatch init --from-systemd nginx 'postgresql@*'
+    fieldwatch init --from-supervisord /etc/supervisor/supervisord.conf
+    """
+    units = [word for word in words if from_systemd and not word.endswith(".toml")]
+    named = [Path(word) for word in words if word not in units] + ([config] if config else [])
+    if len(named) > 1:
+        raise BadInput(f"name one file, not {' and '.join(map(str, named))}; units need --from-systemd")
+    path = named[0] if named else LOCAL_SETTINGS
+    example = _example_for(path)
+    if not from_systemd and not from_supervisord:
+        _write_new(path, example)
+        click.echo(printable(f"Wrote {path}. Add your services, then: fieldwatch check -c {path}"))
+        return
+    draft = Draft(path)
+    if from_systemd:
+        add_units(draft, units)
+    if from_supervisord:
+        add_programs(draft, from_supervisord)
+    _write_new(path, example.partition(_EXAMPLE)[0] + draft.text())
+    click.echo(printable(draft.report()))
+    if from_supervisord:
+        click.echo("Stop these programs in supervisord before fieldwatch runs, or each will run twice.")
+
+
+def _example_for(path: Path) -> str:
+    text = files("fieldwatch.config").joinpath("example.toml").read_text()
+    if path.absolute() != SYSTEM_SETTINGS:
+        return text
+    # As the systemd units need it: /etc is no place for a database, and read-only to one of them.
+    text = re.sub(r"(?m)^database = .*", 'database = "/var/lib/fieldwatch/fieldwatch.db"', text)
+    return re.sub(
+        r"(?m)^# on_shutdown = .*", 'on_shutdown = "leave"                # services outlive the daemon', text
+    )
+
+
+def _write_new(path: Path, text: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # Private, since a service's environment may come to hold secrets.
+        with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="utf-8") as new:
+            new.write(text)
+    except FileExistsError:
+        raise BadInput(f"{path}: exists already; name another file, or remove this one") from None
+    except OSError as error:
+        raise BadInput(f"{path}: cannot write it: {error.strerror}") from None

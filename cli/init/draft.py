@@ -1,0 +1,71 @@
+"""Services on their way into a settings file, with what could not be carried over."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import tomli_w
+
+from ...config.loading import parse_settings
+from ...config.places import SettingsError
+from ..common import BadInput, printable
+
+_LONGEST_NAME = 90
+
+
+class Draft:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._tables: dict[str, str] = {}
+        self._active = 0
+        self._notes: dict[str, dict[str, None]] = {}
+        """Each remark, with what it applies to."""
+
+    def add(self, wanted_name: str, settings: Mapping[str, object], *, active: bool = True) -> None:
+        """One that is not `active` is written as a comment."""
+        name = self._free_name(wanted_name)
+        table = tomli_w.dumps({"services": {name: settings}})
+        try:
+            table.encode()
+            parse_settings(table, self._path)
+        except (SettingsError, UnicodeEncodeError) as error:
+            cause = str(error).rpartition(": ")[2] if isinstance(error, SettingsError) else "is not UTF-8"
+            self.note(wanted_name, f"left out: a setting {cause}")
+            return
+        if name != wanted_name:
+            self.note(wanted_name, f"is named {name} here")
+        self._active += active
+        self._tables[name] = table if active else "".join(f"# {line}\n" for line in table[:-1].split("\n"))
+
+    def note(self, subject: str, remark: str) -> None:
+        self._notes.setdefault(remark, {})[subject] = None
+
+    def text(self) -> str:
+        if not self._tables:
+            raise BadInput("\n  ".join(["found no service to carry over, so wrote nothing", *self._lines()]))
+        comments = "".join(f"#   {line}\n" for line in self._lines())
+        heading = [f"# Not carried over, or different here:\n{comments}"] if comments else []
+        return "\n".join([*heading, *self._tables.values()])
+
+    def report(self) -> str:
+        lines = [f"Wrote {self._path}, with {self._active} service{'s' * (self._active != 1)}."]
+        if self._notes:
+            lines += [
+                "",
+                "Not carried over, or different here:",
+                *(f"  {line}" for line in self._lines()),
+                "",
+            ]
+        return "\n".join([*lines, f"Next: fieldwatch check -c {self._path}"])
+
+    def _lines(self) -> list[str]:
+        lines = (f"{', '.join(subjects)}: {remark}" for remark, subjects in self._notes.items())
+        return [printable(line).replace("\n", " ") for line in lines]
+
+    def _free_name(self, wanted: str) -> str:
+        name = stem = re.sub(r"^\W|[^\w.@:-]", "_", wanted)[:_LONGEST_NAME] or "_"
+        number = 1
+        while name in self._tables:
+            number += 1
+            name = f"{stem}-{number}"
+        return name

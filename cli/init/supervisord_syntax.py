@@ -1,0 +1,113 @@
+"""Read supervisord's files as supervisord does: includes, expansions and lists of variables."""
+
+import configparser
+import glob
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..common import BadInput
+
+Names = Mapping[str, str | int]
+
+_EXPANSION = re.compile(r"%(?:%|\(([^)]*)\)([-#0 +]*\d{0,3}(?:\.\d{1,3})?[sdix]))?")
+_VARIABLE = re.compile(r"""\s*([^\s=,]+)\s*=\s*("[^"]*"|'[^']*'|[^\s,]*)\s*(?:,\s*|\Z)""")
+
+
+class Unreadable(ValueError):
+    """The message names the option, and never quotes its value, which may be a secret."""
+
+
+class Section:
+    """Remembers which options were read, so that the others can be listed."""
+
+    def __init__(self, options: Mapping[str, str], names: Names) -> None:
+        self.names = dict(names)
+        self.unread = dict.fromkeys(options)
+        self.from_shell: set[str] = set()
+        """The variables of our own environment that were written into an option."""
+        self._options = options
+
+    def text(self, key: str, default: str = "") -> str:
+        self.unread.pop(key, None)
+        return _EXPANSION.sub(lambda found: self._expand(key, found), self._options.get(key, default))
+
+    def number(self, key: str, default: int | None = None) -> int | None:
+        text = self.text(key)
+        if text and not re.fullmatch(r"\d{1,9}", text, re.ASCII):
+            raise Unreadable(f"{key} is not a whole number")
+        return int(text) if text else default
+
+    def flag(self, key: str, default: bool) -> bool:
+        text = self.text(key, str(default)).lower()
+        if text not in configparser.RawConfigParser.BOOLEAN_STATES:
+            raise Unreadable(f"{key} is neither true nor false")
+        return configparser.RawConfigParser.BOOLEAN_STATES[text]
+
+    def items(self, key: str, default: str = "") -> list[str]:
+        return [each.strip() for each in self.text(key, default).split(",") if each.strip()]
+
+    def environment(self) -> dict[str, str]:
+        """Its variables are also there for the options that are read after it."""
+        text, at, variables = self.text("environment").strip(), 0, dict[str, str]()
+        while at < len(text):
+            if not (found := _VARIABLE.match(text, at)):
+                raise Unreadable('environment is not a list like A="1",B="2"')
+            variables[found[1]], at = found[2].strip("'\""), found.end()
+        self.names |= {f"ENV_{name}": value for name, value in variables.items()}
+        return variables
+
+    def _expand(self, key: str, found: re.Match[str]) -> str:
+        name = found[1]
+        if found[0] == "%%":
+            return "%"
+        if name is None:
+            raise Unreadable(f"{key} holds a lone %; write %% for one")
+        if name.startswith("ENV_") and name not in self.names:
+            raise Unreadable(f"{key} needs the variable {name[4:]}; set it and run init again")
+        if name not in self.names:
+            raise Unreadable(f"{key} holds %({name}), which supervisord does not know")
+        if name.startswith("ENV_") and self.names[name] == os.environ.get(name[4:]):
+            self.from_shell.add(name)
+        try:
+            return f"%{found[2]}" % self.names[name]
+        except TypeError:
+            raise Unreadable(f"{key} formats %({name}) as a number") from None
+
+
+def read_sections(path: Path, names: Names) -> tuple[dict[str, dict[str, str]], list[str]]:
+    """All sections, and the include patterns that lead to none. Later files override earlier ones."""
+    sections = _read_file(path)
+    include, ignored = sections.pop("include", {}), list[str]()
+    for pattern in Section(include, names).text("files").split():
+        matches = sorted(glob.glob(pattern, root_dir=path.parent))
+        ignored += [] if matches else [pattern]
+        for match in matches:
+            more = _read_file(path.parent / match)
+            # supervisord follows the includes of its main file only.
+            ignored += more.pop("include", {}).get("files", "").split()
+            for title, options in more.items():
+                sections.setdefault(title, {}).update(options)
+    return sections, ignored
+
+
+def _read_file(path: Path) -> dict[str, dict[str, str]]:
+    parser = configparser.RawConfigParser(inline_comment_prefixes=(";", "#"), strict=False)
+    try:
+        parser.read_string(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise BadInput(f"{path}: cannot read it: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise BadInput(f"{path}: is not UTF-8 text; name supervisord's .conf or .ini file") from None
+    except configparser.MissingSectionHeaderError as error:
+        raise BadInput(
+            f"{path}, line {error.lineno}: expected a [section], as in a supervisord.conf"
+        ) from None
+    except configparser.ParsingError as error:
+        raise BadInput(f"{path}, line {error.errors[0][0]}: expected key = value, or a [section]") from None
+    here = str(path.absolute().parent).replace("%", "%%")
+    return {
+        title: {key: value.replace("%(here)s", here) for key, value in parser.items(title)}
+        for title in parser.sections()
+    }

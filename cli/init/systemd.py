@@ -1,0 +1,93 @@
+"""Settings that watch the host's systemd units."""
+
+import re
+import subprocess
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+from ...agent.drivers.systemd.programs import environment, first_line
+from ...agent.drivers.systemd.units import (
+    PROPERTIES,
+    UnitState,
+    fault_in_name,
+    full_name,
+    parse_properties,
+    show_command,
+)
+from ...config.loading import nearest
+from ..common import BadInput
+from .draft import Draft
+
+_PATIENCE = 60
+_PLUMBING = re.compile(
+    r"systemd-|(serial-|console-|container-)?getty[@.]|user@|dbus(-broker)?\.|fieldwatch[.-]"
+)
+
+
+def add_units(draft: Draft, asked: Sequence[str]) -> None:
+    listing = _ask("systemctl", "list-units", "--type=service", "--all", "--plain", "--no-legend", "--full")
+    rows = map(str.split, listing.decode(errors="replace").splitlines())
+    activity = {row[0]: row[2] for row in rows if len(row) > 2 and row[1] == "loaded"}
+    running = [unit for unit in activity if activity[unit] != "inactive"]
+    named = [full_name(word) for word in asked if not _is_pattern(word)]
+    for fault in filter(None, map(fault_in_name, named)):
+        raise BadInput(fault)
+    found = [unit for word in asked if _is_pattern(word) for unit in _matching(word, list(activity))]
+    for unit in [] if asked else running:
+        if _PLUMBING.match(unit):
+            draft.note(unit.removesuffix(".service"), "left out as part of the system; name it to watch it")
+        else:
+            found.append(unit)
+    if not (units := named + found):
+        return
+    shown = parse_properties(_ask(*show_command(units, (*PROPERTIES, "Type", "Restart", "Transient"))))
+    for unit in {each.get("Id", ""): each for each in shown}.values():
+        state = UnitState.of(unit)
+        if state.load == "not-found" and state.is_down:
+            known = (each.removesuffix(".service") for each in activity)
+            raise BadInput(
+                f"there is no unit {state.name}; {nearest(state.name.removesuffix('.service'), known)}"
+            )
+        _add(draft, state, unit, by_name=state.name in named)
+
+
+def _add(draft: Draft, state: UnitState, shown: dict[str, str], *, by_name: bool) -> None:
+    name = state.name.removesuffix(".service")
+    one_off = shown.get("Type") == "oneshot" or state.step == "exited"
+    if one_off and not by_name:
+        draft.note(name, "left out, having no lasting process")
+    elif shown.get("Transient") == "yes" and not by_name:
+        draft.note(name, "left out, being transient")
+    else:
+        draft.add(name, {"unit": state.name})
+        if state.problem:
+            draft.note(name, state.problem)
+        elif one_off:
+            draft.note(name, "no lasting process, so only a failed start can show")
+        elif shown.get("Restart") == "no":
+            draft.note(name, "Restart=no, so a crash is recorded but nothing restarts it")
+
+
+def _is_pattern(word: str) -> bool:
+    return bool(re.search(r"[*?[]", word))
+
+
+def _matching(pattern: str, units: list[str]) -> list[str]:
+    matches = [
+        unit for unit in units if fnmatchcase(unit, pattern) or fnmatchcase(unit, f"{pattern}.service")
+    ]
+    if not matches:
+        raise BadInput(f"no loaded service matches {pattern}; `systemctl list-units --all` names them")
+    return matches
+
+
+def _ask(*command: str) -> bytes:
+    try:
+        done = subprocess.run(command, capture_output=True, timeout=_PATIENCE, env=environment())
+    except (OSError, subprocess.TimeoutExpired) as error:
+        cause = error.strerror if isinstance(error, OSError) else "it does not answer"
+    else:
+        if done.returncode == 0:
+            return done.stdout
+        cause = first_line(done.stderr).rstrip(".")
+    raise BadInput(f"cannot ask systemctl: {cause}; run this on the host whose units you want to watch")
