@@ -14,7 +14,7 @@ _LATEST_SHOWN = 10
 _TRENDS = {
     "improving": "failures have become rarer",
     "worsening": "failures have become more frequent",
-    "steady": "no change beyond chance",
+    "steady": "no overall change beyond chance",
 }
 
 

@@ -6,6 +6,7 @@ from fieldwatch.store.connections import open_for_reading
 from fieldwatch.store.reading import read_failures, read_history
 from fieldwatch.store.resuming import read_totals
 from support.records import ServiceRecord, invoke
+from support.waiting import wait_for
 
 DAY = 86400
 TICKETS = "Opened,Summary\n2025-12-21,Disk 1 full\n2025-12-01,Disk 2 full\n2025-12-11,Hung\n"
@@ -114,3 +115,14 @@ def test_what_cannot_be_imported_stores_nothing(service, text, flags, remedy):
     result = bring(service, text, *flags)
     assert result.exit_code == 2 and remedy in result.stderr
     assert stored(service) == ([], 0)
+
+
+def test_a_running_daemon_takes_the_past_and_estimates_from_it(daemon, tmp_path):
+    daemon.start({"api": {"command": ["sleep", "600"]}})
+    path = tmp_path / "past.txt"
+    path.write_text("\n".join(map(str, np.random.default_rng(1).exponential(1000, 5000))))
+    assert "5000 failures added" in daemon.run("import", path, "--service", "api")
+    assert "5000 already there" in daemon.run("import", path, "--service", "api")
+    mttf = wait_for(lambda: daemon.metric("mttf_seconds", "api", time_base="uptime"))
+    assert mttf == pytest.approx(1000, rel=0.3)
+    assert daemon.metric("failures_total", "api", kind="manual") == 0
