@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from .collector import Collector, Subject
 from .host import Host
+from .logs.collector import LogWatch
 from .memory import MemoryCeiling
 from .probes.heartbeat import HeartbeatWatch
 from .probes.polling import PollingWatch
@@ -16,6 +17,7 @@ KINDS: tuple[type[Collector], ...] = (
     PollingWatch,
     HeartbeatWatch,
     ReportSocket,
+    LogWatch,
     MemoryCeiling,
 )
 

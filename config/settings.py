@@ -87,7 +87,10 @@ class ProbeSettings(Section, frozen=True):
 
 class LogSettings(Section, frozen=True):
     path: Path
-    pattern: Regex = Regex(r"\b(?:ERROR|FATAL|CRITICAL)\b|Traceback|^panic: ")
+    pattern: Regex = Regex(
+        r"\b(?:ERROR|FATAL|CRITICAL|SEVERE)\b|Traceback|\[(?:crit|alert|emerg)\]"
+        r"|^panic: |^fatal error: |http: panic serving |^Exception in thread "
+    )
     ignore: Regex | None = None
     severity: Severity | None = None
 

@@ -51,8 +51,9 @@ def _merge(db: Database, seen: c.FailureSeen, values: dict[str, object]) -> None
     )
     if seen.channel in _TELLS_CAUSE:
         db.execute(
-            "UPDATE failures SET fingerprint = :fingerprint, message = :message WHERE id = :id AND NOT EXISTS"
-            f" (SELECT 1 FROM evidence WHERE failure = :id AND channel IN {_TELLS_CAUSE})",
+            "UPDATE failures SET fingerprint = :fingerprint, message = :message WHERE id = :id"
+            " AND (:names_cause OR NOT EXISTS"
+            f" (SELECT 1 FROM evidence WHERE failure = :id AND channel IN {_TELLS_CAUSE}))",
             values,
         )
 

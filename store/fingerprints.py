@@ -20,7 +20,7 @@ _LONGEST = 2000
 def fingerprint(cause: str) -> str:
     """The same for texts that differ only in numbers, ids, addresses and dates."""
     masked = _CHANGEABLE.sub("#", cause[:_LONGEST])
-    return exact_fingerprint(re.sub(r"-?#(?:\W*#)*", "#", " ".join(masked.split())))
+    return exact_fingerprint(re.sub(r"[-\[]?#(?:\W*#)*]?", "#", " ".join(masked.split())))
 
 
 def exact_fingerprint(cause: str) -> str:

@@ -15,7 +15,9 @@ _LONGEST_LINE = 1000
 _GROUP_MARGIN = re.compile(r"^ *\|(?: |$)")
 _PYTHON_FRAME = re.compile(r'\s+File "(.*)", line \d+(?:, in (.+))?$')
 _PYTHON_LIBRARY = re.compile(r"-packages/|/lib(?:64)?/python|^<frozen ")
-_JAVA_FRAME = re.compile(r"\s+at (?:async |new )?(?:[\w.@-]*/+(?=\w[\w.$<>]*\())?([^\s(]+).*[\d)]")
+_JAVA_FRAME = re.compile(
+    r"\s++at (?:async |new )?(?:[\w.@-]*+/++(?=[\w.$<>]++\())?([^\s(]++(?<=\d)$|[^\s(]++(?= ?\())"
+)
 _JAVA_LIBRARY = re.compile(r"(?:javax?|jdk|sun|com\.sun|kotlin|scala)\.|node:")
 _JAVA_THROWN = re.compile(
     r"(?:^|\s)((?:[\w$]+\.)+[A-Z][\w$]*|\w*(?:Error|Exception))(?: \[\w+\])?(?::(.*)|$)"
@@ -51,6 +53,7 @@ def _from_json(text: str) -> str | None:
         return None
     texts = {name: value for name, value in fields.items() if isinstance(value, str)}
     message = ": ".join(texts.pop(name) for name in _JSON_MESSAGES if name in texts)
+    message = message or " ".join(value for value in texts.values() if "\n" not in value)
     return "\n".join([message, *(value for value in texts.values() if "\n" in value)]).strip()
 
 

@@ -35,6 +35,7 @@ class ReportSocket(Collector):
         super().__init__(host, service)
         self.address = address_of(host.files.database, service.name, service.settings)
         self._inbox: Inbox | None = None
+        self._closed = False
         self._senders = Senders(service)
         self._tally = Tally(host, service.name)
         self._messages = Allowance(_MESSAGES_A_SECOND, _MESSAGES_A_SECOND / 10)
@@ -69,6 +70,7 @@ class ReportSocket(Collector):
         self._tally.record()
 
     def close(self) -> None:
+        self._closed = True
         self._read()
         self._unbind()
         self._tally.record()
@@ -87,7 +89,7 @@ class ReportSocket(Collector):
         self.problem = problem
 
     def _keep_bound(self) -> None:
-        if self._inbox and self._inbox.reachable:
+        if self._closed or (self._inbox and self._inbox.reachable):
             return
         self._read()
         self._unbind()

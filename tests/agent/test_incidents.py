@@ -1,0 +1,109 @@
+"""Which findings make one failure."""
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fieldwatch.agent.findings import Finding
+from fieldwatch.agent.incidents import MOST_ERRORS_KEPT, Incidents
+from fieldwatch.store.changes import FailureSeen, Settled
+
+WINDOW = 10
+CRASH = Finding("crash", "exit", "crash", "crash")
+HANG = Finding("hang", "probe", "hang", "hang")
+
+
+def error(word, **options):
+    return Finding("error", "log", word, word, **options)
+
+
+class Story:
+    def __init__(self):
+        self.changes = []
+        self.incidents = Incidents("api", self.changes.append, WINDOW)
+        self.incidents.run_began()
+
+    def at(self, now, *findings, well_at=None):
+        self.incidents.expire(now, now if well_at is None else well_at)
+        for finding in findings:
+            self.incidents.report(finding, now, now)
+        return self
+
+    def restart(self):
+        self.incidents.run_ended()
+        self.incidents.run_began()
+        return self
+
+    def evidence(self):
+        self.incidents.close()
+        failures = {}
+        for change in self.changes:
+            if isinstance(change, FailureSeen):
+                failures.setdefault(change.incident, []).append(change)
+        return list(failures.values())
+
+    def failures(self):
+        return [[each.message for each in evidence] for evidence in self.evidence()]
+
+    def causes(self):
+        return [[each.message for each in evidence if each.names_cause][-1] for evidence in self.evidence()]
+
+
+def test_errors_within_the_window_are_one_failure():
+    assert Story().at(1, error("a")).at(9, error("b")).at(12, error("c")).failures() == [["a", "b"], ["c"]]
+
+
+def test_an_error_waits_for_the_verdict_on_a_service_not_seen_well_since():
+    assert Story().at(1, error("a")).at(40, HANG, well_at=0).failures() == [["a", "hang"]]
+
+
+def test_a_hang_takes_in_what_the_hung_process_prints_however_long_it_lasts():
+    story = Story().at(1, HANG).at(50, error("dying")).restart().at(70, error("later"))
+
+    assert story.failures() == [["hang", "dying"], ["later"]]
+
+
+def test_an_error_after_a_restart_goes_to_the_next_crash_unless_it_was_written_before_the_last():
+    story = Story().at(1, CRASH).restart().at(2, error("late", time=1), error("early")).at(3, CRASH)
+
+    assert story.failures() == [["crash", "late"], ["crash", "early"]]
+
+
+def test_the_trace_just_before_a_crash_names_it_however_much_came_first():
+    noise = [error(f"noise {number}", traced=True) for number in range(50)]
+    story = Story().at(1, *noise).at(5, error("fatal", traced=True), error("exiting"), CRASH).restart()
+    story.at(6, *noise, error("again", traced=True), CRASH)
+
+    assert story.causes() == ["fatal", "again"]
+
+
+def test_the_first_trace_names_a_failure_better_than_a_message_or_a_later_trace():
+    story = Story().at(1, error("bare"), error("first", traced=True), error("second", traced=True))
+
+    assert story.at(8, CRASH).causes() == ["first"]
+
+
+def test_unobserved_errors_are_grouped_by_their_own_times_in_any_order():
+    story = Story()
+    for moment in (100, 105, 20):
+        story.incidents.report_unobserved(error(str(moment)), moment, 200)
+
+    assert story.failures() == [["100", "105"], ["20"]]
+
+
+FINDINGS = st.sampled_from([CRASH, HANG]) | st.builds(error, st.text("ab", max_size=4), traced=st.booleans())
+
+
+@given(st.lists(st.tuples(st.floats(0, 12), FINDINGS), max_size=60))
+def test_each_run_that_fails_is_one_failure_and_every_failure_is_settled_and_small(steps):
+    story, now = Story(), 0
+    for wait, finding in steps:
+        story.at(now := now + wait, finding)
+        if finding.kind != "error":
+            story.restart()
+
+    failures = story.evidence()
+    settled = {each.incident for each in story.changes if isinstance(each, Settled) or each.settled}
+    fatal = [sum(each.kind != "error" for each in evidence) for evidence in failures]
+    assert sum(fatal) == sum(finding.kind != "error" for _, finding in steps) and max(fatal, default=0) <= 1
+    assert settled == {evidence[0].incident for evidence in failures}
+    assert all(len(evidence) <= MOST_ERRORS_KEPT + 3 for evidence in failures)
