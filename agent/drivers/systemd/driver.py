@@ -18,6 +18,10 @@ from .usage import Usage
 
 _LONGEST_JOURNAL_LAG = 5.0
 _QUICKEST_LOOK = 0.05
+# A unit that is down has no cgroup to look at, and the journal may fail to tell of its start.
+_SAMPLES_PER_QUESTION = 12
+# A quiet unit's cursor is moved on this often, so that the next daemon has little to read again.
+_OLDEST_CURSOR = 3600.0
 _links: dict[Host, Link] = {}
 
 
@@ -43,7 +47,8 @@ class Unit(Driver):
         self._usage = Usage("", from_birth=False)
         self._earlier_cpu = 0.0
         self._began = 0.0
-        self._looker, self._asker = Timer(self._look_between_samples), Timer(self._link.ask)
+        self._samples = 0
+        self._looker, self._asker = Timer(self._look_between_samples), Timer(self._ask)
 
     # What the service asks of it
 
@@ -61,14 +66,18 @@ class Unit(Driver):
         self._review()
 
     def sample(self) -> None:
-        # Without a cgroup to read, CPU time comes with the state, which one command gives for all units.
-        if self._running and not self._usage.measure() and self._usage.is_known:
-            self._link.ask()
+        self._samples += 1
+        if self._running:
+            # Without a cgroup to read, CPU time comes with the state, which one command gives for all units.
+            if (not self._usage.measure() and self._usage.is_known) or self._usage.lost_main_process():
+                self._ask()
+        elif self._samples % _SAMPLES_PER_QUESTION == 0:
+            self._ask()
         self._review()
 
     def launch(self) -> None:
         self._jobs.launch()
-        self._link.ask()
+        self._ask()
 
     def terminate(self, *, restarting: bool) -> None:
         if self._running or self._jobs.launching:
@@ -109,12 +118,17 @@ class Unit(Driver):
         if record.message_id == Message.RESOURCES and record.invocation_id == self._usage.invocation:
             self._usage.note_total(cpu_seconds(record.cpu_usage_nsec))
         for event in self.story.read(record):
+            superseded = isinstance(event, Began) and self._running not in (None, self.story.invocation)
+            if superseded and record.position.monotonic > self._began:
+                # The record of its end was lost.
+                self._release("unobserved")
             self._act_on(event, observed=self._in_sight and not stalled)
         self._save()
-        self._link.ask()
+        self._ask()
 
     def skip_to(self, position: Position) -> None:
-        if self.story.is_news(position):
+        saved = self.story.position
+        if saved is None or (saved.precedes(position) and position.time - saved.time > _OLDEST_CURSOR):
             self.story.position = position
             self._save()
 
@@ -133,6 +147,9 @@ class Unit(Driver):
         self._review()
 
     # Its own workings
+
+    def _ask(self) -> None:
+        self._link.ask(self)
 
     def _compare(self, state: UnitState) -> None:
         story, first_sight = self.story, not self._in_sight
@@ -210,7 +227,9 @@ class Unit(Driver):
                 self.service.intended(running=why != "stop")
 
     def _end(self, event: Ended, *, observed: bool) -> None:
-        finding = None if self._is_expected(event.finding) else event.finding
+        if self._is_expected(event.finding):
+            event = self.story.excuse(event)
+        finding = event.finding
         if self._running and (self._running != self.story.invocation or self.story.phase != "over"):
             # Late news of an invocation before the one that we found running.
             if finding and self.story.phase == "over":
@@ -228,7 +247,7 @@ class Unit(Driver):
             self._end_run()
             self.service.exited(finding)
         elif self._running:
-            self._release("unobserved" if finding else "exit" if event.finding else event.outcome)
+            self._release("unobserved" if finding else event.outcome)
         elif finding and observed:
             self._jobs.launched()
             self.service.launch_failed(finding)
@@ -237,7 +256,7 @@ class Unit(Driver):
         if event.outcome != "operator":
             self._jobs.ended()
         if self.story.wanted or event.outcome == "operator" or not started:
-            self.service.intended(running=bool(self.story.wanted) and finding is event.finding)
+            self.service.intended(running=bool(self.story.wanted))
 
     def _release(self, outcome: Outcome) -> None:
         self._end_run()

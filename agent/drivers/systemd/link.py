@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import time
-from contextlib import suppress
 from typing import Protocol
 
 from ...host import Host
@@ -17,8 +16,6 @@ log = logging.getLogger(__name__)
 
 _LEAST_PAUSE = 0.1
 _FIRST_RETRY, _SLOWEST_RETRY = 0.5, 30.0
-# With nothing amiss, the states are read only to prove that the journal has told us everything.
-_SAMPLES_PER_CHECK = 12
 _IN_A_STALL = 0.5
 _JOURNAL_REMEDY = "the daemon must be root or in the group systemd-journal, and journald must keep records"
 
@@ -46,6 +43,7 @@ class Link:
         """What the journal calls each one, once systemd has told us."""
         self._following: asyncio.Task[None] | None = None
         self._asking: asyncio.Task[None] | None = None
+        self._curious: set[Subscriber] = set()
         self._question = asyncio.Event()
         self._latest: Position | None = None
         self._stalls, self._stall_ended = host.clock.stalls, 0.0
@@ -57,7 +55,7 @@ class Link:
     def add(self, subscriber: Subscriber) -> None:
         self._names[subscriber] = None
         self._asking = self._asking or self._host.loop.create_task(self._keep_asking())
-        self.ask()
+        self.ask(subscriber)
 
     def remove(self, subscriber: Subscriber) -> None:
         self._names.pop(subscriber, None)
@@ -65,8 +63,9 @@ class Link:
             if task:
                 task.cancel()
 
-    def ask(self) -> None:
-        """Have every subscriber `see` its state soon."""
+    def ask(self, *subscribers: Subscriber) -> None:
+        """Have them `see` their states soon. Each one costs systemd some milliseconds, so ask sparingly."""
+        self._curious.update(subscribers)
         self._question.set()
 
     def reopen_journal(self) -> None:
@@ -78,23 +77,23 @@ class Link:
     async def _keep_asking(self) -> None:
         retry = _FIRST_RETRY
         while True:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_SAMPLES_PER_CHECK * self._host.sample_interval):
-                    await self._question.wait()
+            await self._question.wait()
             self._question.clear()
+            curious, self._curious = self._curious & self._names.keys(), set()
             try:
-                await self._read_states()
+                await self._read_states(curious)
                 self.state_problem, retry = None, _FIRST_RETRY
                 await asyncio.sleep(_LEAST_PAUSE)
             except Exception as error:
                 self.state_problem = _explain(error, "cannot ask systemd", self.state_problem)
                 await asyncio.sleep(retry)
                 retry = min(2 * retry, _SLOWEST_RETRY)
-                self.ask()
+                self.ask(*curious)
 
-    async def _read_states(self) -> None:
-        asked = {each: each.story.position for each in self._names}
-        units = sorted({each.unit for each in asked})
+    async def _read_states(self, subscribers: set[Subscriber]) -> None:
+        asked = {each: each.story.position for each in subscribers}
+        if not (units := sorted({each.unit for each in asked})):
+            return
         shown = parse_properties(await output_of(self._host.children, *show_command(units, PROPERTIES)))
         if len(shown) != len(units):
             raise Unavailable(f"systemctl described {len(shown)} of {len(units)} units")
@@ -104,10 +103,13 @@ class Link:
             self._names |= names
             self.reopen_journal()
         for each in names:
-            # A record that came meanwhile may be newer than this answer, and has asked for another.
+            # A record that came meanwhile may be newer than this answer.
             if each.story.position == asked[each]:
                 each.see(states[each.unit])
-            if self._latest and self._names.get(each):
+            else:
+                self.ask(each)
+        for each, name in self._names.items():
+            if self._latest and name:
                 each.skip_to(self._latest)
 
     async def _keep_following(self) -> None:
@@ -150,7 +152,7 @@ class Link:
         self.journal_problem, self._latest = None, end
         for each in readers.keys() & self._names.keys():
             each.journal_is(open=True)
-        self.ask()
+        self.ask(*readers)
         await read_journal(children, set(readers.values()), end, deliver, follow=True)
 
     def _fell_in_a_stall(self, record: Record) -> bool:

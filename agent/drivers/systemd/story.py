@@ -94,6 +94,10 @@ class Story(Struct):
         lines = dict.fromkeys(each.message for each in (self.oom, self.death, last) if each)
         return self._end("failure", replace(finding, detail="\n".join(lines), time=at.time), lasted)
 
+    def excuse(self, failure: Ended) -> Ended:
+        """Take back what systemd called a failure."""
+        return self._end("exit", lasted=failure.lasted)
+
     def _begin(self, record: Record) -> Iterator[Event]:
         restart, self.restart = self.restart, None
         self.invocation, self.phase, self.result = record.invocation_id, "unknown", ""

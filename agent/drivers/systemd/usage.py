@@ -16,6 +16,7 @@ class Usage:
         """Unless it is watched `from_birth`, the CPU time before the first reading is not ours to count."""
         self.invocation = invocation
         self.pid: int | None = None
+        self._missed: int | None = None
         self._cpu = self._taken = 0.0 if from_birth else None
         self._folder: str | None = None
         self._inode, self._offset = 0, 0.0
@@ -40,6 +41,13 @@ class Usage:
             self._folder = None
             return False
         self.note_total(reading[1] - self._offset)
+        return True
+
+    def lost_main_process(self) -> bool:
+        """True once for each. It may only have handed over to another, or be hidden from us."""
+        if self.pid == self._missed or os.path.exists(f"/proc/{self.pid}"):
+            return False
+        self._missed = self.pid
         return True
 
     def note_total(self, seconds: float | None) -> None:

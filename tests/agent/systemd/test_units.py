@@ -293,10 +293,10 @@ def test_many_units_share_one_follower_and_cost_no_fork_at_a_sample(daemon, syst
     daemon.start({name: {"unit": name} for name in names}, env=systemd.env)
     wait_for(lambda: daemon.metric("service_up") == len(names))
 
-    calls, began = len(systemd.calls("systemctl")), time.monotonic()
+    calls = len(systemd.calls("systemctl"))
     daemon.samples(20)
 
-    assert len(systemd.calls("systemctl")) - calls <= 2 + (time.monotonic() - began) / 1.2
+    assert len(systemd.calls("systemctl")) - calls <= 2
     assert len(systemd.calls("--follow")) == 1
 
 
@@ -373,6 +373,28 @@ def test_a_journal_that_keeps_nothing_is_noticed(daemon, systemd, watch):
     systemd.logging = True
     runs_as(daemon, systemd.do(API, "try_restart"))
     assert problem(daemon) is None
+
+
+def test_a_lost_record_of_an_end_does_not_hide_the_next_run(daemon, systemd, watch):
+    watch()
+
+    with systemd.unit(API) as unit:
+        unit.set(ActiveState="inactive")
+        pid = unit.start()
+    runs_as(daemon, pid)
+    systemd.do(API, "crash", 1)
+
+    assert [each["observed"] for each in daemon.failed("api")] == [True]
+    assert daemon.sql("SELECT outcome FROM runs") == [("unobserved",), ("crash",)]
+
+
+def test_a_new_main_process_is_a_handover(daemon, systemd, watch):
+    watch()
+
+    systemd.do(API, "set", MainPID=6_000_000)
+
+    runs_as(daemon, 6_000_000)
+    assert (daemon.failures(), restarts(daemon)) == ([], {})
 
 
 def test_a_host_without_systemd_says_so(daemon, tmp_path):

@@ -1,0 +1,224 @@
+"""Watching units, and the daemon's own units, under a real systemd. Opt in with FIELDWATCH_QEMU=1."""
+
+import json
+
+import pytest
+
+from support.daemon import Metrics, toml
+from support.processes import Processes
+from support.systemd_guest import REPOSITORY, Guest
+from support.waiting import wait_for
+
+pytestmark = pytest.mark.timeout(900)
+
+SLEEP = "ExecStart=/bin/sleep 10000"
+REVIVED = (SLEEP, "Restart=always", "RestartSec=100ms")
+
+
+class Machine(Guest):
+    def install(self):
+        self.run("""
+            cd /opt/source/fieldwatch/deploy/systemd
+            install -m 644 fieldwatch.service fieldwatch-watch.service /etc/systemd/system/
+            install -D -m 644 fieldwatch.sysusers /etc/sysusers.d/fieldwatch.conf
+            systemd-sysusers
+            for unit in fieldwatch fieldwatch-watch; do
+                mkdir /etc/systemd/system/$unit.service.d
+                printf '[Service]\\nTimeoutStartSec=600\\n' >/etc/systemd/system/$unit.service.d/emulated.conf
+            done
+        """)
+
+    def define(self, **units):
+        for name, lines in units.items():
+            text = "\n".join(["[Service]", *lines, "[Install]", "WantedBy=multi-user.target", ""])
+            self.write(f"/etc/systemd/system/{name}.service", text)
+        self.run("systemctl daemon-reload")
+
+    def watch(self, services, by="fieldwatch"):
+        """With a new database, under the starter settings."""
+        starter = (REPOSITORY / "deploy/systemd/fieldwatch.toml").read_text()
+        self.run("systemctl disable --now fieldwatch fieldwatch-watch; rm -rf /var/lib/fieldwatch")
+        text = f'{starter}\nsample_interval = "1s"\nservices = {toml(services)}\n'
+        self.write("/etc/fieldwatch/fieldwatch.toml", text)
+        self.run(f"systemctl enable --now {by} || {{ journalctl -n 30 -u {by}; false; }}")
+
+    def metrics(self):
+        return Metrics.parse(self.run("busybox wget -qO- http://127.0.0.1:9788/metrics"))
+
+    def awaits(self, value, *metric, **labels):
+        wait_for(lambda: self.metrics()(*metric, **labels) == value, timeout=180, pause=0.5)
+
+    def failures(self):
+        return json.loads(self.run("fieldwatch failures --json"))
+
+    def show(self, unit, name):
+        return self.run(f"systemctl show --value -p {name} {unit}")
+
+    def crash(self, unit, signal="SEGV"):
+        """Returns once systemd has restarted it."""
+        before = self.show(unit, "InvocationID")
+        self.run(f"systemctl kill --kill-who=main -s {signal} {unit}")
+        wait_for(lambda: self.show(unit, "InvocationID") != before, timeout=180)
+
+
+@pytest.fixture(scope="module")
+def machine(tmp_path_factory):
+    processes = Processes()
+    try:
+        machine = Machine(tmp_path_factory.mktemp("guest"), processes)
+        machine.install()
+        yield machine
+        assert "Traceback" not in machine.run("journalctl -u fieldwatch -u fieldwatch-watch")
+    finally:
+        processes.close()
+
+
+def test_each_way_to_fail_has_its_kind_and_planned_ends_have_none(machine):
+    units = {
+        "loop": (
+            'ExecStart=/bin/sh -c "exit 3"',
+            "Restart=always",
+            "StartLimitBurst=3",
+            "StartLimitInterval=1h",
+        ),
+        "dog": (SLEEP, "WatchdogSec=2"),
+        "hog": ("ExecStart=/usr/bin/tail /dev/zero", "MemoryMax=20M"),
+        "absent": ("ExecStart=/no/such/program",),
+        "slow": (SLEEP, "Type=notify", "TimeoutStartSec=1"),
+        "stubborn": ("ExecStart=/bin/sh -c 'trap \"\" TERM; sleep 10000'", "TimeoutStopSec=1"),
+        "limited": (SLEEP, "RuntimeMaxSec=2"),
+        "steady": REVIVED,
+    }
+    machine.define(**units)
+    machine.run("ln -s steady.service /etc/systemd/system/nickname.service; systemctl daemon-reload")
+    machine.run("systemctl start stubborn steady")
+    names = {name: {"unit": name} for name in [*units, "missing"]} | {"steady": {"unit": "nickname"}}
+    machine.watch(names)
+    machine.awaits(1, "service_up", "steady")
+
+    machine.run("systemctl start loop dog hog absent slow limited", check=False)
+    machine.run("systemctl restart steady; systemctl stop stubborn")
+    machine.crash("steady")
+    machine.awaits(8, "failures_total")
+    machine.awaits(0, "service_wanted", "stubborn")
+    machine.awaits(1, "service_up", "steady")
+
+    found = [
+        (each["service"], each["kind"], each["exit_code"] or each["signal"]) for each in machine.failures()
+    ]
+    assert sorted(found) == [
+        ("absent", "start", 203),
+        ("dog", "hang", "SIGABRT"),
+        ("hog", "oom", "SIGKILL"),
+        *[("loop", "crash", 3)] * 3,
+        ("slow", "start", None),
+        ("steady", "crash", "SIGSEGV"),
+    ]
+    metrics = machine.metrics()
+    assert metrics("restarts_total", "loop", reason="failure") == metrics("restarts_total", "loop") == 2
+    assert [metrics("restarts_total", "steady", reason=each) for each in ("operator", "failure")] == [1, 1]
+    assert metrics("service_wanted", "loop") == 1
+    assert metrics("uptime_seconds_total", "missing") == 0
+    assert "there is no unit missing.service" in machine.run("fieldwatch status missing", check=False)
+
+
+def test_cpu_time_is_the_units_own(machine):
+    machine.define(busy=("ExecStart=/bin/sh -c 'timeout 4 sha1sum /dev/zero; exec sleep 10000'",))
+    machine.watch({"busy": {"unit": "busy"}})
+    machine.awaits(0, "service_wanted", "busy")
+
+    machine.run("systemctl start busy; sleep 5")
+
+    def agrees():
+        accounted = int(machine.show("busy", "CPUUsageNSec")) / 1e9
+        return accounted > 0.2 and machine.metrics()("cpu_seconds_total", "busy") == pytest.approx(
+            accounted, 0.02
+        )
+
+    wait_for(agrees, pause=1)
+    assert 0 < machine.metrics()("memory_bytes", "busy") < 20 * 2**20
+
+
+def test_a_failed_probe_and_an_operator_act_through_systemd(machine):
+    machine.define(probed=("ExecStartPre=/usr/bin/touch /run/well", *REVIVED))
+    machine.run("systemctl start probed")
+    probe = {"exec": ["test", "-e", "/run/well"], "interval": "1s", "timeout": "30s", "failures": 2}
+    machine.watch({"probed": {"unit": "probed", "probe": probe}})
+    machine.awaits(1, "service_state", "probed", state="running")
+
+    machine.run("rm /run/well")
+    machine.awaits(1, "restarts_total", "probed", reason="failure")
+    machine.awaits(1, "service_state", "probed", state="running")
+
+    assert machine.run("fieldwatch restart probed").endswith(f"process {machine.show('probed', 'MainPID')}")
+    machine.run("fieldwatch stop probed")
+    assert machine.show("probed", "ActiveState") == "inactive"
+    machine.run("fieldwatch start probed")
+    assert machine.show("probed", "ActiveState") == "active"
+    assert [each["kind"] for each in machine.failures()] == ["hang"]
+    assert machine.metrics()("restarts_total", "probed") == 2
+
+
+def test_the_watching_unit_records_and_refits_but_can_change_nothing(machine):
+    machine.define(seen=REVIVED)
+    machine.run("systemctl start seen")
+    machine.watch({"seen": {"unit": "seen"}, "bus": {"match": "dbus-daemon --system"}}, by="fieldwatch-watch")
+    machine.awaits(2, "service_up")
+
+    machine.crash("seen")
+    machine.awaits(1, "failures_total", "seen")
+    machine.awaits(1, "service_up", "seen")
+    pid = machine.show("seen", "MainPID")
+    assert "cannot stop seen: systemctl exited" in machine.run("fieldwatch stop seen", check=False)
+    assert machine.show("seen", "MainPID") == pid
+    assert machine.metrics()("service_up", "seen") == machine.metrics()("service_wanted", "seen") == 1
+
+    machine.run("systemctl stop fieldwatch-watch")
+    machine.crash("seen", "KILL")
+    machine.run("journalctl --rotate; systemctl start fieldwatch-watch")
+    machine.awaits(2, "failures_total", "seen")
+    wait_for(lambda: machine.metrics()("last_refit_timestamp_seconds", "seen"), timeout=400, pause=3)
+    assert [(each["signal"], each["observed"]) for each in machine.failures()][1:] == [("SIGKILL", False)]
+
+    # The record that the saved cursor names is gone by the next start.
+    machine.run("systemctl stop fieldwatch-watch; journalctl --rotate --vacuum-time=1us")
+    machine.crash("seen", "ABRT")
+    machine.run("systemctl start fieldwatch-watch")
+    machine.awaits(1, "service_up", "seen")
+    assert [each["signal"] for each in machine.failures()] == ["SIGSEGV", "SIGKILL", "SIGABRT"]
+
+
+def test_services_outlive_the_daemon_and_a_reboot_is_no_failure(machine):
+    machine.define(
+        java=("ExecStart=/bin/sh -c 'trap \"exit 143\" TERM; sleep 10000 & wait'",),
+        plain=("ExecStart=/bin/sleep 20000",),
+    )
+    machine.run("systemctl enable --now java plain")
+    script = "trap 'touch /var/tmp/stopped; exit' TERM; echo $$ >/var/tmp/pid; while :; do sleep 1; done"
+    own = {"command": ["sh", "-c", script], "user": "root"}
+    machine.run("chmod 1777 /var/tmp")
+    machine.watch({"own": own, "java": {"unit": "java"}, "plain": {"match": "sleep 20000"}})
+    machine.awaits(3, "service_up")
+    pid = machine.run("cat /var/tmp/pid")
+
+    machine.run("systemctl reload fieldwatch")
+    wait_for(lambda: "reloaded" in machine.run("journalctl -u fieldwatch"))
+    machine.run("systemctl restart fieldwatch")
+    machine.crash("fieldwatch", "KILL")
+    machine.run("systemctl start fieldwatch")
+    machine.awaits(3, "service_up")
+    assert machine.run("cat /var/tmp/pid") == pid
+    assert machine.run(f"test ! -e /var/tmp/stopped; grep NoNewPrivs /proc/{pid}/status").endswith("0")
+    wait_for(lambda: machine.run("pgrep -c journalctl", check=False) == "1")
+    pinged = machine.show("fieldwatch", "WatchdogTimestampMonotonic")
+    wait_for(lambda: machine.show("fieldwatch", "WatchdogTimestampMonotonic") != pinged, pause=2)
+
+    machine.reboot()
+
+    machine.awaits(3, "service_up")
+    machine.run("test -e /var/tmp/stopped")
+    assert "status=143" in machine.run("journalctl -b -1 -u java")
+    assert machine.failures() == []
+    query = "import sqlite3, sys; print(*sqlite3.connect(sys.argv[1]).execute('SELECT outcome FROM runs'))"
+    python = "LD_LIBRARY_PATH=/opt/python/lib /opt/python/bin/python3"
+    assert "shutdown" in machine.run(f'{python} -c "{query}" /var/lib/fieldwatch/fieldwatch.db')

@@ -1,0 +1,45 @@
+"""The daemon's own units, without running them. tests/agent/systemd/test_in_guest.py runs them."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from fieldwatch.config.loading import load_settings, parse_settings
+from support.programs import require
+
+FOLDER = Path(__file__).parents[2] / "deploy/systemd"
+UNITS = ("fieldwatch.service", "fieldwatch-watch.service")
+
+
+def analyze(folder, unit, *arguments, extra=""):
+    """On a copy that names a program which is here."""
+    text = (FOLDER / unit).read_text().replace("/opt/fieldwatch/bin/fieldwatch", sys.executable)
+    (folder / unit).write_text(text.replace("[Service]\n", f"[Service]\n{extra}"))
+    return subprocess.run(
+        [require("systemd-analyze"), *arguments, folder / unit], capture_output=True, text=True
+    )
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_systemd_finds_no_fault(tmp_path, unit):
+    verdict = analyze(tmp_path, unit, "verify", "--recursive-errors=no")
+
+    assert (verdict.returncode, verdict.stdout + verdict.stderr) == (0, "")
+    assert analyze(tmp_path, unit, "verify", "--recursive-errors=no", extra="WatchdogSecs=1\n").returncode
+
+
+def test_the_watching_unit_is_tightly_confined(tmp_path):
+    verdict = analyze(tmp_path, "fieldwatch-watch.service", "security", "--offline=true", "--threshold=20")
+    assert verdict.returncode == 0, verdict.stdout + verdict.stderr
+
+
+def test_the_starter_settings_and_their_examples_are_valid():
+    path = FOLDER / "fieldwatch.toml"
+    settings = load_settings(path)
+    lines = path.read_text().splitlines()
+    examples = [line[2:] for line in lines if line.startswith("# [") or (line[:1] == "#" and " = " in line)]
+
+    assert (settings.database.parent, settings.on_shutdown) == (Path("/var/lib/fieldwatch"), "leave")
+    assert set(parse_settings("\n".join(examples), path).services) == {"nginx", "api"}

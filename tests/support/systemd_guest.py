@@ -1,0 +1,160 @@
+"""A real systemd in a QEMU guest without a network. It borrows this machine's /usr and Python, read-only."""
+
+import base64
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+from .programs import require
+
+REPOSITORY = Path(__file__).parents[2]
+_MODULES = ("virtio_pci", "virtio_blk", "virtio_console", "crc32c_generic", "ext4", "9pnet_virtio", "9p")
+_SHARES = {
+    "usr": "/usr",
+    "opt/python": sys.base_prefix,
+    "opt/packages": sysconfig.get_path("purelib"),
+    "opt/source/fieldwatch": REPOSITORY,
+}
+_UNWANTED = (
+    "getty.target systemd-logind.service systemd-firstboot.service ldconfig.service systemd-binfmt.service"
+)
+_FILES = {
+    "etc/passwd": "root:x:0:0::/root:/bin/sh\nnobody:x:65534:65534::/:/bin/false\n",
+    "etc/group": "root:x:0:\nnogroup:x:65534:\n",
+    "etc/machine-id": "0123456789abcdef0123456789abcdef\n",
+    "opt/fieldwatch/bin/fieldwatch": """#!/bin/sh
+export LD_LIBRARY_PATH=/opt/python/lib PYTHONPATH=/opt/source:/opt/packages
+exec /opt/python/bin/python3 -m fieldwatch "$@"
+""",
+    # A script and its answer are each one line of base64.
+    "opt/console": """#!/bin/sh
+stty raw -echo
+echo ready
+while read -r script; do
+    echo "$script" | base64 -d >/run/script
+    sh -e /run/script </dev/null >/run/answer 2>&1
+    echo "$? $(base64 -w0 /run/answer)"
+done
+""",
+    "etc/systemd/system/console.service": """[Service]
+Environment=PATH=/opt/fieldwatch/bin:/usr/sbin:/usr/bin
+ExecStart=/bin/sh -c 'exec /opt/console <>/dev/hvc0 >&0'
+""",
+}
+
+
+def _kernel():
+    if not os.environ.get("FIELDWATCH_QEMU"):
+        pytest.skip("set FIELDWATCH_QEMU=1 to run a real systemd in a guest")
+    root = Path(os.environ.get("FIELDWATCH_QEMU_KERNEL", "/"))
+    images = sorted(root.glob("boot/vmlinuz-*"))
+    assert images, f"no kernel in {root / 'boot'}; docs/systemd.md says how to get one"
+    return images[-1], root / "lib/modules" / images[-1].name.removeprefix("vmlinuz-")
+
+
+def _write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text)
+    path.chmod(0o755 if text.startswith("#!") else 0o644)
+
+
+def _load_order(modules):
+    files = {path.name.partition(".")[0]: path for path in modules.rglob("*.ko*")}
+    ordered = {}
+
+    def add(name):
+        fields = files[name].read_bytes().split(b"\0")
+        needed = next(field for field in fields if field.startswith(b"depends="))
+        for each in filter(None, needed.removeprefix(b"depends=").decode().split(",")):
+            add(each)
+        ordered[name] = files[name]
+
+    for name in _MODULES:
+        add(name)
+    return list(ordered.values())
+
+
+def _make_initramfs(folder, modules):
+    tree, busybox = folder / "initramfs", require("busybox")
+    lines = ["#!/busybox sh", "/busybox mkdir -p /dev /new", "/busybox mount -t devtmpfs dev /dev"]
+    tree.mkdir()
+    shutil.copy(busybox, tree)
+    for module in _load_order(modules):
+        shutil.copy(module, tree)
+        lines.append(f"/busybox insmod /{module.name}")
+    lines.append("/busybox mount -t ext4 /dev/vda /new")
+    for number, place in enumerate(_SHARES):
+        lines.append(
+            f"/busybox mount -t 9p -o ro,trans=virtio,cache=loose,msize=262144 s{number} /new/{place}"
+        )
+    _write(tree / "init", "\n".join([*lines, "exec /busybox switch_root /new /usr/lib/systemd/systemd\n"]))
+    with (folder / "initrd").open("wb") as archive:
+        names = "\n".join(os.listdir(tree)).encode()
+        subprocess.run(
+            [busybox, "cpio", "-o", "-H", "newc"], input=names, stdout=archive, cwd=tree, check=True
+        )
+
+
+def _make_disk(folder):
+    tree = folder / "disk"
+    for place in [*_SHARES, "dev", "proc", "sys", "run", "tmp", "root", "home", "var/log/journal", "var/tmp"]:
+        (tree / place).mkdir(parents=True)
+    for name in ("bin", "sbin", "lib", "lib64"):
+        (tree / name).symlink_to(f"usr/{name}")
+    for name, text in _FILES.items():
+        _write(tree / name, text)
+    for unit in _UNWANTED.split():
+        (tree / "etc/systemd/system" / unit).symlink_to("/dev/null")
+    subprocess.run([require("mke2fs"), "-q", "-t", "ext4", "-d", tree, folder / "disk.img", "1G"], check=True)
+
+
+class Guest:
+    def __init__(self, folder, processes):
+        kernel, modules = _kernel()
+        _make_initramfs(folder, modules)
+        _make_disk(folder)
+        arguments = (
+            f"-nodefaults -display none -nic none -accel tcg -m 768 -kernel {kernel} -initrd initrd"
+            " -drive file=disk.img,format=raw,if=virtio,cache=unsafe -serial file:console.log"
+            " -device virtio-serial -chardev stdio,id=line,signal=off -device virtconsole,chardev=line"
+        ).split()
+        for number, source in enumerate(_SHARES.values()):
+            share = f"local,path={source},mount_tag=s{number},security_model=none,readonly=on,multidevs=remap"
+            arguments += ["-virtfs", share]
+        arguments += ["-append", "console=ttyS0 quiet mitigations=off systemd.wants=console.service"]
+        self._qemu = processes.start(
+            ["nice", require("qemu-system-x86_64"), *arguments],
+            cwd=folder,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        self._await_boot()
+
+    def run(self, script, check=True):
+        """What the shell script printed."""
+        self._send(script)
+        status, _, answer = self._qemu.stdout.readline().partition(" ")
+        output = base64.b64decode(answer).decode(errors="replace")
+        assert status == "0" or not check, f"{script}\n{output}"
+        return output.strip()
+
+    def write(self, path, text):
+        self.run(f"mkdir -p {Path(path).parent}; printf %s {shlex.quote(text)} >{path}")
+
+    def reboot(self):
+        self._send("systemctl reboot; sleep 600")
+        self._await_boot()
+
+    def _send(self, script):
+        print(base64.b64encode(script.encode()).decode(), file=self._qemu.stdin, flush=True)
+
+    def _await_boot(self):
+        assert "ready\n" in iter(self._qemu.stdout.readline, ""), "the guest did not boot; see console.log"
+        self.run("systemctl is-system-running --wait", check=False)
