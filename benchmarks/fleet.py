@@ -19,11 +19,10 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from support.backfill import VictoriaMetrics, backfill, host, prometheus_over
+from support.backfill import DAY, SERVERS, START, VictoriaMetrics, backfill, host, prometheus_over
 from support.processes import Processes
 
-DAY = 86400
-START, END = 1_767_225_600, 1_767_225_600 + 30 * DAY
+END = START + 30 * DAY
 MTTF = 20 * DAY
 BAD_HOSTS = 5
 TARGET = 10.0
@@ -89,7 +88,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--hosts", type=int, nargs="+", default=[1000, 10000])
-    parser.add_argument("--servers", nargs="+", default=["prometheus", "victoria-metrics"])
+    parser.add_argument("--servers", nargs="+", choices=SERVERS, default=SERVERS)
     parser.add_argument("--spacing", type=int, default=3600, help="seconds between samples")
     parser.add_argument("--runs", type=int, default=3)
     asked = parser.parse_args()

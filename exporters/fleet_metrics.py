@@ -149,7 +149,7 @@ _REFRESH_METRICS: tuple[Metric[FleetSnapshot], ...] = (
 
 def render_fleet(exposition: Exposition, fleet: FleetSnapshot) -> bytes:
     """Results are withdrawn when they are old, and when none of the service's hosts reports."""
-    services = [] if fleet.stale else fleet.services
+    services = () if fleet.stale else fleet.services
     reporting = [service for service in services if service.hosts_reporting]
     return (
         exposition.families(_HOST_METRICS, services, [service.name for service in services])

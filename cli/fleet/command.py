@@ -1,5 +1,6 @@
 """`fieldwatch fleet`: the analysis of one host, over all the hosts that a Prometheus scrapes."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, get_args
 
@@ -10,6 +11,7 @@ from ...config.settings import TimeBase
 from ...config.values import Address
 from ...tracker.analysis import Questions
 from ...tracker.fleet import FleetError, Speeds
+from ...tracker.models import MODEL_NAMES
 from ..analysis.report import report_option
 from ..common import BadInput, json_option, print_json, printable, read_settings
 from ..progress import show_progress
@@ -57,6 +59,15 @@ _FILE = click.Path(path_type=Path, readable=False)
     "--ca-file", type=_FILE, metavar="FILE", help="The authority that signed the server's certificate."
 )
 @click.option("--tenant", metavar="NAME", help="Sent as X-Scope-OrgID.")
+@click.option(
+    "--model",
+    "models",
+    type=click.Choice(MODEL_NAMES),
+    metavar="NAME",
+    multiple=True,
+    help="Fit only this model and the constant rate, and show it in full. May be repeated.",
+)
+@click.option("--details", is_flag=True, help="Show every model in full.")
 @json_option
 @report_option
 @click.option("--listen", metavar="HOST:PORT", help="Keep running, and serve the results as metrics.")
@@ -68,6 +79,8 @@ _FILE = click.Path(path_type=Path, readable=False)
 )
 def command(
     *,
+    models: tuple[str, ...],
+    details: bool,
     as_json: bool,
     report_path: Path | None,
     listen: str | None,
@@ -93,17 +106,18 @@ def command(
     try:
         inquiry.check()
         if listen is None:
-            _once(inquiry, as_json, report_path)
+            _once(inquiry, MODEL_NAMES if details else models, as_json, report_path)
         else:
             _listen(inquiry, listen, interval or "5m", settings_path)
     except (FleetError, SettingsError) as error:
         raise BadInput(str(error)) from None
 
 
-def _once(inquiry: Inquiry, in_json: bool, report_path: Path | None) -> None:
+def _once(inquiry: Inquiry, in_full: Sequence[str], in_json: bool, report_path: Path | None) -> None:
     scope = inquiry.scope()
+    questions = Questions(models=tuple(dict.fromkeys(("constant", *(in_full or MODEL_NAMES)))))
     with show_progress("Finding services") as progress:
-        results = inquiry.answer(scope, Questions(), progress)
+        results = inquiry.answer(scope, questions, progress)
         names = [host.name for result in results for host in result.pool.hosts]
         # A file may well list hosts that do not run these services, but a flag that fits none is a slip.
         for rule in (text.rpartition("=")[0].strip() for text in inquiry.speeds):
@@ -119,7 +133,7 @@ def _once(inquiry: Inquiry, in_json: bool, report_path: Path | None) -> None:
     if in_json:
         print_json(as_json(results, scope))
         return
-    print_fleet(results, scope)
+    print_fleet(results, scope, in_full)
     if report_path:
         click.echo(printable(f"\nWrote {click.format_filename(report_path)}"))
 

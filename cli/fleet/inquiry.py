@@ -58,7 +58,7 @@ class Inquiry:
         for pool in pools:
             if pool.time_base == "uses" and isinstance(objective, Duration):
                 raise BadInput(
-                    f"--objective-mttf: {pool.service} is measured in uses; give a number, or --time-base uptime"
+                    f"--objective-mttf: {pool.service} counts uses; give a number, or --time-base uptime"
                 )
         asked = replace(questions, objective_mttf=objective and float(objective))
         return [analyze_pool(pool, asked, progress) for pool in pools]
@@ -85,7 +85,7 @@ class Inquiry:
         start = None
         with suppress(ValueError):
             start = max(end - parse_duration(self.since), 1.0)
-        start = start or _moment(self.since, "--since", "a duration like 30d, or ")
+        start = start or _moment(self.since, "--since", "a duration like 30d, ")
         if end - start < 1:
             raise BadInput(f"--since {self.since} must be at least a second before --end {self.end}")
         speeds = self._speeds()
@@ -179,7 +179,7 @@ def _moment(text: str, flag: str, otherwise: str = "") -> float:
         return max(read_moment(text, flag, ReadOptions(timezone="UTC")), 1.0)
     except FileError:
         raise BadInput(
-            f"{flag} {text!r}: write {otherwise}a date like 2026-01-31 or 2026-01-31T14:00 (UTC), or Unix time"
+            f"{flag} {text!r}: write {otherwise}a date like 2026-01-31T14:00 (UTC), or Unix time"
         ) from None
 
 

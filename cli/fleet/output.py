@@ -1,6 +1,6 @@
 """A fleet's analysis as text, as JSON and as a page."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,7 +9,7 @@ import click
 import msgspec
 
 from ...tracker.analysis import Progress
-from ...tracker.fleet import FleetAnalysis, Scope
+from ...tracker.fleet import FleetAnalysis, FleetRelease, Scope
 from ..analysis.figures import Clock, figure, span, with_interval
 from ..analysis.model_text import print_models
 from ..analysis.report import Background, Table, write_report
@@ -46,8 +46,8 @@ def _service_json(result: FleetAnalysis) -> dict[str, object]:
     }
 
 
-def print_fleet(results: Sequence[FleetAnalysis], scope: Scope) -> None:
-    """Several services get an overview first, and no models."""
+def print_fleet(results: Sequence[FleetAnalysis], scope: Scope, in_full: Collection[str]) -> None:
+    """Several services get an overview first, and models only where `in_full` names some."""
     if len(results) > 1:
         headers = ("Service", "Hosts", "Failures", "MTTF now", "Trend", "Look at")
         print_table(headers, map(_overview_row, results), right=headers[1:3])
@@ -63,8 +63,8 @@ def print_fleet(results: Sequence[FleetAnalysis], scope: Scope) -> None:
                 print_table(table.headers, table.rows, table.right)
             if table.note:
                 click.echo(table.note)
-        if len(results) == 1 and findings.failures and findings.exposure:
-            print_models(findings, Clock(findings.unit), ())
+        if (in_full or len(results) == 1) and findings.failures and findings.exposure:
+            print_models(findings, Clock(findings.unit), in_full)
 
 
 def write_fleet_report(path: Path, result: FleetAnalysis, scope: Scope, progress: Progress) -> None:
@@ -138,9 +138,7 @@ def _release_table(result: FleetAnalysis, clock: Clock) -> Table:
             f"{release.hosts:,}",
             f"{release.failures:,}",
             clock.length(release.exposure),
-            f"{release.compared_with or '(unnamed)'}, {'side by side' if release.side_by_side else 'before it'}"
-            if release.verdict
-            else "-",
+            _yardstick(release),
             release_ratio(release),
             release.verdict or "-",
         )
@@ -149,6 +147,11 @@ def _release_table(result: FleetAnalysis, clock: Clock) -> Table:
     return Table(
         "Releases across the fleet", headers, rows, headers[1:4], _omitted(len(result.releases), "latest")
     )
+
+
+def _yardstick(release: FleetRelease) -> str:
+    how = "side by side" if release.side_by_side else "over all its time"
+    return f"{release.compared_with or '(unnamed)'}, {how}" if release.verdict else "-"
 
 
 def _outlier_table(result: FleetAnalysis, clock: Clock) -> Table:

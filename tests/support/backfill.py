@@ -3,15 +3,21 @@
 import json
 import subprocess
 import urllib.request
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fieldwatch.store.records import KINDS
 
+from .processes import Processes
 from .programs import require
 from .prometheus import Prometheus, answers
 from .waiting import free_port, wait_for
+
+SERVERS = ("prometheus", "victoria-metrics")
+HOUR, DAY = 3600, 86400
+START = 1_767_225_600  # 2026-01-01
 
 
 @dataclass(frozen=True)
@@ -95,6 +101,17 @@ def backfill(folder, scrapes):
 
 def prometheus_over(folder, processes, *flags):
     return Prometheus(folder, processes, {}, "--storage.tsdb.retention.time=50y", *flags)
+
+
+@contextmanager
+def serving(kind, folder, scrapes, *flags):
+    """A server of either kind, for a fixture that outlives one test."""
+    with closing(Processes()) as processes:
+        if kind == "prometheus":
+            backfill(folder, scrapes)
+            yield prometheus_over(folder, processes, *flags)
+        else:
+            yield VictoriaMetrics(folder, processes, *flags).fill(scrapes)
 
 
 class VictoriaMetrics:

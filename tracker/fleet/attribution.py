@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..history import Floats
-from .census import Timeline, flags
+from .census import Timeline, first_period, flags
 from .increases import Increases
 from .queries import Queries, batches
 from .scope import Host
@@ -73,9 +73,7 @@ def by_release(
     for found in workers.map(look_closely, _affordable(queries, changing, spacing)):
         for release, period, failures, exposure in found:
             sums[release][:, period] += failures, exposure
-    counts = [
-        ReleaseCounts(name, hosts[name], (m & -m).bit_length() - 1, sums[name]) for name, m in masks.items()
-    ]
+    counts = [ReleaseCounts(name, hosts[name], first_period(m), sums[name]) for name, m in masks.items()]
     # Of those that begin together, the one with more exposure at first is the incumbent.
     return sorted(counts, key=lambda r: (r.first_period, -r.by_period[1, r.first_period :][:2].sum(), r.name))
 

@@ -1,21 +1,21 @@
 """Which services have data and when; which hosts ran one in which periods, and under which release."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import reduce
-from operator import or_
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .api import FleetError
 from .periods import Periods, round_step
-from .queries import CLOCKS, INFO, Labels, Queries
+from .queries import FAILURES, INFO, Labels, Queries, Query
 from .scope import Host, host_name
 
 _BUCKETS = 48
-_CLOCK_SKEW = 60.0
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Timeline:
 
     seen: int
     releases: frozenset[tuple[str, int]]
+    replicated: bool
+    """It has several series of one counter."""
     relabelled: bool
     """No one series covers the whole, so a reset between two of them would pass the server's notice."""
 
@@ -71,11 +73,21 @@ def extents(queries: Queries, clock: str, start: int, end: int) -> dict[str, Ext
         service, busy = dict(labels).get("service"), np.flatnonzero(samples > 0)
         if service is None or len(busy) == 0:
             continue
-        first, last = buckets.edges[busy[0]], buckets.end(busy[-1])
+        first, last = buckets.edges[int(busy[0])], buckets.end(int(busy[-1]))
         found[service] = Extent(first, last, float((np.diff(buckets.edges)[busy] / samples[busy]).min()))
         if 4 * (last - first) < end - start:
             found |= extents(queries.where([("service", service)]), clock, first, last)
     return found
+
+
+def count_hosts(queries: Queries, clock: str, extent: Extent) -> int:
+    """Roughly, at the end of the extent."""
+    found = queries.between(
+        lambda span: f"count(present_over_time({queries.select(clock)}{span}))",
+        extent.end - (extent.end - extent.start) // 10,
+        extent.end,
+    )
+    return round(sum(series.points[0][1] for series in found))
 
 
 def take_census(queries: Queries, clock: str, workers: Executor) -> Census:
@@ -89,34 +101,59 @@ def take_census(queries: Queries, clock: str, workers: Executor) -> Census:
         releases[queries.host(named)][named.get("release", "")] |= mask
 
     timelines: dict[Host, Timeline] = {}
-    duplicated, differing = 0, set[str]()
+    duplicated: dict[Host, set[str]] = {}
     for host, masks in series.items():
-        seen = reduce(or_, masks.values())
-        timelines[host] = Timeline(seen, frozenset(releases[host].items()), seen not in masks.values())
-        if sum(mask.bit_count() for mask in masks.values()) >= seen.bit_count() + len(masks):
-            duplicated += 1
-            differing.update(name for labels in masks for name, _ in labels ^ next(iter(masks)))
-    census = Census(timelines, duplicated, sorted(differing))
-    if duplicated:
-        _check_replicas(queries, census)
-    return census
-
-
-def _check_replicas(queries: Queries, census: Census) -> None:
-    """Replicas agree on a host's uptime, unless they straddle a reset, which they cannot do twice running."""
-
-    def disagreeing(period: int) -> set[Host]:
-        def spread(span: str) -> str:
-            latest = f"{queries.by_host} (last_over_time({queries.select(CLOCKS['uptime'])}{span}))"
-            return f"max {latest} - min {latest} > {queries.periods.length(period) / 1000 + _CLOCK_SKEW}"
-
-        return {queries.host(series.labels) for series in queries.during(spread, period)}
-
-    seen = reduce(or_, (timeline.seen for timeline in census.timelines.values()))
-    *_, before, last = np.flatnonzero(flags(seen, len(queries.periods))).tolist()
-    if hosts := disagreeing(before) & disagreeing(last):
-        labels = " ".join(f"--host-label {name}" for name in (*census.replica_labels, *queries.host_labels))
+        seen = _union(masks.values())
+        timelines[host] = Timeline(
+            seen, frozenset(releases[host].items()), len(masks) > 1, seen not in masks.values()
+        )
+        if _overlap(masks.values()):
+            duplicated[host] = {name for labels in masks for name, _ in labels ^ next(iter(masks))}
+    if namesakes := _namesakes(queries, clock, {host: timelines[host] for host in duplicated}):
+        host = min(namesakes)
+        labels = " ".join(
+            f"--host-label {name}" for name in (*sorted(duplicated[host]), *queries.host_labels)
+        )
         raise FleetError(
-            f"several machines are called {host_name(min(hosts))!r}: their uptimes differ. "
+            f"several machines are called {host_name(host)!r}: their counters differ. "
             f"Name the labels that tell them apart, such as {labels}"
         )
+    return Census(timelines, len(duplicated), sorted(set[str]().union(*duplicated.values())))
+
+
+def first_period(mask: int) -> int:
+    return (mask & -mask).bit_length() - 1
+
+
+def _union(masks: Iterable[int]) -> int:
+    return reduce(int.__or__, masks)
+
+
+def _overlap(masks: Iterable[int]) -> bool:
+    """Does one series go on after the period in which another began? A change of labels is no overlap."""
+    spans = sorted((first_period(mask), mask.bit_length() - 1) for mask in masks)
+    return any(min(end, later_end) > start for (_, end), (start, later_end) in pairwise(spans))
+
+
+def _namesakes(queries: Queries, clock: str, duplicated: Mapping[Host, Timeline]) -> set[Host]:
+    """Replicas see one counter, so none reads less than another did a period earlier, but for a reset."""
+    if not duplicated:
+        return set()
+    periods = queries.periods
+    seen = _union(timeline.seen for timeline in duplicated.values())
+    latest = np.flatnonzero(flags(seen, len(periods)))[-3:].tolist()
+
+    def hosts(query: Query, first: int, last: int) -> set[Host]:
+        found = queries.between(query, periods.edges[first], periods.end(last))
+        return {queries.host(series.labels) for series in found}
+
+    suspects = set(duplicated)
+    for earlier, later in pairwise(latest):
+        suspects &= {
+            host
+            for metric in (FAILURES, clock)
+            for host in hosts(queries.behind(metric, earlier, later), later, later)
+        }
+        if not suspects:
+            return suspects
+    return suspects - hosts(queries.resets(FAILURES, clock), latest[0], latest[-1])

@@ -4,15 +4,17 @@ A rise across a gap belongs to the period in which the host is seen again, for f
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import compress
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..history import Floats
 from .census import Timeline, flags
-from .queries import FAILURES, Queries, Query
+from .queries import CLOCKS, FAILURES, Queries, Query
 from .scope import Host
 from .scrapes import Scrapes, read_scrapes, stretches
 
@@ -32,39 +34,81 @@ class Increases:
 
 
 def sum_together(queries: Queries, clock: str, hosts: Sequence[Host], timeline: Timeline) -> Increases | None:
-    """The server adds up a batch of hosts. Any that was reset, or lacks a counter, is left out."""
-    periods, metrics, asked = queries.periods, (FAILURES, clock), queries.on(hosts)
+    """The server adds up a batch of hosts. Any that was reset, or lacks a counter, is left out.
+
+    Most failure counters never move, so only those that did are read period by period.
+    """
+    periods, asked = queries.periods, queries.on(hosts)
     seen = np.flatnonzero(flags(timeline.seen, len(periods)))
     first, last = int(seen[0]), int(seen[-1])
+    counters = _Ends.read(asked, FAILURES, hosts, first, last)
+    clocks = _Ends.read(asked, clock, hosts, first, last)
+    sound = np.zeros(len(hosts), np.bool_) | bool(counters and len(clocks) == 1)
+    for ends in (*counters, *clocks):
+        sound &= ends.rises >= 0
 
-    def readings(query: Query, period: int) -> list[float]:
-        found = {asked.host(series.labels): series.points[0][1] for series in asked.during(query, period)}
-        return [found.get(host, np.nan) for host in hosts]
+    def resets(among: Queries, *metrics: str) -> set[Host]:
+        fallen = among.between(among.resets(*metrics), periods.edges[first], periods.end(last))
+        return {among.host(series.labels) for series in fallen}
 
-    fallen = asked.between(asked.resets(clock), periods.edges[first], periods.end(last))
-    reset = {asked.host(series.labels) for series in fallen}
-    opening = np.array([readings(asked.first(metric), first) for metric in metrics])
-    closing = np.array([readings(asked.last(metric), last) for metric in metrics])
-    sound = np.all((closing >= opening) & np.isfinite(closing + opening), axis=0)
+    def moved(ends: _Ends) -> Queries:
+        return queries.on(list(compress(hosts, sound & (ends.rises > 0)))).where([("kind", ends.kind)])
+
+    reset = resets(asked, clock, CLOCKS["uptime"])
+    for ends in counters:
+        if np.any(ends.rises[sound] > 0):
+            reset |= resets(moved(ends), FAILURES)
     sound &= np.array([host not in reset for host in hosts])
-    kept = [host for host, is_sound in zip(hosts, sound, strict=True) if is_sound]
-    if not kept:
+    if not sound.any():
         return None
 
-    def sums(metric: str) -> Floats:
-        each = queries.on(kept).last(metric)
-        rows = queries.rows(lambda span: f"sum({each(span)})", range(first, last))
-        return rows.get(frozenset(), np.full(len(periods), np.nan))[seen[:-1]]
+    by_host, by_period = np.zeros((2, len(hosts))), np.zeros((2, len(periods)))
+    for row, metric, found in ((0, FAILURES, counters), (1, clock, clocks)):
+        for ends in found:
+            if not np.any(risen := sound & (ends.rises > 0)):
+                continue
+            sums = _sums(moved(ends), metric, range(first, last), timeline.replicated)[seen[:-1]]
+            totals = np.concatenate(([ends.opening[risen].sum()], sums, [ends.closing[risen].sum()]))
+            rises = np.diff(totals)
+            rises[np.abs(rises) <= _ROUNDING * totals[1:]] = 0
+            if not np.all(rises >= 0):
+                return None
+            by_period[row, seen] += rises
+            by_host[row] += ends.rises
+    return Increases(list(compress(hosts, sound)), by_host[:, sound], by_period)
 
-    opening, closing = opening[:, sound], closing[:, sound]
-    totals = np.column_stack((opening.sum(axis=1), np.array(list(map(sums, metrics))), closing.sum(axis=1)))
-    rises = np.diff(totals)
-    rises[np.abs(rises) <= _ROUNDING * totals[:, 1:]] = 0
-    if not np.all(rises >= 0):
-        return None
-    by_period = np.zeros((2, len(periods)))
-    by_period[:, seen] = rises
-    return Increases(kept, closing - opening, by_period)
+
+@dataclass(frozen=True)
+class _Ends:
+    """One counter's first and last reading on each host of a batch; NaN where it has none."""
+
+    kind: str
+    opening: Floats
+    closing: Floats
+
+    @classmethod
+    def read(cls, asked: Queries, metric: str, hosts: Sequence[Host], first: int, last: int) -> list[Self]:
+        """One for each kind."""
+        places = {host: place for place, host in enumerate(hosts)}
+        kinds = defaultdict[str, Floats](lambda: np.full((2, len(hosts)), np.nan))
+        for row, (query, period) in enumerate([(asked.first(metric), first), (asked.last(metric), last)]):
+            for series in asked.during(query, period):
+                place = places[asked.host(series.labels)]
+                kinds[series.labels.get("kind", "")][row, place] = series.points[0][1]
+        return [cls(kind, *np.where(np.isfinite(ends), ends, np.nan)) for kind, ends in kinds.items()]
+
+    @property
+    def rises(self) -> Floats:
+        return self.closing - self.opening
+
+
+def _sums(asked: Queries, metric: str, wanted: range, replicated: bool) -> Floats:
+    def query(span: str) -> str:
+        # Choosing among replicas doubles the server's work.
+        each = asked.last(metric)(span) if replicated else f"last_over_time({asked.select(metric)}{span})"
+        return f"sum({each})"
+
+    return asked.rows(query, wanted).get(frozenset(), np.full(len(asked.periods), np.nan))
 
 
 def follow_singly(queries: Queries, clock: str, hosts: Sequence[Host]) -> list[Increases]:
@@ -78,11 +122,12 @@ def follow_singly(queries: Queries, clock: str, hosts: Sequence[Host]) -> list[I
             values[places[asked.host(dict(labels))]] = row
         return values
 
-    firsts, lasts = (
-        np.stack((table(reading(FAILURES)), table(reading(clock))), axis=1)
-        for reading in (asked.first, asked.last)
-    )
-    doubtful = table(asked.resets(clock)) > 0
+    def readings(of: Callable[[str], Query]) -> Floats:
+        failures = table(lambda span: f"sum {asked.by_host} ({of(FAILURES)(span)})")
+        return np.stack((failures, table(of(clock))), axis=1)
+
+    firsts, lasts = readings(asked.first), readings(asked.last)
+    doubtful = (table(asked.resets(FAILURES)) > 0) | (table(asked.resets(clock, CLOCKS["uptime"])) > 0)
     seen = np.all(np.isfinite(firsts + lasts), axis=1)
     slices = defaultdict[int, list[Host]](list)
     for host, place in places.items():
@@ -91,7 +136,9 @@ def follow_singly(queries: Queries, clock: str, hosts: Sequence[Host]) -> list[I
         doubtful[place, own[1:][fell]] = doubtful[place, own[:-1][fell]] = True
         for period in own[doubtful[place, own]].tolist():
             slices[period].append(host)
-    raw = read_scrapes(queries, clock, ((slices[k], *periods.edges[k : k + 2]) for k in sorted(slices)))
+    raw = read_scrapes(
+        queries, clock, ((slices[k], periods.edges[k], periods.end(k)) for k in sorted(slices))
+    )
     edges = np.array(periods.edges) / 1000
     return [
         _of_host(host, firsts[place], lasts[place], np.flatnonzero(seen[place]), raw.get(host), edges)

@@ -13,6 +13,8 @@ _ROUND_STEPS = (
     *(count * _DAY for count in (1, 2, 3, 7, 14, 28)),
 )
 _MOST_PERIODS = 150  # with the finer ones, within the 200 that the false-alarm budget is set for
+_FEWEST_PERIODS = 64
+_HOST_PERIODS = 500_000  # the server's work grows with their product
 _FINER_BY = 12
 # With steps under a minute, VictoriaMetrics replaces the newest points of a range with older ones.
 _UNSETTLED = _MINUTE
@@ -30,9 +32,10 @@ class Periods:
         return cls((start, *_multiples(start + step // 2, end - step // 2, step), end))
 
     @classmethod
-    def suiting(cls, start: int, end: int, spacing: float) -> Periods:
+    def suiting(cls, start: int, end: int, spacing: float, hosts: int) -> Periods:
         """Long enough to hold two scrapes, and finer at the end, so that a fresh rise is not diluted."""
-        step = round_step(max((end - start) / _MOST_PERIODS, 2 * spacing))
+        wanted = max(_FEWEST_PERIODS, min(_MOST_PERIODS, _HOST_PERIODS // max(hosts, 1)))
+        step = round_step(max((end - start) / wanted, 2 * spacing))
         least = max(step / _FINER_BY, 2 * spacing)
         fine = next((each for each in _ROUND_STEPS if each >= least and step % each == 0), step)
         earlier = (start, *_multiples(start + step // 2, end - 2 * step, step))

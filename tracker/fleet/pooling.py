@@ -13,7 +13,7 @@ from ...config.settings import TimeBase
 from ..history import Floats
 from .api import FleetError, Overload, QueryApi
 from .attribution import ReleaseCounts, by_release
-from .census import Census, Extent, Timeline, extents, take_census
+from .census import Census, Extent, Timeline, count_hosts, extents, take_census
 from .increases import Increases, follow_singly, sum_together
 from .periods import Periods
 from .queries import CLOCKS, FAILURES, INFO, Queries, batches
@@ -82,13 +82,14 @@ def pool_services(
         for service, extent in sorted(found.items()):
             if progress:
                 progress(f"Reading {service}", len(pools), len(found))
-            periods = (
-                Periods.even(extent.start, extent.end, scope.step * 1000)
-                if scope.step
-                else Periods.suiting(extent.start, extent.end, extent.spacing)
-            )
-            own = replace(queries, periods=periods).where([("service", service)])
-            pools.append(_pool(own, service, extent, scope, workers))
+            own = queries.where([("service", service)])
+            if scope.step:
+                periods = Periods.even(extent.start, extent.end, scope.step * 1000)
+            else:
+                periods = Periods.suiting(
+                    extent.start, extent.end, extent.spacing, count_hosts(own, clock, extent)
+                )
+            pools.append(_pool(replace(own, periods=periods), service, extent, scope, workers))
     finally:
         workers.shutdown(wait=False, cancel_futures=True)
     return pools
@@ -186,7 +187,8 @@ def _latest(queries: Queries, aggregation: str, metric: str) -> list[tuple[dict[
 
 def _own_time_base(queries: Queries) -> TimeBase:
     named = {labels.get("time_base") for labels, _ in _latest(queries, "count by (time_base)", INFO)}
-    return next((base for base in CLOCKS if named == {base}), "uptime")
+    agreed: list[TimeBase] = [base for base in CLOCKS if named == {base}]
+    return agreed[0] if agreed else "uptime"
 
 
 def _own_objective(queries: Queries, time_base: TimeBase) -> float | None:

@@ -6,7 +6,6 @@ It uses no increase() or rate(), which extrapolate, and each server in its own w
 from __future__ import annotations
 
 import json
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -33,7 +32,8 @@ Labels = frozenset[tuple[str, str]]
 
 _MOST_POINTS = 10_000  # Prometheus allows 11,000
 _MASK_BITS = 48  # a sum of so many powers of two is exact in a double
-_LONGEST_HOST_LIST = 6000  # characters; VictoriaMetrics allows a query 16 KiB
+_LONGEST_HOST_LIST = 7000  # bytes, at most twice in a query; VictoriaMetrics allows one 16 KiB
+_LITERALLY = str.maketrans({sign: "\\" + sign for sign in r"\.+*?()|[]{}^$"})
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Queries:
         return replace(self, matchers=(*self.matchers, *(f"{name}={_text(value)}" for name, value in pairs)))
 
     def matching(self, label: str, values: Iterable[str]) -> Queries:
-        choices = "|".join(re.sub(r"[\\.+*?()|\[\]{}^$]", r"\\\g<0>", value) for value in values)
+        choices = "|".join(value.translate(_LITERALLY) for value in values)
         return replace(self, matchers=(*self.matchers, f"{label}=~{_text(choices)}"))
 
     def on(self, hosts: Sequence[Host]) -> Queries:
@@ -68,24 +68,26 @@ class Queries:
         return f"by ({','.join(self.host_labels)})"
 
     def first(self, metric: str) -> Query:
-        """Each host's first reading in a period without a reset."""
-        return self._reading(metric, "min", "min_over_time")
+        """Each counter's first reading in a period without a reset: the lowest that any replica saw."""
+        return lambda span: f"min {self._by_counter} (min_over_time({self.select(metric)}{span}))"
 
     def last(self, metric: str) -> Query:
-        return self._reading(metric, "max", "last_over_time")
+        return lambda span: f"max {self._by_counter} (last_over_time({self.select(metric)}{span}))"
 
-    def resets(self, clock: str) -> Query:
-        """The hosts on which the failure counter or the clock fell."""
-        return lambda span: "count {} ({})".format(
-            self.by_host, " or ".join(f"resets({self.select(each)}{span}) > 0" for each in (FAILURES, clock))
-        )
+    def resets(self, *metrics: str) -> Query:
+        """The hosts on which any of these counters fell."""
+        tests = [f"resets({self.select(metric)}" for metric in dict.fromkeys(metrics)]
+        return lambda span: f"count {self.by_host} ({' or '.join(f'{test}{span}) > 0' for test in tests)})"
 
-    def _reading(self, metric: str, of_replicas: str, function: str) -> Query:
-        """Replicas saw one counter, so the lowest reading is the earliest and the highest the latest."""
-        if metric != FAILURES:
-            return lambda span: f"{of_replicas} {self.by_host} ({function}({self.select(metric)}{span}))"
-        by_kind = f"{of_replicas} by ({','.join(self.host_labels)},kind)"
-        return lambda span: f"sum {self.by_host} ({by_kind} ({function}({self.select(metric)}{span})))"
+    def behind(self, metric: str, earlier: int, later: int) -> Query:
+        """For the later period: the counters of which one series reads less than any did in the earlier."""
+        ago = self.periods.end(later) - self.periods.end(earlier)
+        before = self.last(metric)(f"{_span(self.periods.length(earlier))} offset {ago}ms")
+        return lambda span: f"min {self._by_counter} (last_over_time({self.select(metric)}{span})) < {before}"
+
+    @property
+    def _by_counter(self) -> str:
+        return f"by ({','.join(self.host_labels)},kind)"
 
     def between(self, query: Query, start: int, end: int) -> list[Series]:
         return self.api.at(query(_span(end - start)), end)
@@ -146,7 +148,7 @@ def batches(hosts: Iterable[Host]) -> Iterator[list[Host]]:
     batch: list[Host] = []
     size = 0
     for host in sorted(hosts):
-        more = len(_text(host[-1]).encode()) + 2 * host[-1].count(".")
+        more = len(_text(host[-1].translate(_LITERALLY)).encode())
         if batch and (size + more > _LONGEST_HOST_LIST or host[:-1] != batch[0][:-1]):
             yield batch
             batch, size = [], 0

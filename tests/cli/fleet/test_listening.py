@@ -1,0 +1,114 @@
+import re
+import subprocess
+import urllib.request
+from pathlib import Path
+
+import pytest
+
+from fieldwatch.exporters.exposition import Exposition
+from fieldwatch.exporters.fleet_metrics import FleetService, FleetSnapshot, render_fleet
+from fieldwatch.store.assessments import ObjectiveVerdict, RateEstimate, ReleaseVerdict, StandingAlarm
+from support.backfill import DAY, START
+from support.daemon import FIELDWATCH, Metrics
+from support.programs import require
+from support.prometheus import answers
+from support.waiting import wait_for
+
+
+def lint(text):
+    checked = subprocess.run(
+        [require("promtool"), "check", "metrics"], input=text, capture_output=True, text=True
+    )
+    assert (checked.returncode, checked.stdout + checked.stderr) == (0, "")
+
+
+def test_results_are_served_withdrawn_when_stale_and_served_again(fleet, proxy, processes, tmp_path):
+    token, log = tmp_path / "token", tmp_path / "log"
+    token.write_text("first-s3cr3t")
+    proxy.intercept = lambda _: (401, b"")
+    flags = [
+        "--end",
+        START + 10 * DAY,
+        "--token-file",
+        token,
+        "--listen",
+        "127.0.0.1:0",
+        "--interval",
+        "200ms",
+    ]
+    services = ["--service", "api", "--service", "retired"]
+    with log.open("wb") as file:
+        process = processes.start(
+            [*FIELDWATCH, "fleet", "--prometheus", proxy.url, *flags, *services], stderr=file
+        )
+    url = wait_for(lambda: re.search(r"serving (\S+)/metrics", log.read_text()))[1]
+
+    def scrape_when(name, value):
+        def scrape():
+            with urllib.request.urlopen(f"{url}/metrics") as response:
+                text = response.read().decode()
+            return Metrics.parse(text)(name) == value and text
+
+        lint(text := wait_for(scrape, timeout=120, pause=0.1))
+        return Metrics.parse(text)
+
+    unfilled = scrape_when("fleet_refresh_success", 0)
+    assert (unfilled("fleet_stale"), unfilled("fleet_degraded"), answers(f"{url}/healthz")) == (
+        1,
+        None,
+        False,
+    )
+
+    proxy.intercept = lambda headers: headers["Authorization"] != "Bearer second-s3cr3t" and (401, b"")
+    token.write_text("second-s3cr3t")
+    served, once = (
+        scrape_when("fleet_stale", 0),
+        fleet("--service", "api", "--json", "--model", "constant")["api"],
+    )
+    assert served("fleet_failures", "api") == once["failures"]
+    assert served("fleet_mttf_seconds", "api", time_base="uptime") == pytest.approx(once["mttf"])
+    assert served("fleet_release_verdict", "api", release="2.0", previous="1.9", verdict="worse") == 1
+    assert served("fleet_outlying_host_failures", "api", host="web-0:9788") == once["outliers"][0]["failures"]
+    assert (served("fleet_hosts_reporting", "retired"), served("fleet_degraded", "retired")) == (0, None)
+
+    proxy.intercept = lambda _: (401, b"")
+    stale = scrape_when("fleet_stale", 1)
+    assert stale("fleet_mttf_seconds") is None
+    assert stale("fleet_last_refresh_timestamp_seconds") >= served("fleet_last_refresh_timestamp_seconds")
+    proxy.intercept = lambda _: None
+    assert scrape_when("fleet_stale", 0)("fleet_refresh_errors_total") > unfilled(
+        "fleet_refresh_errors_total"
+    )
+
+    process.terminate()
+    assert process.wait(60) == 0
+    assert "it refused the credentials" in log.read_text()
+    assert not re.search("s3cr3t|Traceback", log.read_text())
+
+
+def test_the_reference_lists_exactly_the_served_metrics_and_their_labels():
+    services = [
+        FleetService(
+            name=time_base,
+            time_base=time_base,
+            hosts=3,
+            hosts_reporting=2,
+            estimate=RateEstimate(9, 90.0, 0.1, 0.05, 0.2, 10.0, 5.0, 20.0, "steady"),
+            alarm=StandingAlarm(START, START + DAY, 3.0),
+            objective=ObjectiveVerdict(100.0, "missed"),
+            releases=[ReleaseVerdict("2", "1", START, 5, 10.0, 4.0, 2.0, 8.0, "worse")],
+            outliers={'a"b': 7},
+        )
+        for time_base in ("uptime", "uses")
+    ]
+    snapshot = FleetSnapshot(interval=60, services=services, refreshed=START, age=1, duration=2)
+    lint(text := render_fleet(Exposition(), snapshot).decode())
+    served = {name: {label for label, _ in labels} - {"service"} for name, labels in Metrics.parse(text)}
+
+    reference = (Path(__file__).parents[3] / "docs" / "fleet.md").read_text().partition("### Reference")[2]
+    rows = re.findall(r"^\| (`fleet_.*?) \|(.*?)\|", reference, re.M)
+    assert served == {
+        name: set(re.findall(r"`(\w+)`", labels))
+        for names, labels in rows
+        for name in re.findall(r"\w+", names)
+    }
