@@ -145,9 +145,8 @@ class Refits:
 
 def _task(service: Service) -> RefitTask:
     settings = service.settings
-    objective = settings.objective and float(settings.objective)
     policy = service.tuner.task(sets_backoff=service.driver.revives)
-    return RefitTask(settings.time_base, objective, settings.false_alarm_budget, policy)
+    return RefitTask(settings.time_base, settings.objective, settings.false_alarm_budget, policy)
 
 
 def _is_sound(assessment: Assessment) -> bool:
