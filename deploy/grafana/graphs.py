@@ -1,0 +1,123 @@
+"""Panels that show the past. Lines break where there is no data."""
+
+from collections.abc import Mapping
+
+from grafana_foundation_sdk.builders import common as build
+from grafana_foundation_sdk.builders import statetimeline, timeseries
+from grafana_foundation_sdk.builders.dashboard import FieldColor
+from grafana_foundation_sdk.models import common
+from grafana_foundation_sdk.models.dashboard import FieldColorModeId
+
+from .looks import BAD, NEUTRAL, NO_DATA, PLAIN, SOURCE, WARNING, Words, mappings, properties, target
+
+_LOWER, _UPPER = "lower bound", "upper bound"
+_BARS = 96
+_KIND_COLOURS = {
+    "crash": BAD,
+    "oom": "purple",
+    "hang": WARNING,
+    "start": "yellow",
+    "error": NEUTRAL,
+    "manual": "gray",
+}
+
+
+def _fixed(colour: str) -> FieldColor:
+    return FieldColor().mode(FieldColorModeId.FIXED).fixed_color(colour)
+
+
+def _legend() -> build.VizLegendOptions:
+    legend = build.VizLegendOptions().show_legend(True).display_mode(common.LegendDisplayMode.LIST)
+    return legend.placement(common.LegendPlacement.BOTTOM)
+
+
+def lines(title: str, description: str, unit: str, named: Mapping[str, str]) -> timeseries.Panel:
+    tooltip = (
+        build.VizTooltipOptions().mode(common.TooltipDisplayMode.MULTI).sort(common.SortOrder.DESCENDING)
+    )
+    panel = (
+        timeseries.Panel()
+        .title(title)
+        .description(description)
+        .datasource(SOURCE)
+        .span(12)
+        .height(8)
+        .unit(unit)
+        .no_value(NO_DATA)
+        .color_scheme(FieldColor().mode(FieldColorModeId.PALETTE_CLASSIC))
+        .span_nulls(False)
+        .line_width(2)
+        .legend(_legend())
+        .tooltip(tooltip)
+    )
+    for number, (name, query) in enumerate(named.items()):
+        panel.with_target(target(number, query).range().legend_format(name))
+    return panel
+
+
+def line(title: str, description: str, unit: str, query: str) -> timeseries.Panel:
+    panel = lines(title, description, unit, {title: query}).color_scheme(_fixed(NEUTRAL))
+    return panel.legend(_legend().show_legend(False))
+
+
+def logarithmic(panel: timeseries.Panel) -> timeseries.Panel:
+    return panel.scale_distribution(
+        build.ScaleDistributionConfig().type(common.ScaleDistribution.LOG).log(10)
+    )
+
+
+def band(
+    title: str, description: str, unit: str, *, estimate: str, lower: str, upper: str, objective: str
+) -> timeseries.Panel:
+    """The bounds are lines too, since before the first failure there is only one, and nothing to fill."""
+    queries = {"estimate": estimate, _LOWER: lower, _UPPER: upper, "objective": objective}
+    panel = lines(title, description, unit, {name: f"max({query})" for name, query in queries.items()})
+    bound = {"custom.lineWidth": 1, "custom.lineStyle": {"fill": "dash", "dash": [3, 3]}}
+    fill = {"custom.fillBelowTo": _LOWER, "custom.fillOpacity": 15}
+    goal = {"color": _fixed(BAD).build(), "custom.lineStyle": {"fill": "dash", "dash": [10, 10]}}
+    return (
+        logarithmic(panel)
+        .color_scheme(_fixed(NEUTRAL))
+        .line_interpolation(common.LineInterpolation.STEP_AFTER)
+        .override_by_name(_LOWER, properties(bound))
+        .override_by_name(_UPPER, properties(bound | fill))
+        .override_by_name("objective", properties(goal))
+    )
+
+
+def bars(title: str, description: str, label: str, query: str) -> timeseries.Panel:
+    panel = (
+        lines(title, description, "short", {f"{{{{{label}}}}}": query})
+        .draw_style(common.GraphDrawStyle.BARS)
+        .bar_alignment(common.BarAlignment.BEFORE)
+        .stacking(build.StackingConfig().mode(common.StackingMode.NORMAL).group("A"))
+        .show_points(common.VisibilityMode.NEVER)
+        .fill_opacity(80)
+        .line_width(0)
+        .max_data_points(_BARS)
+        .decimals(0)
+        .min(0)
+        .axis_soft_max(4)
+    )
+    for kind, colour in _KIND_COLOURS.items() if label == "kind" else ():
+        panel.override_by_name(kind, properties({"color": _fixed(colour).build()}))
+    return panel
+
+
+def timeline(title: str, description: str, query: str, words: Words) -> statetimeline.Panel:
+    return (
+        statetimeline.Panel()
+        .title(title)
+        .description(description)
+        .datasource(SOURCE)
+        .span(24)
+        .height(4)
+        .no_value(NO_DATA)
+        .color_scheme(_fixed(PLAIN))
+        .mappings(mappings(words))
+        .merge_values(True)
+        .span_nulls(False)
+        .fill_opacity(70)
+        .legend(_legend().show_legend(False))
+        .with_target(target(0, query).range().legend_format(title))
+    )

@@ -1,0 +1,7 @@
+apiVersion: 1
+providers:
+  - name: fieldwatch
+    folder: fieldwatch
+    type: file
+    options:
+      path: /etc/grafana/fieldwatch

@@ -1,0 +1,58 @@
+"""Panels that show the present in a word or a few figures. Instant queries let no old value linger."""
+
+from collections.abc import Mapping
+from string import ascii_uppercase as REF_IDS
+
+from grafana_foundation_sdk.builders import stat
+from grafana_foundation_sdk.builders.common import ReduceDataOptions
+from grafana_foundation_sdk.models import common
+from grafana_foundation_sdk.models.prometheus import PromQueryFormat
+
+from .looks import GOOD, NO_DATA, SOURCE, Words, by_thresholds, mappings, properties, target, thresholds
+
+
+def _stat(title: str, description: str, fields: str = "") -> stat.Panel:
+    return (
+        stat.Panel()
+        .title(title)
+        .description(description)
+        .datasource(SOURCE)
+        .span(4)
+        .height(3)
+        .no_value(NO_DATA)
+        .thresholds(thresholds())
+        .color_scheme(by_thresholds())
+        .color_mode(common.BigValueColorMode.VALUE)
+        .graph_mode(common.BigValueGraphMode.NONE)
+        .text_mode(common.BigValueTextMode.VALUE)
+        .reduce_options(ReduceDataOptions().calcs(["lastNotNull"]).fields(fields).values(False))
+    )
+
+
+def figure(title: str, description: str, query: str) -> stat.Panel:
+    return _stat(title, description).with_target(target(0, query).instant().legend_format(title))
+
+
+def trouble_count(title: str, description: str, query: str, colour: str) -> stat.Panel:
+    """`query` must give 0 only where it has looked and found none."""
+    return figure(title, description, query).decimals(0).thresholds(thresholds((0, GOOD), (1, colour)))
+
+
+def word(title: str, description: str, query: str, label: str, words: Words) -> stat.Panel:
+    labelled = target(0, f"group by ({label}) ({query})").instant().format(PromQueryFormat.TABLE)
+    # Without the unit, release 1.10 would read 1.1.
+    return (
+        _stat(title, description, f"/^{label}$/")
+        .with_target(labelled)
+        .mappings(mappings(words))
+        .unit("string")
+    )
+
+
+def figures(title: str, description: str, named: Mapping[str, tuple[str, str]]) -> stat.Panel:
+    """For each name, a query and its unit."""
+    panel = _stat(title, description).text_mode(common.BigValueTextMode.VALUE_AND_NAME).span(12).height(4)
+    for number, (name, (query, unit)) in enumerate(named.items()):
+        panel.with_target(target(number, query).instant().legend_format(name))
+        panel.override_by_query(REF_IDS[number], properties({"unit": unit}))
+    return panel

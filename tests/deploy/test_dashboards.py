@@ -1,0 +1,115 @@
+"""The dashboards' JSON: its source, its form, and the mistakes that a schema lets through."""
+
+import json
+import re
+import subprocess
+import sys
+
+import jsonschema
+import pytest
+
+from support.dashboards import PAGES, SERVICE, panels
+from support.deploy import DEPLOY, ROOT, unknown_metrics
+from support.shared_data import shared_path
+
+each_page = pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)
+
+
+def test_the_committed_json_is_what_the_code_builds(tmp_path):
+    subprocess.run([sys.executable, "-m", "deploy.grafana", tmp_path], cwd=ROOT, check=True)
+
+    def files(folder):
+        return {path.name: path.read_text() for path in folder.iterdir()}
+
+    same = files(tmp_path) == files(DEPLOY / "grafana" / "dashboards")
+    assert same, "run python -m deploy.grafana"
+
+
+@each_page
+def test_it_fits_grafanas_schema(page):
+    schema = json.loads(shared_path("grafana/dashboard.jsonschema.json").read_text())
+    # Grafana's types let these two be anything, such as a field's name or a unit. The schema says "object",
+    # which refuses even what the SDK's own override_by_name builds.
+    for definition, field in (("MatcherConfig", "options"), ("DynamicConfigValue", "value")):
+        del schema["definitions"][definition]["properties"][field]["type"]
+
+    jsonschema.validate(page, schema)
+
+
+@each_page
+def test_panels_are_built_in_explained_and_on_the_chosen_data_source(page):
+    for panel in panels(page):
+        assert panel["type"] in {"stat", "table", "timeseries", "state-timeline"}
+        assert panel["description"]
+        assert {each["datasource"]["uid"] for each in (panel, *panel["targets"])} == {"${datasource}"}
+    assert not unknown_metrics(json.dumps(page))
+
+
+@each_page
+def test_panels_fill_the_width_and_do_not_overlap(page):
+    boxes = [each["gridPos"] for top in page["panels"] for each in (top, *top.get("panels", ()))]
+    cells = [
+        (box["x"] + right, box["y"] + down)
+        for box in boxes
+        for right in range(box["w"])
+        for down in range(box["h"])
+    ]
+
+    assert sorted(cells) == [(x, y) for x in range(24) for y in range(len(cells) // 24)]
+
+
+@each_page
+def test_missing_data_is_named_and_has_no_colour(page):
+    for panel in panels(page):
+        defaults = panel["fieldConfig"]["defaults"]
+        assert defaults["noValue"].startswith("no data")
+        if panel["type"] in ("stat", "table"):
+            overridden = [p for override in panel["fieldConfig"]["overrides"] for p in override["properties"]]
+            scales = [defaults["thresholds"], *(p["value"] for p in overridden if p["id"] == "thresholds")]
+            assert all(scale["steps"][0] == {"value": None, "color": "text"} for scale in scales)
+            assert all(target["instant"] for target in panel["targets"])
+        else:
+            assert defaults["custom"]["spanNulls"] is False
+
+
+@each_page
+def test_variables_exist_and_only_those_that_grafana_escapes_are_patterns(page):
+    multiple = {each["name"]: each.get("multi", False) for each in page["templating"]["list"]}
+    text = json.dumps(page)
+
+    assert set(re.findall(r"\$\{?([a-z]\w*)", text)) == multiple.keys()
+    for operator, name in re.findall(r'(=~?)\\"\$(\w+)', text):
+        assert (operator == "=~") == multiple[name], name
+
+
+@each_page
+def test_links_lead_to_a_page_and_set_its_variables_from_columns_that_exist(page):
+    linked = [(link["url"], "") for link in page.get("links", ())] + [
+        (link["url"], panel["targets"][0]["expr"].partition(")")[0])
+        for panel in panels(page)
+        for override in panel["fieldConfig"].get("overrides", ())
+        for each in override["properties"]
+        if each["id"] == "links"
+        for link in each["value"]
+    ]
+
+    assert linked
+    for url, grouping in linked:
+        variables = {each["name"] for each in PAGES[re.match(r"/d/([\w-]+)\?", url)[1]]["templating"]["list"]}
+        assert {"datasource"} <= set(re.findall(r"(?:var-|\$\{)([a-z]+)[=:]", url)) <= variables
+        assert all(field in grouping for field in re.findall(r"__data\.fields\.(\w+)", url))
+
+
+def test_each_band_fills_between_two_of_its_series_on_a_log_axis():
+    bands = [
+        (panel, override["matcher"]["options"], each["value"])
+        for panel in panels(SERVICE)
+        for override in panel["fieldConfig"].get("overrides", ())
+        for each in override["properties"]
+        if each["id"] == "custom.fillBelowTo"
+    ]
+
+    assert bands
+    for panel, upper, lower in bands:
+        assert {upper, lower} < {target["legendFormat"] for target in panel["targets"]}
+        assert panel["fieldConfig"]["defaults"]["custom"]["scaleDistribution"]["type"] == "log"

@@ -1,0 +1,80 @@
+"""The committed dashboards, and their queries as Grafana would send them."""
+
+import json
+import re
+import urllib.parse
+import urllib.request
+
+from .deploy import DEPLOY
+
+PAGES = {path.stem: json.loads(path.read_text()) for path in (DEPLOY / "grafana/dashboards").glob("*.json")}
+FLEET, SERVICE = PAGES["fieldwatch-fleet"], PAGES["fieldwatch-service"]
+STEP = 60
+
+
+def panels(page):
+    every = [each for top in page["panels"] for each in (top, *top.get("panels", ()))]
+    return [each for each in every if each["type"] != "row"]
+
+
+def panel(page, title):
+    (found,) = (each for each in panels(page) if each["title"] == title)
+    return found
+
+
+class Viewer:
+    """Looks at the hour up to `now`. Keyword arguments choose the variables; a list is a multiple choice."""
+
+    def __init__(self, prometheus, now):
+        self.url, self.now = prometheus.url, now
+
+    def run(self, page, target, **chosen):
+        """Each series' labels and its values by time."""
+        values = {"__range": "3600s", "__interval": f"{STEP}s", "__rate_interval": f"{STEP + 15}s"}
+        for variable in page["templating"]["list"]:
+            choice = chosen.get(variable["name"])
+            if variable.get("multi"):
+                values[variable["name"]] = _pattern(choice) if choice else variable["allValue"]
+            else:
+                values[variable["name"]] = choice or variable.get("current", {}).get("value")
+        query = re.sub(r"\$(\w+)", lambda match: values[match[1]], target["expr"])
+        if target.get("instant"):
+            found = self.ask("query", query=query, time=self.now)
+            return [(each["metric"], {self.now: float(each["value"][1])}) for each in found["result"]]
+        found = self.ask("query_range", query=query, start=self.now - 3600, end=self.now, step=STEP)
+        return [(each["metric"], {t: float(v) for t, v in each["values"]}) for each in found["result"]]
+
+    def present(self, page, title, **chosen):
+        """The values at the right edge of a panel, by legend."""
+        return {
+            target.get("legendFormat"): values[self.now]
+            for target in panel(page, title)["targets"]
+            for _, values in self.run(page, target, **chosen)
+            if self.now in values
+        }
+
+    def table(self, page, title, **chosen):
+        """Its cells by row and heading, with the headings that the panel's overrides give."""
+        table, rows = panel(page, title), {}
+        headings = {
+            override["matcher"]["options"]: {each["id"]: each["value"] for each in override["properties"]}
+            for override in table["fieldConfig"]["overrides"]
+        }
+        for target in table["targets"]:
+            for labels, values in self.run(page, target, **chosen):
+                key = " on ".join(
+                    labels[name] for name in ("service", "instance", "setting") if name in labels
+                )
+                for field, cell in (labels | {f"Value #{target['refId']}": values[self.now]}).items():
+                    if field in headings:
+                        rows.setdefault(key, {})[headings[field]["displayName"]] = cell
+        return rows
+
+    def ask(self, endpoint, **parameters):
+        url = f"{self.url}/api/v1/{endpoint}?{urllib.parse.urlencode(parameters)}"
+        with urllib.request.urlopen(url, timeout=60) as response:
+            return json.load(response)["data"]
+
+
+def _pattern(choices):
+    return "(" + "|".join(re.sub(r"[$^*{}\[\]+?.()|]", r"\\\\\g<0>", each) for each in choices) + ")"
