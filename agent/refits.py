@@ -105,6 +105,9 @@ class Refits:
             problem = f"the tracker's answer makes no sense: {error}"
         except (OSError, StoreError) as error:
             problem = f"cannot run the tracker: {error}"
+        except Exception as error:
+            log.exception("cannot refit")
+            problem = f"internal error: {type(error).__name__}"
         finally:
             self._task, self._last_ended = None, time.monotonic()
         if problem:

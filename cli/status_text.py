@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator, Sequence
 import click
 
 from ..config.durations import format_duration
+from ..store.advice import Advice
 from ..store.assessments import Assessment, RateEstimate, ReleaseVerdict
 from ..store.records import Totals, timestamp
 from ..store.snapshot import ServiceSnapshot, Snapshot
 from .common import print_table, printable
 
 _BASE_NAMES = {"uptime": "uptime", "cpu": "CPU time", "uses": "uses"}
+_LEAST_SAVING_SHOWN = 0.1
 
 
 def overview(services: Sequence[ServiceSnapshot]) -> list[list[str]]:
@@ -97,7 +99,8 @@ def _notes(service: ServiceSnapshot) -> Iterator[str]:
     if assessment.advice.restarts_help is False:
         yield "restarts do not help"
     for setting, advice in assessment.advice.settings.items():
-        if advice.enough_data and advice.seconds and (advice.downtime_saved or 0) >= 1:
+        followed = advice.seconds in [seconds for name, seconds in service.policy.items() if name == setting]
+        if advice.enough_data and advice.seconds and not followed and (advice.downtime_saved or 0) >= 1:
             yield f"try {setting} {format_duration(advice.seconds)}"
 
 
@@ -128,7 +131,7 @@ def _estimate_facts(assessment: Assessment) -> Iterator[tuple[str, str]]:
     if estimate := assessment.estimates.get(base):
         yield "Trend", f"{estimate.trend}, over {estimate.failures:,} failures in the fit"
     if alarm := assessment.alarm:
-        factor = f": failing {alarm.factor:.3g} times as often" if alarm.factor else ""
+        factor = f": failing {_number(alarm.factor)} times as often" if alarm.factor else ""
         yield "Alarm", f"DEGRADED{f' since {_date(alarm.since)}' if alarm.since else ''}{factor}"
     else:
         yield "Alarm", "none"
@@ -143,7 +146,7 @@ def _estimate_facts(assessment: Assessment) -> Iterator[tuple[str, str]]:
         bounds = _interval(growth.remaining_faults_lower, growth.remaining_faults_upper, "{:,.0f}".format)
         yield "Remaining faults", f"{growth.remaining_faults:,.1f} ({bounds})"
     for model, intensity in growth.intensities.items():
-        rate = f"{intensity:.3g} a use" if base == "uses" else f"{intensity * 3600:.3g} an hour"
+        rate = f"{_number(intensity)} a use" if base == "uses" else f"{_number(intensity * 3600)} an hour"
         yield f"Intensity, {model}", f"{rate} (MTTF {amount(1 / intensity)})"
     yield (
         "Estimated",
@@ -170,43 +173,49 @@ def _print_releases(assessment: Assessment) -> None:
 
 
 def _print_policy(service: ServiceSnapshot) -> None:
-    advice = service.assessment.advice if service.assessment else None
-    in_force = {str(setting): seconds for setting, seconds in service.policy.items()}
-    advised = {str(setting): each for setting, each in advice.settings.items()} if advice else {}
+    advice = service.assessment.advice if service.assessment else Advice()
+    in_force = {str(setting): format_duration(seconds) for setting, seconds in service.policy.items()}
+    advised = {str(setting): each for setting, each in advice.settings.items()}
+    if in_force:
+        in_force.setdefault("preventive_restart", "none")
     rows: list[list[str]] = []
-    for setting in in_force | advised:
-        row = [setting, format_duration(in_force[setting]) if setting in in_force else ""]
+    for setting in advised | in_force:
+        row = [setting, in_force.get(setting, "")]
         if each := advised.get(setting):
             value = format_duration(each.seconds) if each.seconds else "none"
-            saved = (
-                f"{format_duration(each.downtime_saved)} a day"
-                if (each.downtime_saved or 0) > 0 and each.downtime_saved
-                else ""
-            )
-            row += [value if each.enough_data else "too little data", saved, each.evidence]
+            saved = each.downtime_saved or 0
+            gain = f"{format_duration(saved)} a day" if saved >= _LEAST_SAVING_SHOWN else ""
+            row += [value if each.enough_data else "not yet", gain, each.evidence]
         rows.append(row)
     if rows:
         click.echo()
-        print_table(["Setting", "In force", "Advice", "Downtime saved", "Evidence"], rows)
-    if advice and advice.restarts_help is False:
-        click.echo(f"\nRestarting does not help: it cured {advice.cure_rate or 0:.0%} of recent failures.")
+        print_table(["Setting", "In force", "Advice", "Saves", "Evidence"], rows)
+    if advice.cure_evidence:
+        verdict = {True: "Restarting helps", False: "Restarting does not help", None: "Restarts so far"}
+        click.echo(f"\n{verdict[advice.restarts_help]}: {advice.cure_evidence}.")
 
 
 def _amount(base: str) -> Callable[[float], str]:
-    return (lambda uses: f"{float(f'{uses:.3g}'):,.10g} uses") if base == "uses" else format_duration
+    return (lambda uses: f"{_number(uses)} uses") if base == "uses" else format_duration
+
+
+def _number(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.10g}"
 
 
 def _mttf(estimate: RateEstimate | None, base: str) -> str:
     amount = _amount(base)
     if estimate is None or estimate.mttf_lower is None:
         return "unknown"
-    bounds = _interval(estimate.mttf_lower, estimate.mttf_upper, amount)
-    return bounds if estimate.mttf is None else f"{amount(estimate.mttf)} ({bounds})"
+    if estimate.mttf is None:
+        return f"at least {amount(estimate.mttf_lower)}"
+    bounds = _interval(estimate.mttf_lower, estimate.mttf_upper, _number if base == "uses" else amount)
+    return f"{amount(estimate.mttf)} ({bounds})"
 
 
 def _ratio(release: ReleaseVerdict) -> str:
-    bounds = _interval(release.ratio_lower, release.ratio_upper, "{:.3g}".format)
-    return bounds if release.ratio is None else f"{release.ratio:.3g} ({bounds})"
+    bounds = _interval(release.ratio_lower, release.ratio_upper, _number)
+    return bounds if release.ratio is None else f"{_number(release.ratio)} ({bounds})"
 
 
 def _interval(low: float | None, high: float | None, show: Callable[[float], str]) -> str:

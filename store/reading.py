@@ -105,7 +105,7 @@ def read_history(
         _spans(marks, [(row[0], None if row[3] else row[2]) for row in rows], past + live),
         [row[6] for row in rows],
     )
-    return history if release is None else _only_release(history, release)
+    return history if release is None else only_release(history, release)
 
 
 def _spans(
@@ -126,7 +126,7 @@ def _spans(
     return spans
 
 
-def _only_release(history: StoredHistory, release: str) -> StoredHistory:
+def only_release(history: StoredHistory, release: str) -> StoredHistory:
     times, moments, spans, end = list[float](), list[float | None](), list[ReleaseSpan](), 0.0
     ids: list[int] = []
     for span in history.releases:

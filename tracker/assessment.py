@@ -11,16 +11,15 @@ from ..config.settings import TimeBase
 from ..store import assessments as a
 from ..store.advice import Advice
 from ..store.library import Database
-from ..store.reading import ReleaseSpan, StoredHistory, read_history, read_runs, read_timings
+from ..store.reading import ReleaseSpan, StoredHistory, only_release, read_history, read_runs, read_timings
 from ..store.refits import PolicyTask, RefitTask
 from ..store.timings import HEARTBEAT_GAP, PROBE_WAIT
 from .alarms import Alarm
-from .dispersion import dispersion
 from .estimate import Estimate, assess
 from .history import History
 from .models import summarise_growth
 from .objective import judge_objective
-from .planning.demonstration import Chart, demonstrate
+from .planning.demonstration import demonstrate
 from .policy import Timings, advise, advise_checkpoints
 from .releases import compare_releases
 
@@ -86,9 +85,9 @@ def _standing(alarm: Alarm, record: StoredHistory) -> a.StandingAlarm:
 
 
 def _objective(estimate: Estimate, record: StoredHistory, mttf: float) -> a.ObjectiveVerdict:
-    present = _during(record.releases[-1], record) if record.releases else History.from_times([], 0)
-    chart = Chart(dispersion=max(1.0, dispersion(present)))
-    decision = demonstrate(present.times.tolist(), present.end, mttf, chart).decision
+    release = record.releases[-1].name if record.releases else None
+    present = record if release is None else only_release(record, release)
+    decision = demonstrate(present.times, present.end, mttf).decision
     return a.ObjectiveVerdict(mttf, judge_objective(estimate, mttf), decision)
 
 
