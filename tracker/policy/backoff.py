@@ -50,12 +50,9 @@ def advise_backoff(
         for backoff in _candidates(configured, in_force, _rest_needed(stubborn), task)
         if replay.outcome(backoff)[0].mean() <= allowed
     }
-    chosen = in_force if in_force in costs else configured
-    best = min(costs, key=lambda backoff: costs[backoff].mean())
-    gains = costs[chosen] - costs[best]
-    sure = gains.mean() > _CERTAINTY * gains.std(ddof=1) / count**0.5
-    if sure and costs[best].mean() < _WORTH_A_CHANGE * costs[chosen].mean():
-        chosen = best
+    kept = in_force if in_force in costs else configured
+    better = [backoff for backoff in costs if _is_clearly_less(costs[backoff], costs[kept])]
+    chosen = min(better, key=lambda backoff: costs[backoff].mean(), default=kept)
 
     (downtime, attempts), (downtime_now, attempts_now) = replay.outcome(chosen), replay.outcome(in_force)
     saved = float((downtime_now - downtime).mean()) * len(every) * DAY / max(exposure_of(runs), 1.0)
@@ -69,6 +66,13 @@ def advise_backoff(
         Recommendation(chosen[0], _TOGETHER, True, saved if by_first else None, count),
         Recommendation(chosen[1], evidence, True, None if by_first else saved, count),
     )
+
+
+def _is_clearly_less(costs: NDArray[np.float64], others: NDArray[np.float64]) -> bool:
+    if costs.mean() >= _WORTH_A_CHANGE * others.mean():
+        return False
+    gains = np.log(others / costs)
+    return bool(gains.mean() > _CERTAINTY * gains.std(ddof=1) / len(gains) ** 0.5)
 
 
 def _undecided(evidence: str, count: int) -> tuple[Recommendation, Recommendation]:
@@ -120,9 +124,11 @@ def _rest_needed(outages: Sequence[Outage]) -> float:
 
 def _candidates(configured: Backoff, in_force: Backoff, rest: float, task: PolicyTask) -> list[Backoff]:
     low, high = task.backoff_bounds
+    # Halving and doubling keep the early restarts near the times at which the record has seen them tried.
+    # A later first one would only be a bet on where, between two of those, the outages end.
     firsts, longests = (
-        sorted({min(max(value * 2.0**power, low), high) for power in range(-5 * task.may_hurry, 4)})
-        for value in configured
+        sorted({min(max(value * 2.0**power, low), high) for power in range(-5 * task.may_hurry, most + 1)})
+        for value, most in zip(configured, (0, 3), strict=True)
     )
     return [configured] + [
         (first, longest)

@@ -16,11 +16,12 @@ from .pauses import Pauses
 # Shares of `false_kill_every`. Of a year, a week and a day: weekly and nightly jobs must have had their turn.
 _FIRST_WATCH, _RELEASE_WATCH = 7 / 365, 1 / 365
 _FEWEST_TIMINGS = 200
-_MARGIN = 1.5
+_MARGIN = 2.0
 _LOST_BEATS = 2
-_MOST_UNCONFIRMED = 8
+_MOST_UNCONFIRMED = 24
 _SURGE = 0.02
-_WORTH_A_CHANGE = 0.8
+_NEAR, _TELLING = 0.8, 4
+_WORTH_A_CHANGE = 0.85
 
 
 class Timings(NamedTuple):
@@ -51,16 +52,14 @@ def advise_hang_timeout(
     def advice(seconds: float, evidence: str, saved: float | None) -> Recommendation:
         return Recommendation(seconds, evidence, True, saved and saved * DAY, pauses.count)
 
-    if tail := pauses.beyond(configured):
+    if _pauses_may_be_killed(pauses, runs, configured, probe) and (tail := pauses.beyond(configured)):
         # What outlasted the configured timeout either was killed or ended under a longer one.
         overlong = hang_rate + pauses.between(configured) / pauses.span
         false_rate = min(tail[0], overlong)
         if false_rate * task.false_kill_every > 1:
             seconds, saved = _lengthen(false_rate, overlong - false_rate, tail[1], pauses, task, probe, costs)
             every = format_duration((seconds / configured) ** tail[1] / false_rate)
-            return advice(
-                seconds, f"{longest}; pauses this long mean a false kill about every {every}", saved
-            )
+            return advice(seconds, f"{longest}; such pauses may cause a false kill every {every}", saved)
 
     if mistaken := [run.silence for run in runs if run.outcome == "operator" and run.silence]:
         floor, longest = (
@@ -100,7 +99,7 @@ def advise_hang_timeout(
     if _WORTH_A_CHANGE * in_force < seconds < in_force <= configured:
         seconds = in_force
     verdict = (
-        f"under one false kill in {format_duration(task.false_kill_every)}"
+        f"fewer than one false kill in {format_duration(task.false_kill_every)}"
         if seconds < configured
         else "no shorter timeout is both safe and allowed"
     )
@@ -131,12 +130,20 @@ def _in_doubt(hangs: Sequence[_Hang], exposure: float, least_wait: float) -> boo
     def still_waiting(kills: int) -> bool:
         return exposure - last < max(least_wait, 3 * (last - times[-1 - kills]) / kills)
 
-    if streak >= min(_MOST_UNCONFIRMED, len(confirmed) + 1) and still_waiting(streak):
+    if streak >= min(_MOST_UNCONFIRMED, 2 * len(confirmed) + 1) and still_waiting(streak):
         return True
     return any(
         betainc(kills, len(hangs) - kills + 1, 1 - times[-1 - kills] / last) < _SURGE and still_waiting(kills)
         for kills in range(1, min(streak, _MOST_UNCONFIRMED) + 1)
     )
+
+
+def _pauses_may_be_killed(pauses: Pauses, runs: Sequence[Run], configured: float, probe: ProbeTask) -> bool:
+    """They must reach right up to the timeout, and a longer one must not have been tried in vain."""
+    if probe.heartbeat and pauses.between(_NEAR * configured) < _TELLING:
+        return False
+    hung_anyway = sum(run.outcome == "hang" and run.silence * _NEAR > configured for run in runs)
+    return hung_anyway < _TELLING * (pauses.between(configured) + 1)
 
 
 def _lengthen(

@@ -22,6 +22,7 @@ class Life(NamedTuple):
     entered: float
     left: float
     died: bool
+    projected: bool = False
 
 
 class Leak(NamedTuple):
@@ -42,9 +43,13 @@ class Leak(NamedTuple):
         return age if age <= _FURTHEST_PROJECTION * self.oldest else None
 
 
-def since_last_change(runs: Sequence[Run], stable_after: float) -> list[Run]:
-    """The runs that got past their start, from the last clear change in how long they live."""
-    runs = [run for run in runs if run.startup is not None and age_of(run) > run.startup + stable_after]
+def past_their_start(runs: Sequence[Run], stable_after: float) -> list[Run]:
+    """A crash loop says nothing of age."""
+    return [run for run in runs if run.startup is not None and age_of(run) > run.startup + stable_after]
+
+
+def since_last_change(runs: list[Run]) -> list[Run]:
+    """From the last clear change in how long they live."""
     ages = [age_of(run) for run in runs]
     start, deaths, streak = 0, list[float](), 0
     oldest = 0.0
@@ -59,7 +64,9 @@ def since_last_change(runs: Sequence[Run], stable_after: float) -> list[Run]:
         first = index + 1 - _YOUNG_STREAK
         if streak >= _YOUNG_STREAK and first - start >= _COMPARED // 2:
             before = sorted(ages[max(start, first - _COMPARED) : first])
-            if max(young := ages[first : index + 1]) < before[len(before) // 10]:
+            young, shortest, usual = ages[first : index + 1], before[len(before) // 10], median(before)
+            # Where lifetimes were scattered anyway, a few short ones are chance.
+            if max(young) < shortest and shortest > usual / 2:
                 start, deaths, oldest = first, young, max(young)
     return runs[start:]
 
@@ -84,5 +91,5 @@ def lives_of(runs: Sequence[Run], leak: Leak | None, stable_after: float) -> lis
     for run in runs:
         fatal = leak and leak.fatal_age(run)
         entered = max(run.entered_at_age, (run.startup or 0.0) + stable_after)
-        lives.append(Life(entered, fatal or age_of(run), bool(fatal) or failed(run)))
+        lives.append(Life(entered, fatal, True, True) if fatal else Life(entered, age_of(run), failed(run)))
     return [life for life in lives if life.left > life.entered]

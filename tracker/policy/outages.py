@@ -82,6 +82,7 @@ def find_outages(runs: Sequence[Run], stable_after: float) -> list[Outage]:
 
 
 def restart_costs(runs: Sequence[Run], outages: Sequence[Outage], failure_cost: float) -> Costs:
+    runs = runs[-10 * _RECENT :]
     ended = [(outage, outage.cure) for outage in outages if outage.cure][-_RECENT:]
     recoveries = [each.cause.stopping + each.launches()[-1] + (cure.startup or 0.0) for each, cure in ended]
     # A start after a crash may replay a journal, so clean starts, if any, speak for planned restarts.
@@ -103,4 +104,5 @@ def restart_costs(runs: Sequence[Run], outages: Sequence[Outage], failure_cost: 
 def _usual(amounts: Sequence[float]) -> float:
     """The mean of the latest, with the highest fifth capped: one long outage says little of the next."""
     latest = sorted(amounts[-_RECENT:])
-    return fmean(min(each, latest[(len(latest) - 1) * 4 // 5]) for each in latest) if latest else 0.0
+    kept = latest[: (len(latest) - 1) * 4 // 5 + 1]
+    return fmean(kept + kept[-1:] * (len(latest) - len(kept))) if latest else 0.0

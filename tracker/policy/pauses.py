@@ -8,10 +8,12 @@ import numpy as np
 from ...store.timings import upper_edge
 
 _WIDTH = upper_edge(1)
-# Few of the longest see a rare kind of pause; more of them give a steadier slope.
-_TAIL_SIZES = (5, 25)
+# How many of the longest to fit, and how many times the period to allow for. A few see a rare kind of pause,
+# and their standard error is caution enough. Many give a steady slope, which needs a margin of its own.
+_TAILS = {5: 1, 100: 10}
+_HEAVIEST = 5.0
 _FEWEST_NEAR_LIMIT = 10
-_FLATTEST, _STEEPEST = 0.5, 8.0
+_PAST_A_HUMP, _STEEPEST = 4.0, 8.0
 
 
 class Pauses:
@@ -32,17 +34,17 @@ class Pauses:
         """A cautious estimate. The longest are taken to follow a power law, whose exponent is Hill's
         estimate made heavier by one standard error. Lighter tails only make that more cautious."""
         base = self.usual / _WIDTH
-        ranks = np.arange(min(max(_TAIL_SIZES) + 1, self.count // 2)) + 0.5
+        ranks = np.arange(min(max(_TAILS) + 1, self.count // 2)) + 0.5
         counts, edges = self._counts[::-1], self._edges[::-1]
         bucket = np.searchsorted(above := counts.cumsum(), ranks)
         depth = 1 - (above[bucket] - ranks) / counts[bucket]
         excess = edges[bucket] / _WIDTH**depth - base
         estimates = [self.longest]
-        for size in (size for size in _TAIL_SIZES if size < len(excess)):
+        for most, margin in _TAILS.items():
+            size = min(most, len(excess) - 1)
             slope = float(np.log(excess[:size] / excess[size]).mean()) * (1 + size**-0.5)
-            estimates.append(
-                base + float(excess[size]) * max(1.0, size * period / self.span) ** min(slope, 5)
-            )
+            expected = max(1.0, size * margin * period / self.span)
+            estimates.append(base + float(excess[size]) * expected ** min(slope, _HEAVIEST))
         return max(estimates)
 
     def beyond(self, limit: float) -> tuple[float, float] | None:
@@ -55,5 +57,7 @@ class Pauses:
         if near < _FEWEST_NEAR_LIMIT:
             return None
         near -= math.sqrt(near)
-        exponent = min(max(math.log2(max(far, 1) / near), _FLATTEST), _STEEPEST)
+        if far < 2 * near:  # no tail but a hump, which is taken to end soon
+            return near / self.span, _PAST_A_HUMP
+        exponent = min(math.log2(far / near), _STEEPEST)
         return near / (2**exponent - 1) / self.span, exponent

@@ -9,7 +9,7 @@ from scipy.special import betainc
 from ...config.durations import format_duration
 from ...store.advice import Recommendation, Run
 from ...store.refits import PolicyTask
-from .lifetimes import OUTLIVED, Leak, find_leak, lives_of, since_last_change
+from .lifetimes import OUTLIVED, Leak, find_leak, lives_of, past_their_start, since_last_change
 from .outages import DAY, Costs, Outage, age_of, counted, exposure_of, failed, restart_costs
 from .replacement import downtime_rate_unaided, downtime_rates
 from .wear import fit_wear
@@ -20,8 +20,9 @@ _ODDS_TO_BEGIN, _ODDS_TO_GO_ON = 50.0, 3.0
 _SAVING_TO_BEGIN, _SAVING_TO_GO_ON = 0.1, 0.02
 _WORTH_A_CHANGE = 0.99
 _IN_VAIN = 0.005
-_TRIAL_BUDGET = 0.04
-_TRIAL_SPACING = 10, 300
+_TRIAL_BUDGET = 0.03
+_TRIAL_AFTER_RELEASE = 30
+_LATEST_TRIAL = 300
 _RESTARTS_WITHOUT_LEAK = 3
 
 
@@ -29,16 +30,15 @@ def advise_preventive_restart(
     record: Sequence[Run], outages: Sequence[Outage], task: PolicyTask
 ) -> Recommendation:
     in_force = task.in_force.get("preventive_restart")
-    runs = since_last_change(record, task.stable_after)
+    runs = since_last_change(started := past_their_start(record, task.stable_after))
     leak = find_leak(runs)
     lives = lives_of(runs, leak, task.stable_after)
-    failures, projected = sum(map(failed, runs)), sum(bool(leak and leak.fatal_age(run)) for run in runs)
-    seen = f"{counted(failures, 'failure')} in {counted(len(runs), 'run')}"
+    failures, projected = sum(map(failed, runs)), any(life.projected for life in lives)
+    seen = f"{counted(failures, 'failure')} in {counted(len(runs), 'stable run')}"
+    seen += " since its lifetimes changed" if len(runs) < len(started) else ""
     needed = _FAILURES_TO_GO_ON if in_force or projected else _FAILURES_TO_BEGIN
     if sum(life.died for life in lives) < needed:
-        return Recommendation(
-            None, f"{seen} that got past their start; it needs {needed}", False, None, len(runs)
-        )
+        return Recommendation(None, f"{seen}; it needs {needed}", False, None, len(runs))
 
     def none(reason: str) -> Recommendation:
         return Recommendation(None, f"{seen}; {reason}", True, None, len(runs))
@@ -49,7 +49,7 @@ def advise_preventive_restart(
     if _restarts_were_in_vain(runs):
         return none("it fails as often after a preventive restart, so age is not the cause")
     seen += f"; it ages (Weibull shape {wear.shape:.2g})"
-    if leak and projected:
+    if leak:
         seen += f", leaking {_mib(leak.rate * 3600)} an hour up to {_mib(leak.ceiling)}"
 
     # Restarts forestall the late failures, which may cost more than the early ones, or less.
@@ -93,16 +93,15 @@ def _trial_is_due(runs: Sequence[Run], leak: Leak | None, costs: Costs) -> bool:
             restarts.append(run)
         elif failed(run) and (not restarts or age_of(run) > age_of(restarts[-1])):
             restarts, witness = [], run
-    soonest, latest = _TRIAL_SPACING
     if leak and len(restarts) >= _RESTARTS_WITHOUT_LEAK:
-        if all(_has_not_leaked(run, leak) for run in restarts[-_RESTARTS_WITHOUT_LEAK:]):
+        latest = restarts[-_RESTARTS_WITHOUT_LEAK:]
+        if all(_has_not_leaked(run, leak) for run in latest):
             return True
-    elif not restarts:
-        return False
-    explained = leak and leak.fatal_age(restarts[-1])
-    if witness and witness.release != runs[-1].release and not explained:
-        latest = soonest * 3
-    return len(restarts) >= min(max(soonest, costs.failure / costs.planned / _TRIAL_BUDGET), latest)
+        if any(map(leak.fatal_age, latest)):
+            return len(restarts) >= _LATEST_TRIAL
+    new_release = witness and witness.release != runs[-1].release
+    most = _TRIAL_AFTER_RELEASE if new_release else _LATEST_TRIAL
+    return len(restarts) >= min(costs.failure / costs.planned / _TRIAL_BUDGET, most)
 
 
 def _has_not_leaked(run: Run, leak: Leak) -> bool:

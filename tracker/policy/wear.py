@@ -22,6 +22,8 @@ _SHARE_PRIOR = np.array([1, 1, 1, 1, 1, 1, 1, 1, 4]) / 12
 _AGES = np.concatenate([[0.0], np.geomspace(1e-3, 0.1, 60, endpoint=False), np.geomspace(0.1, 4, 240)])
 _AGE_STEP = 0.005
 _NEGLIGIBLE = 1e-3
+_CURVE_WORTH = 50
+"""How many runs the fitted curve counts for."""
 
 
 class Wear(NamedTuple):
@@ -35,7 +37,7 @@ class Wear(NamedTuple):
 
 def fit_wear(lives: Sequence[Life]) -> Wear:
     """At least one of them must have died."""
-    entered, left, died = np.array(lives, dtype=float).T
+    entered, left, died, _ = (np.array(column, dtype=float) for column in zip(*lives, strict=True))
     oldest = left.max()
     shapes = np.concatenate([_RISING, _NOT_RISING])[:, None]
     log_left, log_entered = np.log(left / oldest), np.log(np.maximum(entered / oldest, 1e-300))
@@ -55,9 +57,24 @@ def fit_wear(lives: Sequence[Life]) -> Wear:
     weights = belief[share, shape] / belief[share, shape].sum()
     worn = _AGES ** _RISING[:, None] / exposures[:rising, None]
     hazards = (1 - _SHARES[share, None]) * level * _AGES + _SHARES[share, None] * worn[shape]
+    survival = weights @ np.exp(-deaths.sum() * np.log1p(hazards))
     return Wear(
         float(np.exp(min(log_odds, 100.0))),
         float(np.exp(weights @ np.log(_RISING[shape]))),
         _AGES * oldest,
-        weights @ np.exp(-deaths.sum() * np.log1p(hazards)),
+        _corrected(survival, entered / oldest, left / oldest, died),
     )
+
+
+def _corrected(survival: Array, entered: Array, left: Array, died: Array) -> Array:
+    """Lifetimes are seldom exactly Weibull. At ages that many runs have reached, their own deaths count for
+    more than the curve: this is the Kaplan-Meier estimate, with the curve's runs added to the real ones."""
+
+    def up_to_each_age(ages: Array) -> Array:
+        return np.searchsorted(np.sort(ages), _AGES, side="right").astype(float)
+
+    deaths = np.diff(up_to_each_age(left[died > 0]))
+    at_risk = up_to_each_age(entered)[1:] - up_to_each_age(left)[:-1]
+    imagined = _CURVE_WORTH * np.maximum(survival, 1e-300)
+    dying = (deaths - np.diff(imagined)) / (at_risk + imagined[:-1])
+    return np.concatenate([[1.0], np.cumprod(1 - np.clip(dying, 0, 1))])

@@ -1,0 +1,152 @@
+"""The simulated services, by the target that each one tests."""
+
+import math
+
+from policy_world import DAY, HOUR, Phase, Workload
+
+
+def weibull(scale, shape):
+    return lambda rng, size: scale * rng.weibull(shape, size)
+
+
+def lognormal(median, sigma):
+    return lambda rng, size: median * rng.lognormal(0, sigma, size)
+
+
+def pareto(least, exponent):
+    return lambda rng, size: least * (1 + rng.pareto(exponent, size))
+
+
+def gamma(mean, shape):
+    return lambda rng, size: rng.gamma(shape, mean / shape, size)
+
+
+def beating(name, *pauses, hang_every=DAY):
+    return Workload(name, (Phase(hang_every=hang_every, pauses=pauses),), probe="heartbeat")
+
+
+def living(name, lifetime, dies_of="crash", crash_every=math.inf, **more):
+    return Workload(name, (Phase(lifetime=lifetime, dies_of=dies_of, crash_every=crash_every),), **more)
+
+
+def failing(name, chance, outage=None, rest=0.0):
+    return Workload(name, (Phase(crash_every=DAY, outage_chance=chance, outage=outage, rest=rest),), days=120)
+
+
+def changing(name, before, after, release="1", **more):
+    return Workload(name, (Phase(**before), Phase(120 * DAY, release, **after)), **more)
+
+
+def development():
+    """What the policy was worked out on."""
+    leak = {"lifetime": lognormal(DAY, 0.1), "dies_of": "oom"}
+    wear = {"lifetime": weibull(DAY, 4)}
+    hangs = {"hang_every": DAY}
+    stalls = hangs | {"pauses": ((HOUR, lognormal(8, 0.2)),)}
+    return {
+        "heartbeat": [
+            beating("no pauses"),
+            beating("log-normal pauses", (60, lognormal(0.05, 0.8))),
+            beating("Pareto 3 pauses", (60, pareto(0.03, 3))),
+            beating("Pareto 2 pauses", (60, pareto(0.03, 2))),
+            beating("Pareto 1.2 pauses", (60, pareto(0.05, 1.2))),
+        ],
+        "ageing": [
+            living("Weibull 2", weibull(2 * DAY, 2), failure_cost=60),
+            living("Weibull 4", weibull(DAY, 4), failure_cost=60),
+            living("Weibull 4, ends hung", weibull(DAY, 4), "hang"),
+            living("leak", lognormal(DAY, 0.1), "oom", failure_cost=60),
+            living("leak and chance crashes", lognormal(DAY, 0.2), "oom", 5 * DAY, failure_cost=120),
+            living(
+                "leak, nightly window", lognormal(3 * DAY, 0.15), "oom", failure_cost=60, window="02:00-04:00"
+            ),
+        ],
+        "ageless": [
+            living("chance crashes", weibull(2 * DAY, 1), failure_cost=300, probe=None),
+            living("early deaths", weibull(2 * DAY, 0.6), failure_cost=300, probe=None),
+        ],
+        "other": [
+            failing("short outages", 0.5, lognormal(20, 1)),
+            failing("long outages", 0.5, lognormal(600, 1)),
+            failing("outages of 27 s", 0.8, lognormal(27, 0.02)),
+            failing("needs a rest of 12 s", 0.5, rest=12),
+            living("ages, but crashes are cheap", weibull(DAY, 4)),
+            Workload("nightly job crashes it", (Phase(nightly_crash=True),), failure_cost=60),
+            Workload("polled, with pauses", (Phase(hang_every=DAY, pauses=((600, lognormal(0.5, 1)),)),)),
+            changing("leak fixed unannounced", leak, {}, failure_cost=60),
+            changing("wear fixed by a release", wear, {"crash_every": 20 * DAY}, "2", failure_cost=60),
+            changing(
+                "leak gets faster", leak, leak | {"lifetime": lognormal(8 * HOUR, 0.1)}, failure_cost=60
+            ),
+            changing("a release brings pauses", hangs, stalls, "2", probe="heartbeat"),
+            changing("pauses begin unannounced", hangs, stalls, probe="heartbeat"),
+        ],
+    }
+
+
+def held_out():
+    """Written once the policy was settled, with other scales, costs and kinds of distribution."""
+    hangs = {"hang_every": 2 * DAY}
+    leak = {"lifetime": gamma(30 * HOUR, 60), "dies_of": "oom"}
+    wear = {"lifetime": gamma(2 * DAY, 12)}
+    dear = {"failure_cost": 600, "probe": None}
+
+    def uniform(rng, size):
+        return rng.uniform(12 * HOUR, 60 * HOUR, size)
+
+    return {
+        "heartbeat": [
+            beating("no pauses, rare hangs", hang_every=5 * DAY),
+            beating("exponential pauses", (20, gamma(0.08, 1)), hang_every=12 * HOUR),
+            beating("log-normal pauses", (120, lognormal(0.02, 1)), hang_every=2 * DAY),
+            beating("Pareto 3.5 pauses", (300, pareto(0.08, 3.5)), hang_every=2 * DAY),
+            beating("Pareto 2.5 pauses", (120, pareto(0.02, 2.5))),
+            beating("Pareto 1.5 pauses", (300, pareto(0.02, 1.5))),
+        ],
+        "ageing": [
+            living("Weibull 3", weibull(36 * HOUR, 3), failure_cost=120, startup=10),
+            living("Weibull 6, chance crashes", weibull(2 * DAY, 6), crash_every=8 * DAY, failure_cost=45),
+            living("gamma", gamma(DAY, 8), failure_cost=30, startup=2),
+            living("uniform", uniform, failure_cost=90),
+            living("leak", gamma(30 * HOUR, 60), "oom", failure_cost=200, startup=15),
+            living(
+                "leak, window twice a week",
+                gamma(8 * DAY, 40),
+                "oom",
+                failure_cost=90,
+                window="Wed,Sun 01:00-05:00",
+            ),
+            living("log-normal, ends hung", lognormal(2 * DAY, 0.25), "hang", startup=3),
+            living("slow wear", weibull(14 * DAY, 5), failure_cost=120),
+        ],
+        "ageless": [
+            living("a crash a week", weibull(7 * DAY, 1), **dear),
+            living("a crash a day", weibull(DAY, 1), days=180, **dear),
+            living("bursts", gamma(3 * DAY, 0.5), **dear),
+            changing("rate trebles", {"crash_every": 12 * DAY}, {"crash_every": 4 * DAY}, **dear),
+            Workload("chance hangs", (Phase(hang_every=3 * DAY),), 180, failure_cost=600),
+        ],
+        "other": [
+            failing("brief outages", 0.7, gamma(6, 2)),
+            failing("outages of 55 s", 0.6, lognormal(55, 0.05)),
+            failing("Pareto outages", 0.4, pareto(10, 1.3)),
+            failing("needs a rest of 5 s", 0.8, rest=5),
+            living("log-normal lives, wide", lognormal(2 * DAY, 0.9), failure_cost=200),
+            living("ages, slow to start", weibull(3 * DAY, 3), startup=50, failure_cost=10),
+            beating("a 20 s pause a day", (DAY, lognormal(20, 0.1)), hang_every=3 * DAY),
+            Workload(
+                "polled, Pareto pauses", (Phase(pauses=((900, pareto(0.5, 1.5)),), **hangs),), failure_cost=60
+            ),
+            changing("wear fixed unannounced", wear, {"crash_every": 30 * DAY}, failure_cost=90),
+            changing("a release brings a leak", {"crash_every": 6 * DAY}, leak, "2", failure_cost=90),
+            changing(
+                "rare pauses begin", hangs, hangs | {"pauses": ((3 * DAY, gamma(7, 8)),)}, probe="heartbeat"
+            ),
+            changing(
+                "never hangs, then pauses",
+                {"crash_every": 10 * DAY},
+                {"crash_every": 10 * DAY, "pauses": ((DAY, gamma(6, 8)),)},
+                probe="heartbeat",
+            ),
+        ],
+    }
