@@ -22,6 +22,7 @@ from ..store.refits import RefitReply, RefitRequest, RefitTask
 from .host import Host, Timer
 from .service import Service
 from .system.commands import run_command
+from .system.heap import trim_heap
 
 log = logging.getLogger(__name__)
 
@@ -110,6 +111,7 @@ class Refits:
             problem = f"internal error: {type(error).__name__}"
         finally:
             self._task, self._last_ended = None, time.monotonic()
+        trim_heap()
         if problem:
             if problem != self.problem:
                 log.error("the refit failed, so the last estimates stay: %s", problem)

@@ -17,13 +17,13 @@ from .common import (
     json_option,
     known_services,
     print_json,
-    print_table,
     printable,
     read_settings,
     reading,
     require_service,
     settings_option,
 )
+from .tables import print_table
 
 _ROWS_SHOWN = 50
 _MESSAGE_SHOWN = 100

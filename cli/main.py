@@ -29,6 +29,14 @@ _COMMANDS = {
 }
 
 
+def _linux_only(name: str) -> click.Command:
+    def refuse() -> None:
+        raise click.UsageError(f"`{name}` works on Linux only")
+
+    anything = {"ignore_unknown_options": True, "allow_extra_args": True}
+    return click.Command(name, anything, refuse, help="Linux only.")
+
+
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -37,7 +45,12 @@ class _LazyGroup(click.Group):
         if cmd_name not in _COMMANDS:
             return None
         module, attribute = _COMMANDS[cmd_name].split(":")
-        return getattr(import_module(f".{module}", __package__), attribute)
+        try:
+            return getattr(import_module(f".{module}", __package__), attribute)
+        except (ImportError, AttributeError):
+            if sys.platform == "linux":
+                raise
+            return _linux_only(cmd_name)
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]

@@ -3,13 +3,13 @@
 import asyncio
 import os
 import signal
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
 import click
 
 from ..agent.daemon import Daemon
+from ..agent.system.heap import share_one_heap
 from ..config.loading import load_settings
 from ..config.places import SettingsError
 from ..config.settings import Settings
@@ -30,10 +30,9 @@ def command(settings_path: Path) -> None:
 
     SIGHUP rereads the settings. SIGTERM stops the daemon and, unless on_shutdown = "leave", its services.
     """
-    if sys.platform != "linux":
-        raise BadInput("the daemon runs on Linux only")
     # Until the daemon can reload, a SIGHUP must not end it. Unlike SIG_IGN, children do not inherit this.
     signal.signal(signal.SIGHUP, lambda _number, _frame: None)
+    share_one_heap()
     try:
         settings = load_settings(settings_path, to_run=True)
         with logging_to_stderr():

@@ -10,7 +10,8 @@ from ..store.advice import Advice
 from ..store.assessments import Assessment, RateEstimate, ReleaseVerdict
 from ..store.records import Totals, timestamp
 from ..store.snapshot import ServiceSnapshot, Snapshot
-from .common import print_table, printable
+from .common import printable
+from .tables import print_table
 
 _BASE_NAMES = {"uptime": "uptime", "cpu": "CPU time", "uses": "uses"}
 _LEAST_SAVING_SHOWN = 0.1

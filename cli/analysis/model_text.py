@@ -8,7 +8,7 @@ import click
 
 from ...tracker.analysis import Findings
 from ...tracker.analysis_models import ModelResult, MusaResult
-from ..common import print_table
+from ..tables import print_table
 from .figures import Clock, figure, span, with_interval
 
 _LEGEND = """\

@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection
 import click
 
 from ...tracker.analysis import AlarmResult, Findings, ReleaseResult
-from ..common import print_table
 from ..file_options import Source, print_source
+from ..tables import print_table
 from .figures import Clock, figure, percentage, span, with_interval
 from .model_text import print_models
 

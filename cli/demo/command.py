@@ -65,7 +65,8 @@ def command(duration: str, forever: bool, listen: str | None, directory: Path | 
 def _play(stage: Stage, seconds: float) -> None:
     stage.snapshot()
     began, live = time.monotonic(), sys.stdout.isatty()
-    heading = f"{_CAST}\n\nMetrics:  http://{stage.listen}/metrics\nFailures: fieldwatch failures -c {shlex.quote(str(stage.path))}"
+    heading = f"{_CAST}\n\nMetrics:  http://{stage.listen}/metrics\n"
+    heading += f"Failures: fieldwatch failures -c {shlex.quote(str(stage.path))}"
     click.echo(printable(heading))
     next_deploy, next_table, deploys, news = _FIRST_DEPLOY, _REPRINT, 0, ""
     while True:

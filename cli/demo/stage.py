@@ -49,7 +49,8 @@ class Stage:
         self._release += 1
         self._settings = self._write_settings()
         ask(self._settings, Reload())
-        return f"Deployed checkout 1.{self._release}, {'a bad release' if self._release % 2 else 'with the fix'}."
+        quality = "a bad release" if self._release % 2 else "with the fix"
+        return f"Deployed checkout 1.{self._release}, {quality}."
 
     def close(self) -> None:
         self._daemon.terminate()

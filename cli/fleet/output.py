@@ -14,8 +14,8 @@ from ..analysis.figures import Clock, figure, span, with_interval
 from ..analysis.model_text import print_models
 from ..analysis.report import Background, Table, write_report
 from ..analysis.text import print_analysis, release_ratio
-from ..common import print_table
 from ..file_options import Source
+from ..tables import print_table
 
 _MOST_ROWS = 20
 _CLOCKS = {"uptime": "uptime", "cpu": "CPU time"}

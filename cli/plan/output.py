@@ -7,7 +7,8 @@ import click
 
 from ...tracker.planning.doubt import Figure
 from ..analysis.figures import figure, span
-from ..common import print_table, printable
+from ..common import printable
+from ..tables import print_table
 
 INTERVALS = "Ranges are 90% intervals."
 

@@ -8,7 +8,8 @@ from pathlib import Path
 import click
 
 from ...config.loading import nearest
-from ..common import BadInput, print_table
+from ..common import BadInput
+from ..tables import print_table
 
 _EXAMPLES = Path(__file__).with_name("examples")
 _PREFIX = "example:"
