@@ -20,6 +20,14 @@ NGINX = """
 """
 
 
+def crash_after_serving(daemon, name, port):
+    pid, before = daemon.running(name), daemon.metric("uptime_seconds_total", name)
+    wait_for(lambda: accepts(port) and daemon.metric("uptime_seconds_total", name) > before + 0.3)
+    os.kill(pid, signal.SIGKILL)
+    daemon.running(name, other_than=pid)
+    wait_for(lambda: accepts(port))
+
+
 def test_prometheus_sees_the_exact_failures_and_a_plausible_mttf_of_redis_and_nginx(daemon, processes):
     folder, ports = daemon.folder, {"redis": free_port(), "nginx": free_port()}
     temporary = " ".join(
@@ -45,12 +53,7 @@ def test_prometheus_sees_the_exact_failures_and_a_plausible_mttf_of_redis_and_ng
 
         crashes = {"redis": 7, "nginx": 5}
         for name in ["redis", "nginx"] * 5 + ["redis"] * 2:
-            pid, seen = daemon.running(name), daemon.metric("uptime_seconds_total", name)
-            wait_for(
-                lambda: accepts(ports[name]) and daemon.metric("uptime_seconds_total", name) > seen + 0.3
-            )  # noqa: B023
-            os.kill(pid, signal.SIGKILL)
-            daemon.running(name, other_than=pid)
+            crash_after_serving(daemon, name, ports[name])
         daemon.run("restart", "redis")
         daemon.run("restart", "nginx")
         finished = time.time()
@@ -61,9 +64,7 @@ def test_prometheus_sees_the_exact_failures_and_a_plausible_mttf_of_redis_and_ng
             assert prometheus.value(f'fieldwatch_failures_total{{{mine},kind="crash"}}') == count
             assert prometheus.value(f"sum(fieldwatch_failures_total{{{mine}}})") == count
             assert prometheus.value(f"sum(fieldwatch_restarts_total{{{mine}}})") == count + 1
-            assert prometheus.value(f"fieldwatch_service_up{{{mine}}}") == 1 and wait_for(
-                lambda: accepts(ports[name])
-            )  # noqa: B023
+            assert prometheus.value(f"fieldwatch_service_up{{{mine}}}") == 1
             uptime = prometheus.value(f"fieldwatch_uptime_seconds_total{{{mine}}}")
             low, mttf, high = (
                 prometheus.value(f'fieldwatch_mttf{side}_seconds{{{mine},time_base="uptime"}}')

@@ -170,7 +170,8 @@ def test_a_step_of_the_wall_clock_changes_no_timer_identity_or_exposure(daemon, 
 
 def test_a_pause_of_the_host_kills_nothing_and_is_left_out_of_exposure(daemon):
     answer = "import socket, sys\nserver = socket.create_server(('127.0.0.1', int(sys.argv[1])))\n"
-    answer += "while True: c = server.accept()[0]; c.recv(999); c.sendall(b'HTTP/1.0 200 OK\\r\\n\\r\\n'); c.close()"
+    answer += "while True: c = server.accept()[0]; c.recv(999); "
+    answer += "c.sendall(b'HTTP/1.0 200 OK\\r\\n\\r\\n'); c.close()"
     port = free_port()
     probe = {"http": f"http://127.0.0.1:{port}", "interval": "50ms", "timeout": "600ms", "failures": 2}
     began = time.monotonic()

@@ -88,7 +88,8 @@ def test_grace_applies_to_every_start_and_one_never_ready_is_a_start_failure(dae
 
 def test_tcp_and_exec_probes(daemon):
     port = free_port()
-    closing = "import os, socket, sys, time\ns = socket.create_server(('127.0.0.1', int(sys.argv[1])), backlog=999)\n"
+    closing = "import os, socket, sys, time\n"
+    closing += "s = socket.create_server(('127.0.0.1', int(sys.argv[1])), backlog=999)\n"
     closing += (
         "while not os.path.exists('close'): time.sleep(0.02)\nos.remove('close'); s.close(); time.sleep(999)"
     )

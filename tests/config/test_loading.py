@@ -23,12 +23,21 @@ API = '[services.api]\ncommand = ["api"]\n'
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (API + "objectiv_mttf = '1d'", "line 3: services.api.objectiv_mttf: unknown setting; did you mean objective_mttf?"),
-        (API + "[services.api.restart]\n\nbackof_max = '1s'", "line 5: services.api.restart.backof_max: unknown setting; did you mean backoff_max?"),
+        (
+            API + "objectiv_mttf = '1d'",
+            "line 3: services.api.objectiv_mttf: unknown setting; did you mean objective_mttf?",
+        ),
+        (
+            API + "[services.api.restart]\n\nbackof_max = '1s'",
+            "line 5: services.api.restart.backof_max: unknown setting; did you mean backoff_max?",
+        ),
         (API + "backoff_max = '1s'", "did you mean restart.backoff_max?"),
         (API + "listen = 'a:1'", "move it to the top of the file"),
         ("[service.api]", "line 1: service: unknown setting; did you mean services?"),
-        (API + "[[services.api.logs]]\npath='a'\n[[services.api.logs]]\npth='b'", "line 6: services.api.logs[2].pth"),
+        (
+            API + "[[services.api.logs]]\npath='a'\n[[services.api.logs]]\npth='b'",
+            "line 6: services.api.logs[2].pth",
+        ),
         (API + "[services.api.logs]\npath = 'a'", "needs double brackets"),
         (API + "[[services.api.logs]]", "needs 'path'"),
         (API + "pidfile = 'a'", "set exactly one of command, pidfile, match, unit, not command and pidfile"),
@@ -48,7 +57,7 @@ API = '[services.api]\ncommand = ["api"]\n'
         ("[pushgateway]\nurl = 'http://me:secret@host'", "must not hold a login"),
         ("database = ", "is not valid TOML"),
     ],
-)  # fmt: skip
+)
 def test_an_error_names_the_file_the_place_and_the_remedy(text, expected):
     with pytest.raises(SettingsError) as refusal:
         parse_settings(text, PATH)

@@ -163,7 +163,8 @@ def test_a_bad_certificate_starts_nothing(daemon):
 
 
 def test_health_fails_while_the_sampler_is_stuck_but_http_still_answers(daemon):
-    stick = "import signal, time; signal.signal(signal.SIGUSR1, lambda *_: time.sleep(1000)); import fieldwatch.__main__"
+    stick = "import signal, time; signal.signal(signal.SIGUSR1, lambda *_: time.sleep(1000))\n"
+    stick += "import fieldwatch.__main__"
     daemon.start({"api": SLEEPER}, command=[sys.executable, "-c", stick])
     wait_for(lambda: get(f"{daemon.url}/healthz") == (200, "ok\n"))
 
