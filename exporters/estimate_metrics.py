@@ -162,7 +162,7 @@ ESTIMATE_METRICS: tuple[ServiceMetric, ...] = (
     Metric("restarts_help", "0 where restarts seldom cure it", _assessed(lambda a: a.advice.restarts_help)),
     Metric(
         "restart_cure_ratio",
-        "The share of failures that a restart cured",
+        "The share of recent outages that the first restart cured",
         _assessed(lambda a: a.advice.cure_rate),
     ),
 )
