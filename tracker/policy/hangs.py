@@ -52,6 +52,12 @@ def advise_hang_timeout(
     def advice(seconds: float, evidence: str, saved: float | None) -> Recommendation:
         return Recommendation(seconds, evidence, True, saved and saved * DAY, pauses.count)
 
+    # A hang that the operator dismissed was a pause of at least that length.
+    if mistaken := max((run.silence for run in runs if run.outcome == "operator"), default=0.0):
+        longest += f"; a hang of {format_duration(mistaken)} was dismissed"
+        if (wanted := _bounded(_MARGIN * mistaken, task, probe)) > configured:
+            return advice(max(wanted, in_force), longest, None)
+
     if _pauses_may_be_killed(pauses, runs, configured, probe) and (tail := pauses.beyond(configured)):
         # What outlasted the configured timeout either was killed or ended under a longer one.
         overlong = hang_rate + pauses.between(configured) / pauses.span
@@ -61,15 +67,8 @@ def advise_hang_timeout(
             every = format_duration((seconds / configured) ** tail[1] / false_rate)
             return advice(seconds, f"{longest}; such pauses may cause a false kill every {every}", saved)
 
-    if mistaken := [run.silence for run in runs if run.outcome == "operator" and run.silence]:
-        floor, longest = (
-            2 * max(mistaken),
-            f"{longest}; a hang of {format_duration(max(mistaken))} was dismissed",
-        )
-        if floor > configured:
-            return advice(max(configured, _bounded(floor, task, probe)), longest, None)
-    else:
-        floor = 0.0
+    if in_force > configured and pauses.between(configured):
+        return advice(in_force, f"{longest}, which the configured timeout would have cut short", 0.0)
 
     for sample, share, whose in ((pauses, _FIRST_WATCH, ""), (latest, _RELEASE_WATCH, " of this release")):
         if sample.count < _FEWEST_TIMINGS or sample.span < share * task.false_kill_every:
@@ -80,18 +79,15 @@ def advise_hang_timeout(
             return Recommendation(None, evidence, False, None, pauses.count)
 
     if _in_doubt(hangs, exposure, _RELEASE_WATCH * task.false_kill_every):
-        return advice(
-            configured, f"{seen}; waiting in full for now, to confirm that the hangs are real", None
-        )
+        return advice(configured, f"{seen}; waiting in full for now, to confirm the hangs", None)
 
     # A short release cannot be asked to vouch for longer, in proportion, than the whole record is.
     horizon = task.false_kill_every * min(1.0, latest.span / (_FIRST_WATCH * task.false_kill_every))
     safe = max(
         pauses.outlasted_once_in(task.false_kill_every),
         latest.outlasted_once_in(horizon),
-        _MARGIN * pauses.longest,
+        _MARGIN * max(pauses.longest, mistaken),
         (_LOST_BEATS + 1) * pauses.usual if probe.heartbeat else probe.interval + probe.timeout,
-        floor,
     )
     seconds = _bounded(safe, task, probe)
     if not safe <= seconds < configured:

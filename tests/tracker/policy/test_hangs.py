@@ -95,3 +95,8 @@ def test_a_steady_long_pause_does_not_make_real_hangs_look_false():
     close = with_pauses(np.full(30, 27.0))
     assert timeout(close, CONFIRMED).seconds > 30
     assert timeout(close, CONFIRMED + [run(DAY, "hang", silence=56.0)] * 4).seconds == 30
+
+
+def test_a_lengthened_timeout_stays_while_pauses_need_it():
+    assert timeout(with_pauses(np.full(5, 40.0)), in_force={"hang_timeout": 60.0}).seconds == 60
+    assert timeout(REGULAR, in_force={"hang_timeout": 60.0}).seconds < 30
