@@ -32,7 +32,8 @@ _KNOWN = (
     f' or up{{{JOBS}, job=~"(?i).*fieldwatch.*"}} == 0)'
 )
 _REPORTING = _FLEET.while_sampled(_FLEET.agent("start_timestamp_seconds"))
-_QUIET = f"{_KNOWN} unless on (job, instance) {_REPORTING}"
+_RETIRED = f"(last_over_time(up{{{JOBS}}}[{RANGE}]) unless on (job, instance) up{{{JOBS}}})"
+_QUIET = f"{_KNOWN} unless on (job, instance) {_REPORTING} unless on (job, instance) {_RETIRED}"
 _DOWN = f"{_FLEET.condition} == bool 0"
 _MISSED = _FLEET.verdict_is("objective_verdict", "missed")
 _WORSE = _FLEET.verdict_is("release_verdict", "worse")
@@ -58,7 +59,7 @@ def _counts() -> list[Builder[Panel]]:
         figure("Hosts reporting", "Daemons whose samples are fresh.", f"count({_REPORTING})"),
         trouble_count(
             "Hosts gone quiet",
-            "Heard within this time range, but not now. The other counts know nothing of their services.",
+            "Heard in this time range but not now, and not removed as targets. The other counts omit them.",
             f"count({_QUIET}) or 0 * count({_REPORTING})",
             BAD,
         ),
@@ -90,7 +91,7 @@ def _services() -> Builder[Panel]:
             hosts("Degraded", _FLEET.degraded, BAD),
             hosts("Objective missed", _MISSED, WARNING, "-"),
         ],
-        sort="Failures a day",
+        sort=["Down", "Failures a day"],
         link=link_to_service("service"),
     ).height(10)
 
@@ -114,7 +115,7 @@ def _getting_worse() -> Builder[Panel]:
             Column("Than", worse, label="previous"),
             Column("By at least", ratio, TIMES, decimals=1),
         ],
-        sort="Rise",
+        sort=["Rise"],
         link=link_to_service("service", "instance"),
     ).no_value(f"{NO_DATA}: no service is known to be getting worse")
 
@@ -141,7 +142,7 @@ def _lowest_estimates() -> Builder[Panel]:
         "Each host's own estimate for the present, in uptime, with its 90% interval.",
         _SERVICE_ON_HOST,
         estimate_columns(_FLEET, f" and on (job, instance, service) bottomk({_LOWEST}, {mttf})"),
-        sort="Estimated MTTF",
+        sort=["Estimated MTTF"],
         descending=False,
         link=link_to_service("service", "instance"),
     ).span(12)
@@ -162,7 +163,7 @@ def _daemons() -> Builder[Panel]:
             failing("Database", "database_success", "no writes"),
             failing("Reload", "settings_success", "refused"),
         ],
-        sort="Host",
+        sort=["Host"],
         descending=False,
     )
     return panel.span(12).no_value(f"{NO_DATA}: no daemon is known to be in trouble")
@@ -189,6 +190,6 @@ def _pooled_estimates() -> Builder[Panel]:
             Column("Worse release", pooled("release_verdict", ', verdict="worse"'), label="release"),
             Column("Outlying hosts", pooled("outlying_hosts"), trouble=WARNING),
         ],
-        sort="Alarm",
+        sort=["Alarm"],
         link=link_to_service("service"),
     )

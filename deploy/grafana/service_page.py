@@ -276,7 +276,7 @@ def _policy() -> Panels:
             Column("Observations", _HOST.estimated("advice_observations")),
             Column("Downtime saved a day", f"{DAY} * {_HOST.estimated('advice_downtime_saved_ratio')}", "s"),
         ],
-        sort="Setting",
+        sort=["Setting"],
         descending=False,
     )
     cure = [
@@ -307,6 +307,7 @@ def _hosts() -> TablePanel:
             *record_columns(_ALL_HOSTS, "instance"),
             *estimate_columns(_ALL_HOSTS),
         ],
-        sort="Failures",
+        sort=["Availability"],
+        descending=False,
         link=link_to_service("instance"),
     )

@@ -33,7 +33,7 @@ def table(
     keys: Mapping[str, str],
     columns: Sequence[Column],
     *,
-    sort: str,
+    sort: Sequence[str],
     descending: bool = True,
     link: str | None = None,
 ) -> build.Panel:
@@ -50,7 +50,7 @@ def table(
         .color_scheme(by_thresholds())
         .min_width(90)
         .show_header(True)
-        .sort_by([TableSortByFieldState().display_name(sort).desc(descending)])
+        .sort_by([TableSortByFieldState().display_name(each).desc(descending) for each in sort])
     )
     links = link and [{"title": "Open the service page", "url": link}]
     shown, hidden = list(keys), ["Time"]

@@ -22,7 +22,7 @@ def test_a_bad_release_is_announced_and_resolves_after_the_rollback(
         # The neighbour fails all along, but no more often than it always has.
         return daemon.configure({"api": api, "neighbour": release("7", 4)}, refit_interval="4s")
 
-    good, bad = release("1.0", 1000), release("2.0", 0.05)
+    good, bad = release("1.0", 1000), release("2.0", 0.02)
     deploy(good).start()
     prometheus = shipped_prometheus(tmp_path / "prometheus", processes, [daemon], alertmanager)
     until(lambda: prometheus.query('fieldwatch_uptime_seconds_total{service="api"} > 15'))

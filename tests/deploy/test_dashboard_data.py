@@ -51,9 +51,9 @@ def record(daemon):
         wait_for(lambda: scrapes.append(daemon.metrics()) or condition(scrapes[-1]), timeout=120, pause=0.1)
 
     daemon.start({API: api} | others).run("stop", "held")
-    scrape_until(lambda m: m("uptime_seconds_total", API) > 8 and m("mttf_uses", WORKER))
+    scrape_until(lambda m: m("uptime_seconds_total", API) > 10 and m("mttf_uses", WORKER))
     scrape_until(lambda m: m("advice_seconds", "stubborn"))
-    bad = api | {"command": ["sh", "-c", "sleep 0.02; exit 1"], "release": "1.10"}
+    bad = api | {"command": ["false"], "release": "1.10"}
     daemon.configure({API: bad} | others).run("reload")
     scrape_until(lambda m: m("service_state", API, state="gave-up"))
     gave_up = time.time()
@@ -67,18 +67,24 @@ def record(daemon):
 class Replay:
     """A host's scrapes, 15 s apart. `change` may alter each value."""
 
-    def __init__(self, instance, scrapes, start, change=lambda name, value, index: value, job="edge"):
+    def __init__(
+        self, instance, scrapes, start, change=lambda name, value, index: value, job="edge", scraped=False
+    ):
         self.found = defaultdict(list)
         for index, scrape in enumerate(scrapes):
             for (name, labels), value in scrape.items():
                 # The story may repeat a scrape, but no two of a live daemon have the same sample age.
                 moved = value + index / 1e6 if name == "agent_sample_age_seconds" else value
-                self.found[name, labels].append((start + 15 * index, change(name, moved, index)))
+                self.found[f"fieldwatch_{name}", labels].append(
+                    (start + 15 * index, change(name, moved, index))
+                )
+            if scraped:
+                self.found["up", ()].append((start + 15 * index, 1))
         self.target = {"job": job, "instance": instance}
 
     def series(self):
         for (name, labels), samples in self.found.items():
-            yield f"fieldwatch_{name}", dict(labels) | self.target, *np.array(samples, float).T
+            yield name, dict(labels) | self.target, *np.array(samples, float).T
 
 
 def pooled(assessment):
@@ -125,6 +131,7 @@ def viewer(tmp_path_factory):
             Replay(OTHER, scrapes, start, shorter),
             Replay(IPV6, scrapes, start, job="node+staging"),
             Replay("gone", scrapes[:-SETTLED], start),
+            Replay("retired", scrapes[:1], start, scraped=True),
             Replay("frozen", scrapes, start, frozen),
             ends_with("stalled", agent_sample_age_seconds=100),
             ends_with("unfitted", agent_refit_age_seconds=4000, agent_settings_success=0),
