@@ -66,7 +66,7 @@ class Collector:
         pass
 
     def catch_up(self) -> None:
-        """A verdict or an exit is about to be recorded: report what is waiting, in a millisecond or two."""
+        """A verdict, an exit, a stop or a restart is at hand: report what waits, in a millisecond or two."""
 
     def sample(self) -> None:
         pass

@@ -14,6 +14,7 @@ from threading import RLock
 
 SEND_EVERY = 0.2
 _BEAT_EVERY = 0.05
+_PATIENCE_AT_EXIT = 0.25
 _MOST_NAMES = 64
 _LONGEST_NAME = 64
 _LARGEST_COUNT = 10**9
@@ -83,6 +84,12 @@ class Outbox:
     def flush(self) -> None:
         if not self._send_waiting():
             self._send_later()
+
+    def flush_at_exit(self) -> None:
+        """Workers that exit together fill the daemon's short queue, and there is no later to try in."""
+        deadline = time.monotonic() + _PATIENCE_AT_EXIT
+        while not self._send_waiting() and time.monotonic() < deadline:
+            time.sleep(0.002)
 
     def _add(self, key: str, name: str, amount: int) -> None:
         counts, entry = self._counts, (key, name)
@@ -156,7 +163,7 @@ _outboxes = weakref.WeakSet[Outbox]()
 
 def _flush_all() -> None:
     for outbox in list(_outboxes):
-        outbox.flush()
+        outbox.flush_at_exit()
 
 
 def _leave_the_past_to_the_parent() -> None:

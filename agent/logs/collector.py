@@ -12,7 +12,7 @@ from ..host import Host, Timer
 log = logging.getLogger(__name__)
 
 _LOOK_EVERY = 1.0
-_SLICE, _REST = 0.002, 0.001
+_SLICE = _REST = 0.002
 _next_turn = WeakKeyDictionary[Host, float]()
 
 

@@ -132,6 +132,14 @@ def test_after_a_fork_each_use_is_reported_once_and_the_last_ones_at_exit(run, l
     assert (listener.total("USES", "parent"), listener.total("USES", "child")) == (1000, 500)
 
 
+def test_a_daemon_that_does_not_read_cannot_keep_a_process_from_exiting(run, listener, reporter):
+    wait_for(lambda: not reporter.reachable(), pause=0)
+
+    child = run(application("reporter = Reporter(); reporter.use(); reporter.error('last words')"))
+
+    assert child.wait(60) == 0 and listener.errors() == []
+
+
 def test_it_survives_the_closing_of_all_descriptors_and_signal_handlers_that_report(run, listener):
     source = """
         import signal

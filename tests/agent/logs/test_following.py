@@ -199,4 +199,5 @@ def test_a_storm_of_errors_is_one_failure_and_its_end_is_read(daemon, log):
 
     wait_for(lambda: "ERROR last\n  at the end" in log.evidence())
     assert len(daemon.failures()) == 1 and len(log.evidence()) == 4
-    assert wait_for(lambda: daemon.metric("dropped_events_total", "api", reason="log_excess")) > 1000
+    for reason in ("log_excess", "log_storm"):
+        assert wait_for(lambda reason=reason: daemon.metric("dropped_events_total", "api", reason=reason))

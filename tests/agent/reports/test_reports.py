@@ -19,6 +19,7 @@ import os, socket, sys, time
 os.setuid(int(sys.argv[1]))
 sender = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
 sender.sendto(sys.argv[3].encode(), "\\0" + sys.argv[2][1:])
+print("has sent", flush=True)
 time.sleep(float(sys.argv[4]))
 """
 
@@ -126,7 +127,7 @@ def test_only_the_users_that_a_service_runs_as_may_report_for_it(daemon, process
     # Its worker drops root's rights, and reports before any sample has seen it.
     command = ["sh", "-c", '"$@" & wait', "sh", *script, "61001", address, "USES=3", "1000"]
     daemon.start({"api": sleeper(address) | {"command": command}}, sample_interval="1h")
-    wait_for(lambda: any(each.uids().real == 61001 for each in processes.marked()))
+    wait_for(lambda: "has sent" in daemon.log)
 
     processes.start([*script, 61002, address, "USES=100\nERROR=forged", 0]).wait()
     processes.start([*script, 61001, address, "USES=4", 0]).wait()
