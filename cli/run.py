@@ -1,6 +1,7 @@
 """`fieldwatch run`: wire the daemon, the store and the exporters together."""
 
 import asyncio
+import gc
 import os
 import signal
 from contextlib import ExitStack
@@ -33,6 +34,9 @@ def command(settings_path: Path) -> None:
     # Until the daemon can reload, a SIGHUP must not end it. Unlike SIG_IGN, children do not inherit this.
     signal.signal(signal.SIGHUP, lambda _number, _frame: None)
     share_one_heap()
+    # What imports leave behind is freed for reuse, and the rest need never be scanned again.
+    gc.collect()
+    gc.freeze()
     try:
         settings = load_settings(settings_path, to_run=True)
         with logging_to_stderr():
