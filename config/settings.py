@@ -17,6 +17,9 @@ Name = Annotated[str, Meta(min_length=1, max_length=200)]
 Count = Annotated[int, Meta(ge=1)]
 Chance = Annotated[float, Meta(gt=0, lt=1)]
 
+POLLED_PROBES = ("http", "tcp", "exec")
+"""Each is a field of ProbeSettings, and a module in agent/probes/ that is imported only where it is used."""
+
 
 class Conflict(ValueError):
     """Values that are each of the right type, but wrong together. `key` is the one to change."""
@@ -76,7 +79,7 @@ class ProbeSettings(Section, frozen=True):
     startup: Duration = Duration(60)
 
     def __post_init__(self) -> None:
-        self._exactly_one("http", "tcp", "exec", "heartbeat")
+        self._exactly_one(*POLLED_PROBES, "heartbeat")
         self._only_with("http", "headers", "ca_file")
         self._above_zero("interval", "timeout")
         if self.http:

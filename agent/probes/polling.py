@@ -6,7 +6,7 @@ import math
 from importlib import import_module
 
 from ...config.durations import format_duration
-from ...config.settings import ServiceSettings
+from ...config.settings import POLLED_PROBES, ServiceSettings
 from ...store.timings import PROBE_WAIT
 from ..system.clock import host_is_thrashing
 from .base import Inconclusive, MakeProbe, Miss, Probe
@@ -14,8 +14,6 @@ from .watch import TOLERATED_LATENESS, HealthWatch
 
 log = logging.getLogger(__name__)
 
-KINDS = ("http", "tcp", "exec")
-"""Each is a setting, and a module here with a `make` function. It is imported only where it is used."""
 _QUICKEST = 0.05
 
 
@@ -106,7 +104,7 @@ class PollingWatch(HealthWatch):
 
     def _made_probe(self) -> Probe:
         if self._probe is None:
-            kind = next(kind for kind in KINDS if getattr(self.settings, kind))
+            kind = next(kind for kind in POLLED_PROBES if getattr(self.settings, kind))
             make: MakeProbe = import_module(f".{kind}", __package__).make
             self._probe = make(self.host, self.service.settings)
         return self._probe
