@@ -105,18 +105,19 @@ def main():
             finally:
                 processes.close()
             if runs:
-                right &= report(f"{kind}, {hosts:,} hosts", min(runs, key=lambda each: each[0]), truth)
+                right &= report(f"{kind}, {hosts:,} hosts", runs, truth)
     sys.exit(not right)
 
 
-def report(title, best, truth):
-    wall, own, served, found = best
+def report(title, runs, truth):
+    wall, own, served, found = min(runs, key=lambda each: each[0])
     exact = found["failures"] == truth["failures"] and abs(found["exposure"] / truth["exposure"] - 1) < 1e-9
     named = [int(each["host"][5:10]) for each in found["outliers"]]
     bad = sum(number < BAD_HOSTS for number in named)
     print(
         f"{title}: {wall:.1f} s ({'met' if wall <= TARGET else 'MISSED'}; load {os.getloadavg()[0]:.1f}), "
         f"CPU {own:.1f} s + {served:.1f} s in the server, {found['periods']} periods\n"
+        f"  first run, with the server just started: {runs[0][0]:.1f} s, {runs[0][2]:.1f} s in the server\n"
         f"  {found['failures']:,} failures of {truth['failures']:,}, {'exact' if exact else 'WRONG'}; "
         f"canary {found['releases'][-1]['verdict']}; "
         f"{bad} of {BAD_HOSTS} bad hosts named, and {len(named) - bad} others"

@@ -9,8 +9,7 @@ import click
 from ...config.places import SettingsError
 from ...config.settings import TimeBase
 from ...config.values import Address
-from ...tracker.analysis import Questions
-from ...tracker.fleet import FleetError, Speeds
+from ...tracker.fleet import FleetError, analyze_pool
 from ...tracker.models import MODEL_NAMES
 from ..analysis.report import report_option
 from ..common import BadInput, json_option, print_json, printable, read_settings
@@ -115,20 +114,16 @@ def command(
 
 def _once(inquiry: Inquiry, in_full: Sequence[str], in_json: bool, report_path: Path | None) -> None:
     scope = inquiry.scope()
-    questions = Questions(models=tuple(dict.fromkeys(("constant", *(in_full or MODEL_NAMES)))))
     with show_progress("Finding services") as progress:
-        results = inquiry.answer(scope, questions, progress)
-        names = [host.name for result in results for host in result.pool.hosts]
-        # A file may well list hosts that do not run these services, but a flag that fits none is a slip.
-        for rule in (text.rpartition("=")[0].strip() for text in inquiry.speeds):
-            if not any(map(Speeds({rule: 1}).rule_for, names)):
-                raise BadInput(f"--speed: no host is called {rule!r}; their names are like {names[0]!r}")
-        if inquiry.speed_file and not any(map(scope.speeds.rule_for, names)):
-            raise BadInput(f"{inquiry.speed_file} fits no host; their names are like {names[0]!r}")
+        pools = inquiry.pools(scope, progress)
+        if slip := inquiry.idle_speeds(scope, pools):
+            raise BadInput(slip)
+        if report_path and len(pools) > 1:
+            services = ", ".join(pool.service for pool in pools)
+            raise BadInput(f"--report is for one service; give --service with one of {services}")
+        models = in_full or (MODEL_NAMES if in_json or len(pools) == 1 else ())
+        results = [analyze_pool(pool, models, progress) for pool in pools]
         if report_path:
-            if len(results) > 1:
-                services = ", ".join(result.pool.service for result in results)
-                raise BadInput(f"--report is for one service; give --service with one of {services}")
             write_fleet_report(report_path, results[0], scope, progress)
     if in_json:
         print_json(as_json(results, scope))

@@ -4,6 +4,7 @@ import math
 import re
 import ssl
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,10 +13,10 @@ from ...config.durations import Duration, parse_duration
 from ...config.places import SettingsError
 from ...config.settings import Credentials, TimeBase
 from ...exporters.credentials import authorization
-from ...tracker.analysis import Progress, Questions
+from ...tracker.analysis import Progress
 from ...tracker.files import FileError, ReadOptions
 from ...tracker.files.dates import read_moment
-from ...tracker.fleet import FleetAnalysis, QueryApi, Scope, Speeds, analyze_pool, pool_services
+from ...tracker.fleet import Pool, QueryApi, Scope, Speeds, pool_services
 from ..common import BadInput
 
 _MOST_PERIODS = 50_000
@@ -50,18 +51,25 @@ class Inquiry:
         self.scope()
         self._objective()
 
-    def answer(
-        self, scope: Scope, questions: Questions, progress: Progress | None = None
-    ) -> list[FleetAnalysis]:
-        objective = self._objective()
-        pools = pool_services(self.api(), scope, progress)
+    def pools(self, scope: Scope, progress: Progress | None = None) -> list[Pool]:
+        """With the objective that was asked for, if any."""
+        objective, pools = self._objective(), pool_services(self.api(), scope, progress)
         for pool in pools:
             if pool.time_base == "uses" and isinstance(objective, Duration):
                 raise BadInput(
                     f"--objective-mttf: {pool.service} counts uses; give a number, or --time-base uptime"
                 )
-        asked = replace(questions, objective_mttf=objective and float(objective))
-        return [analyze_pool(pool, asked, progress) for pool in pools]
+        return [replace(pool, objective=float(objective)) for pool in pools] if objective else pools
+
+    def idle_speeds(self, scope: Scope, pools: Sequence[Pool]) -> str | None:
+        """A file may well list hosts that do not run these services, but a flag that fits none is a slip."""
+        names = [host.name for pool in pools for host in pool.hosts]
+        for rule in (text.rpartition("=")[0].strip() for text in self.speeds):
+            if not any(map(Speeds({rule: 1}).rule_for, names)):
+                return f"--speed: no host is called {rule!r}; their names are like {names[0]!r}"
+        if self.speed_file and not any(map(scope.speeds.rule_for, names)):
+            return f"{self.speed_file} fits no host; their names are like {names[0]!r}"
+        return None
 
     def api(self) -> QueryApi:
         headers: dict[str, str] = {}

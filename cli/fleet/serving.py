@@ -12,8 +12,7 @@ from ...exporters.fleet_metrics import FleetService, FleetSnapshot, render_fleet
 from ...exporters.publishing import exposure_warning
 from ...exporters.server import Guard, MetricsServer
 from ...store.assessments import ObjectiveVerdict, RateEstimate, ReleaseVerdict, StandingAlarm
-from ...tracker.analysis import Questions
-from ...tracker.fleet import FleetAnalysis, FleetError
+from ...tracker.fleet import FleetAnalysis, FleetError, analyze_pool
 from ..common import BadInput
 from .inquiry import Inquiry
 
@@ -40,9 +39,9 @@ class _Results:
     def refresh(self) -> None:
         (fleet, made), began = self._latest, time.monotonic()
         try:
-            # No metric shows the growth models.
-            results = self._inquiry.answer(self._inquiry.scope(), Questions(models=("constant",)))
-            services = list(map(_published, results))
+            scope = self._inquiry.scope()
+            pools = self._inquiry.pools(scope)
+            services = [_published(analyze_pool(pool)) for pool in pools]
         except Exception as error:
             self._latest = replace(fleet, failed=True, errors=fleet.errors + 1), made
             if str(error) != self._problem:
@@ -56,6 +55,8 @@ class _Results:
         )
         if self._problem or fleet.refreshed is None:
             log.info("refreshed in %.1f s: %s", now - began, ", ".join(service.name for service in services))
+            if slip := self._inquiry.idle_speeds(scope, pools):
+                log.warning("%s", slip)
         self._problem = None
 
 

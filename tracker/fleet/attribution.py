@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
+from multiprocessing.pool import ThreadPool
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def by_release(
     timelines: Mapping[Host, Timeline],
     speeds: Mapping[Host, float],
     spacing: float,
-    workers: Executor,
+    workers: ThreadPool,
 ) -> list[ReleaseCounts]:
     """Oldest first; none unless there are two. A stretch in doubt counts for no release."""
     periods = queries.periods
@@ -70,7 +70,7 @@ def by_release(
                 found.append((release, period, steps.failures @ own, speeds[host] * (steps.exposure @ own)))
         return found
 
-    for found in workers.map(look_closely, _affordable(queries, changing, spacing)):
+    for found in workers.imap(look_closely, _affordable(queries, changing, spacing)):
         for release, period, failures, exposure in found:
             sums[release][:, period] += failures, exposure
     counts = [ReleaseCounts(name, hosts[name], first_period(m), sums[name]) for name, m in masks.items()]

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
+from multiprocessing.pool import ThreadPool
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from .queries import FAILURES, INFO, Labels, Queries, Query
 from .scope import Host, host_name
 
 _BUCKETS = 48
+_ENOUGH_SAMPLES = 3  # in one bucket, to tell their spacing
 
 
 @dataclass(frozen=True)
@@ -74,10 +75,19 @@ def extents(queries: Queries, clock: str, start: int, end: int) -> dict[str, Ext
         if service is None or len(busy) == 0:
             continue
         first, last = buckets.edges[int(busy[0])], buckets.end(int(busy[-1]))
-        found[service] = Extent(first, last, float((np.diff(buckets.edges)[busy] / samples[busy]).min()))
-        if 4 * (last - first) < end - start:
-            found |= extents(queries.where([("service", service)]), clock, first, last)
+        own = queries.where([("service", service)])
+        if 4 * (last - first) < end - start and (closer := extents(own, clock, first, last)):
+            found |= closer
+        elif samples[busy].max() >= _ENOUGH_SAMPLES:
+            found[service] = Extent(first, last, float((np.diff(buckets.edges)[busy] / samples[busy]).min()))
+        else:
+            found[service] = Extent(first, last, _sparse_spacing(own, clock, first, last))
     return found
+
+
+def _sparse_spacing(queries: Queries, clock: str, start: int, end: int) -> float:
+    found = queries.between(lambda span: f"max(count_over_time({queries.select(clock)}{span}))", start, end)
+    return (end - start) / max(sum(series.points[0][1] for series in found) - 1, 1)
 
 
 def count_hosts(queries: Queries, clock: str, extent: Extent) -> int:
@@ -90,8 +100,8 @@ def count_hosts(queries: Queries, clock: str, extent: Extent) -> int:
     return round(sum(series.points[0][1] for series in found))
 
 
-def take_census(queries: Queries, clock: str, workers: Executor) -> Census:
-    counters, infos = workers.map(queries.presence, (clock, INFO))
+def take_census(queries: Queries, clock: str, workers: ThreadPool) -> Census:
+    counters, infos = workers.imap(queries.presence, (clock, INFO))
     series = defaultdict[Host, dict[Labels, int]](dict)
     for labels, mask in counters.items():
         series[queries.host(dict(labels))][labels] = mask

@@ -1,5 +1,6 @@
 """The analysis of one service's pooled record: that of a single host, with releases and outlying hosts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
@@ -31,7 +32,8 @@ class FleetAnalysis:
         return [release for release in self.releases if release.name in running]
 
 
-def analyze_pool(pool: Pool, questions: Questions, progress: Progress | None = None) -> FleetAnalysis:
+def analyze_pool(pool: Pool, models: Sequence[str] = (), progress: Progress | None = None) -> FleetAnalysis:
+    """`models` are fitted besides the constant rate."""
     history, kept = counted_history(pool.by_period)
     releases = [
         Release(
@@ -43,9 +45,8 @@ def analyze_pool(pool: Pool, questions: Questions, progress: Progress | None = N
     ]
     unit = "uses" if pool.time_base == "uses" else "seconds"
     record = Record(history, unit, moments=pool.edges[kept + 1].tolist(), releases=releases)
-    analysis = analyze(
-        record, replace(questions, objective_mttf=questions.objective_mttf or pool.objective), progress
-    )
+    asked = Questions(objective_mttf=pool.objective, models=tuple(dict.fromkeys(("constant", *models))))
+    analysis = analyze(record, asked, progress)
     compared = compare_all(pool.releases, analysis.findings.releases, pool.edges)
     analysis = replace(analysis, findings=replace(analysis.findings, releases=list(compared)))
     notes = list(pool.notes)

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
+from multiprocessing.pool import ThreadPool
 
 import numpy as np
 
@@ -77,8 +77,8 @@ def pool_services(
             "check that it scrapes the agents, and --since and --end"
         )
     pools: list[Pool] = []
-    workers = ThreadPoolExecutor(_QUERIES_AT_ONCE, "query")
-    try:
+    # Unlike an executor's, these threads do not keep a stopped command waiting for a slow server.
+    with ThreadPool(_QUERIES_AT_ONCE) as workers:
         for service, extent in sorted(found.items()):
             if progress:
                 progress(f"Reading {service}", len(pools), len(found))
@@ -90,12 +90,10 @@ def pool_services(
                     extent.start, extent.end, extent.spacing, count_hosts(own, clock, extent)
                 )
             pools.append(_pool(replace(own, periods=periods), service, extent, scope, workers))
-    finally:
-        workers.shutdown(wait=False, cancel_futures=True)
     return pools
 
 
-def _pool(queries: Queries, service: str, extent: Extent, scope: Scope, workers: Executor) -> Pool:
+def _pool(queries: Queries, service: str, extent: Extent, scope: Scope, workers: ThreadPool) -> Pool:
     time_base = scope.time_base or _own_time_base(queries)
     clock, periods = CLOCKS[time_base], queries.periods
     census = take_census(queries, clock, workers)
@@ -144,7 +142,7 @@ def _measure(
     clock: str,
     timelines: Mapping[Host, Timeline],
     speeds: Mapping[Host, float],
-    workers: Executor,
+    workers: ThreadPool,
 ) -> list[Increases]:
     """The server sums the hosts that are alike. The rest, and any that it cannot sum, are followed singly."""
     alike = defaultdict[tuple[Timeline, float], list[Host]](list)
@@ -158,7 +156,7 @@ def _measure(
 
     def read(how: Callable[[Sequence[Host]], list[Increases]], lists: list[list[Host]]) -> list[Increases]:
         tasks = [batch for hosts in lists for batch in batches(hosts)]
-        return [group for found in workers.map(partial(_in_halves, how), tasks) for group in found]
+        return [group for found in workers.imap(partial(_in_halves, how), tasks) for group in found]
 
     groups = read(together, [hosts for hosts in alike.values() if len(hosts) >= _FEWEST_TO_SUM])
     rest = timelines.keys() - {host for group in groups for host in group.hosts}

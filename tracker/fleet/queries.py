@@ -9,6 +9,8 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
+from os.path import commonprefix
 
 import numpy as np
 
@@ -49,8 +51,9 @@ class Queries:
         return replace(self, matchers=(*self.matchers, *(f"{name}={_text(value)}" for name, value in pairs)))
 
     def matching(self, label: str, values: Iterable[str]) -> Queries:
-        choices = "|".join(value.translate(_LITERALLY) for value in values)
-        return replace(self, matchers=(*self.matchers, f"{label}=~{_text(choices)}"))
+        prefix, middles, suffix = _factored(list(values))
+        pattern = f"{prefix}(?:{'|'.join(middles)}){suffix}"
+        return replace(self, matchers=(*self.matchers, f"{label}=~{_text(pattern)}"))
 
     def on(self, hosts: Sequence[Host]) -> Queries:
         """`hosts` is one of the `batches`, or part of one."""
@@ -145,17 +148,27 @@ class Queries:
 
 def batches(hosts: Iterable[Host]) -> Iterator[list[Host]]:
     """Lists that are short enough for one query, and differ only in their last label."""
-    batch: list[Host] = []
-    size = 0
-    for host in sorted(hosts):
-        more = len(_text(host[-1].translate(_LITERALLY)).encode())
-        if batch and (size + more > _LONGEST_HOST_LIST or host[:-1] != batch[0][:-1]):
-            yield batch
-            batch, size = [], 0
-        batch.append(host)
-        size += more
-    if batch:
+    for _, alike in groupby(sorted(hosts), lambda host: host[:-1]):
+        members, batch, size = list(alike), list[Host](), 0
+        for host, middle in zip(members, _factored([host[-1] for host in members])[1], strict=True):
+            more = len(_text(middle).encode()) - 1
+            if batch and size + more > _LONGEST_HOST_LIST:
+                yield batch
+                batch, size = [], 0
+            batch.append(host)
+            size += more
         yield batch
+
+
+def _factored(values: list[str]) -> tuple[str, list[str], str]:
+    """As patterns: what they all begin with, what each has of its own, and what they all end with.
+
+    VictoriaMetrics tries a pattern on every host for every day, so the more hosts in one, the better.
+    """
+    prefix = commonprefix(values)  # noqa: RUF071 (these are not paths)
+    suffix = commonprefix([value[len(prefix) :][::-1] for value in values])[::-1]  # noqa: RUF071
+    middles = [value[len(prefix) : len(value) - len(suffix)].translate(_LITERALLY) for value in values]
+    return prefix.translate(_LITERALLY), middles, suffix.translate(_LITERALLY)
 
 
 def _in_halves(read: Callable[[range], None], run: range) -> None:

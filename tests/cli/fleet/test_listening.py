@@ -1,5 +1,6 @@
 import re
 import subprocess
+import threading
 import urllib.request
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from support.backfill import DAY, START
 from support.daemon import FIELDWATCH, Metrics
 from support.programs import require
 from support.prometheus import answers
-from support.waiting import wait_for
+from support.waiting import accepts, free_port, wait_for
 
 
 def lint(text):
@@ -84,6 +85,32 @@ def test_results_are_served_withdrawn_when_stale_and_served_again(fleet, proxy, 
     assert process.wait(60) == 0
     assert "it refused the credentials" in log.read_text()
     assert not re.search("s3cr3t|Traceback", log.read_text())
+
+
+def test_stops_while_the_server_hangs(proxy, processes):
+    released = threading.Event()
+    # The first few queries come from the main thread, and the rest from workers.
+    proxy.intercept = lambda _: len(proxy.heard) > 8 and released.wait() and (503, b"")
+    flags = ["--end", START + 10 * DAY, "--since", "10d", "--service", "api", "--listen", "127.0.0.1:0"]
+    process = processes.start([*FIELDWATCH, "fleet", "--prometheus", proxy.url, *flags])
+    wait_for(lambda: len(proxy.heard) > 8)
+    process.terminate()
+    try:
+        assert process.wait(60) == 0
+    finally:
+        released.set()
+
+
+def test_listening_is_guarded_by_the_settings(proxy, processes, tmp_path):
+    (tmp_path / "token").write_text("let-me-in")
+    (tmp_path / "fleet.toml").write_text('[http]\ntoken_file = "token"\n')
+    (tmp_path / "fleet.toml").chmod(0o644)
+    flags = ["--listen", f"127.0.0.1:{(port := free_port())}", "-c", tmp_path / "fleet.toml"]
+    process = processes.start([*FIELDWATCH, "fleet", "--prometheus", proxy.url, *flags])
+    wait_for(lambda: accepts(port) or process.poll() is not None)
+    url = f"http://127.0.0.1:{port}/metrics"
+    assert answers(urllib.request.Request(url, headers={"Authorization": "Bearer let-me-in"}))
+    assert not answers(url)
 
 
 def test_the_reference_lists_exactly_the_served_metrics_and_their_labels():

@@ -5,13 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from fieldwatch.tracker.fleet import FleetError, QueryApi, Scope, Speeds, pool_services
+from fieldwatch.tracker.fleet.periods import Periods
+from fieldwatch.tracker.fleet.queries import Queries
 from support.backfill import DAY, HOUR, SERVERS, START, host, serving
 
 END = START + 10 * DAY
 HOURS = np.arange(START, END + 1, HOUR)
-ODD_NAMES = ['a"b', "a\\b", "a|b", "a.b", "aXb", "[::1]:9788", "x{1}+$", "höst", ""]
+ODD_NAMES = ['a"b', "a\\b", "a|b", "a.b", "aXb", "[::1]:9788", "x{1}+$", "höst", "a", "aa", ""]
 
 
 def at(*scrapes, length=None):
@@ -181,6 +185,14 @@ def test_names_stay_text(api):
     assert {each.name: each.failures for each in pool.hosts} == {n: i + 1 for i, n in enumerate(ODD_NAMES)}
 
 
+@given(st.lists(st.sampled_from(ODD_NAMES), min_size=1, unique=True))
+def test_a_list_of_hosts_selects_exactly_those(api, names):
+    queries = Queries(api, Periods((START * 1000, END * 1000)), ("instance",))
+    chosen = queries.where([("service", 'odd "one".*')]).on([(name,) for name in names])
+    found = chosen.during(chosen.last("fieldwatch_uptime_seconds_total"), 0)
+    assert sorted(chosen.host(series.labels)[0] for series in found) == sorted(names)
+
+
 def test_two_machines_with_one_name_are_not_taken_for_replicas(api):
     for service in ("namesakes", "twins"):
         with pytest.raises(FleetError, match="--host-label cluster --host-label instance"):
@@ -207,6 +219,11 @@ def test_silence_at_the_end_of_the_window_is_told(api):
     assert pooled(api, "late").silent_since is None
     pool = pooled(api, "late", end=END + 3 * DAY)
     assert (pool.silent_since, pool.hosts_reporting) == (END, 0)
+
+
+def test_a_few_slow_scrapes_are_no_silence(api):
+    pool = pooled(api, "late", end=HOURS[102] + 0.9 * HOUR)
+    assert (pool.silent_since, pool.hosts_reporting, totals(pool)) == (None, 1, [0, 2 * HOUR])
 
 
 def test_more_periods_than_one_query_may_have(api):

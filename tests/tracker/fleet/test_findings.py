@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from fieldwatch.tracker import History, assess, degradations
-from fieldwatch.tracker.analysis import Questions
 from fieldwatch.tracker.fleet import Pool, analyze_pool
 from fieldwatch.tracker.fleet.attribution import ReleaseCounts
 
@@ -21,7 +20,7 @@ def analysed(by_period, releases=()):
         silent_since=None,
         notes=[],
     )
-    return analyze_pool(pool, Questions(models=("constant",)))
+    return analyze_pool(pool)
 
 
 def compared(seed, **releases):

@@ -6,7 +6,6 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from fieldwatch.tracker.analysis import Questions
 from fieldwatch.tracker.fleet import QueryApi, Scope, analyze_pool, pool_services
 from support.backfill import DAY, HOUR, SERVERS, START, Scrapes, serving
 from support.shared_data import shared_path
@@ -35,7 +34,7 @@ def test_recovers_every_fault(kind, tmp_path):
     nodes = [node(name, own) for name, own in events.items()]
     with serving(kind, tmp_path, nodes) as server:
         (pool,) = pool_services(QueryApi(server.url), Scope(start=FIRST - DAY, end=FIRST + TIMES[-1]))
-    findings = analyze_pool(pool, Questions(models=("constant",))).analysis.findings
+    findings = analyze_pool(pool).analysis.findings
     assert (findings.failures, len(pool.hosts), sum(each.failures > 0 for each in pool.hosts)) == (
         584,
         400,

@@ -32,7 +32,7 @@ def test_the_latest_periods_are_finer():
 
 
 def test_batches_hold_every_host_once_and_share_all_but_the_last_label():
-    hosts = [(cluster, f"host-{number}.example.org") for cluster in "ab" for number in range(1000)]
+    hosts = [(cluster, f"host-{number}.example.org") for cluster in "ab" for number in range(3000)]
     found = list(batches(hosts))
     assert sorted(host for batch in found for host in batch) == sorted(hosts)
-    assert all(len({host[0] for host in batch}) == 1 and len(batch) < 400 for batch in found)
+    assert all(len({host[0] for host in batch}) == 1 and len(batch) < 2000 for batch in found)
