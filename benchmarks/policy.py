@@ -1,6 +1,6 @@
 """Compare the refitted restart policy with the fixed defaults and with the best fixed setting in hindsight.
 
-    python benchmarks/policy.py [--workloads held-out] [--seeds 4] [--first-seed 1000] [--only TARGET]
+    python benchmarks/policy.py [--workloads held-out] [--seeds 4] [--first-seed 5000] [--only TARGET]
 
 The results depend only on the seeds. Exits 1 where a target is missed.
 """
@@ -14,7 +14,7 @@ import policy_workloads
 from policy_world import DAY, HOUR, Simulation, World
 
 SOONER, NEAR_BEST, LEFT_ALONE, WORST = 3.0, 1.15, 0.95, 1.05
-AGELESS_SEEDS_FACTOR = 5
+AGELESS_SEEDS_FACTOR = 15
 CHOICES = {
     "hang_timeout": (2, 3, 4, 6, 9, 13, 18, 23, 30, 43, 63, 123),
     "backoff_max": (0.5, 1, 2, 4, 8, 16, 30, 60),
@@ -98,7 +98,7 @@ def main():
     parser.add_argument(
         "--seeds", type=int, default=4, help=f"{AGELESS_SEEDS_FACTOR} times as many for ageless"
     )
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=5000)
     parser.add_argument("--only", choices=TARGETS)
     options = parser.parse_args()
     workloads = getattr(policy_workloads, options.workloads.replace("-", "_"))()

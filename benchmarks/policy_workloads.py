@@ -78,6 +78,7 @@ def development():
             changing(
                 "leak gets faster", leak, leak | {"lifetime": lognormal(8 * HOUR, 0.1)}, failure_cost=60
             ),
+            changing("a release brings a leak", {"crash_every": 6 * DAY}, leak, "2", failure_cost=90),
             changing("a release brings pauses", hangs, stalls, "2", probe="heartbeat"),
             changing("pauses begin unannounced", hangs, stalls, probe="heartbeat"),
         ],
@@ -85,7 +86,7 @@ def development():
 
 
 def held_out():
-    """Written once the policy was settled, with other scales, costs and kinds of distribution."""
+    """Not used in working out the policy: other scales, costs and kinds of distribution."""
     hangs = {"hang_every": 2 * DAY}
     leak = {"lifetime": gamma(30 * HOUR, 60), "dies_of": "oom"}
     wear = {"lifetime": gamma(2 * DAY, 12)}
@@ -138,7 +139,8 @@ def held_out():
                 "polled, Pareto pauses", (Phase(pauses=((900, pareto(0.5, 1.5)),), **hangs),), failure_cost=60
             ),
             changing("wear fixed unannounced", wear, {"crash_every": 30 * DAY}, failure_cost=90),
-            changing("a release brings a leak", {"crash_every": 6 * DAY}, leak, "2", failure_cost=90),
+            changing("flawless, then wears", {}, {"lifetime": weibull(20 * HOUR, 5)}, "2", failure_cost=40),
+            changing("a leak begins unannounced", {"crash_every": 15 * DAY}, leak, failure_cost=150),
             changing(
                 "rare pauses begin", hangs, hangs | {"pauses": ((3 * DAY, gamma(7, 8)),)}, probe="heartbeat"
             ),

@@ -1,6 +1,6 @@
 """Choose the runs that still describe a service, and read their lifetimes, with the help of memory growth."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import median
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from .outages import age_of, failed
 _FEWEST_TO_OUTLIVE = 3
 OUTLIVED = 2.0
 """A run that gets this many times older than any that failed shows that the service has changed."""
+_FAR_OLDER = 1.3
 _YOUNG_STREAK, _COMPARED = 4, 20
 _LEAST_GROWTH = 1.2
 _LEAST_PROGRESS = 0.25
@@ -69,6 +70,17 @@ def since_last_change(runs: list[Run]) -> list[Run]:
             if max(young) < shortest and shortest > usual / 2:
                 start, deaths, oldest = first, young, max(young)
     return runs[start:]
+
+
+def since_longer_lives(runs: list[Run]) -> Iterator[list[Run]]:
+    """Each stretch up to now that follows a run far older than any in it. Ageing may have begun there, and
+    one long life from before would hide it."""
+    oldest = 0.0
+    for index in reversed(range(len(runs))):
+        age = age_of(runs[index])
+        if oldest and age > _FAR_OLDER * oldest:
+            yield runs[index + 1 :]
+        oldest = max(oldest, age)
 
 
 def find_leak(runs: Sequence[Run]) -> Leak | None:

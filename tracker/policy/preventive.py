@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc
@@ -9,15 +10,24 @@ from scipy.special import betainc
 from ...config.durations import format_duration
 from ...store.advice import Recommendation, Run
 from ...store.refits import PolicyTask
-from .lifetimes import OUTLIVED, Leak, find_leak, lives_of, past_their_start, since_last_change
+from .lifetimes import (
+    OUTLIVED,
+    Leak,
+    find_leak,
+    lives_of,
+    past_their_start,
+    since_last_change,
+    since_longer_lives,
+)
 from .outages import DAY, Costs, Outage, age_of, counted, exposure_of, failed, restart_costs
 from .replacement import downtime_rate_unaided, downtime_rates
-from .wear import fit_wear
+from .wear import Wear, fit_wear
 
 # It takes more to begin than to go on, so that the advice does not flap.
 _FAILURES_TO_BEGIN, _FAILURES_TO_GO_ON = 5, 3
 _ODDS_TO_BEGIN, _ODDS_TO_GO_ON = 50.0, 3.0
 _SAVING_TO_BEGIN, _SAVING_TO_GO_ON = 0.1, 0.02
+_COST_OF_PICKING = 100.0
 _WORTH_A_CHANGE = 0.99
 _IN_VAIN = 0.005
 _TRIAL_BUDGET = 0.03
@@ -26,24 +36,34 @@ _LATEST_TRIAL = 300
 _RESTARTS_WITHOUT_LEAK = 3
 
 
+class _Case(NamedTuple):
+    """The case for ageing that some runs make."""
+
+    runs: list[Run]
+    leak: Leak | None
+    failures_needed: int
+    wear: Wear | None
+    """None with too few failures."""
+
+    @property
+    def odds(self) -> float:
+        return self.wear.odds if self.wear else 0.0
+
+
 def advise_preventive_restart(
     record: Sequence[Run], outages: Sequence[Outage], task: PolicyTask
 ) -> Recommendation:
     in_force = task.in_force.get("preventive_restart")
-    runs = since_last_change(started := past_their_start(record, task.stable_after))
-    leak = find_leak(runs)
-    lives = lives_of(runs, leak, task.stable_after)
-    failures, projected = sum(map(failed, runs)), any(life.projected for life in lives)
-    seen = f"{counted(failures, 'failure')} in {counted(len(runs), 'stable run')}"
+    started = past_their_start(record, task.stable_after)
+    runs, leak, needed, wear = _best_case(since_last_change(started), task.stable_after, bool(in_force))
+    seen = f"{counted(sum(map(failed, runs)), 'failure')} in {counted(len(runs), 'stable run')}"
     seen += " since its lifetimes changed" if len(runs) < len(started) else ""
-    needed = _FAILURES_TO_GO_ON if in_force or projected else _FAILURES_TO_BEGIN
-    if sum(life.died for life in lives) < needed:
+    if wear is None:
         return Recommendation(None, f"{seen}; it needs {needed}", False, None, len(runs))
 
     def none(reason: str) -> Recommendation:
         return Recommendation(None, f"{seen}; {reason}", True, None, len(runs))
 
-    wear = fit_wear(lives)
     if wear.odds < (_ODDS_TO_GO_ON if in_force else _ODDS_TO_BEGIN):
         return none("no clear sign of ageing")
     if _restarts_were_in_vain(runs):
@@ -74,6 +94,23 @@ def advise_preventive_restart(
     seen += "; this run is left alone, to see whether it still ages" if on_trial else ""
     saved = float((rates[0] if in_force else unaided) - rates[best]) * DAY
     return Recommendation(float(limits[best]), seen, True, saved, len(runs), on_trial)
+
+
+def _best_case(runs: list[Run], stable_after: float, begun: bool) -> _Case:
+    """All of `runs`, unless the latest alone show ageing so much better as to pay for picking them."""
+
+    def case(chosen: list[Run], discount: float) -> _Case:
+        leak = find_leak(chosen)
+        lives = lives_of(chosen, leak, stable_after)
+        fewer = begun or any(life.projected for life in lives)
+        needed = _FAILURES_TO_GO_ON if fewer else _FAILURES_TO_BEGIN
+        wear = fit_wear(lives) if sum(life.died for life in lives) >= needed else None
+        return _Case(chosen, leak, needed, wear and wear._replace(odds=wear.odds / discount))
+
+    whole = case(runs, 1.0)
+    picked = (case(latest, _COST_OF_PICKING) for latest in since_longer_lives(runs))
+    convincing = [each for each in picked if each.odds >= (_ODDS_TO_GO_ON if begun else _ODDS_TO_BEGIN)]
+    return max([whole, *convincing], key=lambda each: each.odds)
 
 
 def _restarts_were_in_vain(runs: Sequence[Run]) -> bool:

@@ -59,7 +59,7 @@ def fit_wear(lives: Sequence[Life]) -> Wear:
     hazards = (1 - _SHARES[share, None]) * level * _AGES + _SHARES[share, None] * worn[shape]
     survival = weights @ np.exp(-deaths.sum() * np.log1p(hazards))
     return Wear(
-        float(np.exp(min(log_odds, 100.0))),
+        float(np.exp(min(log_odds, 700.0))),
         float(np.exp(weights @ np.log(_RISING[shape]))),
         _AGES * oldest,
         _corrected(survival, entered / oldest, left / oldest, died),

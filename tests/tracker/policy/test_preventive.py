@@ -144,3 +144,12 @@ def test_the_cost_of_waiting_for_the_window_matches_a_simulation(text):
     assert downtime_rates(np.array([limit]), wear, Costs(0, 50, 5), window)[0] == pytest.approx(
         downtime / now, rel=0.1
     )
+
+
+def test_long_lives_from_before_do_not_hide_new_ageing():
+    runs = [run(200 * DAY, "reload"), *(run(age) for age in weibull(10, 10))]
+    advice = preventive(runs)
+    assert 0.5 * DAY < advice.seconds < DAY and "since its lifetimes changed" in advice.evidence
+    assert preventive(
+        runs + [run(advice.seconds, "preventive")] * 50, {"preventive_restart": advice.seconds}
+    ).seconds
