@@ -19,7 +19,7 @@ def parse_duration(text: str) -> Duration:
 def format_duration(seconds: float) -> str:
     """Three significant digits in the most readable unit; `parse_duration` reads it back."""
     for unit, least in (("y", 2), ("d", 2), ("h", 2), ("m", 2), ("s", 1)):
-        if seconds >= least * _SECONDS[unit]:
+        if seconds >= least * _SECONDS[unit] or seconds == _SECONDS[unit]:
             return _rounded(seconds / _SECONDS[unit]) + unit
     return _rounded(seconds * 1000) + "ms" if seconds else "0s"
 

@@ -3,10 +3,15 @@
 import os
 import signal
 import socket
+import subprocess
 import time
+
+import psutil
+import pytest
 
 from support.daemon import FIELDWATCH, QUICK_RESTARTS
 from support.processes import alive, python
+from support.programs import require
 from support.waiting import wait_for
 
 SLEEPER = {"command": ["sleep", "1000"], "restart": QUICK_RESTARTS}
@@ -159,3 +164,18 @@ def test_it_tells_systemd_that_it_is_ready_and_alive(daemon):
         assert [systemd.recv(99), systemd.recv(99)] == [b"WATCHDOG=1"] * 2
         daemon.process.terminate()
         wait_for(lambda: systemd.recv(99) == b"STOPPING=1")
+
+
+def test_as_pid_1_it_reaps_orphans_and_stops_on_sigterm(daemon):
+    container = [require("unshare"), "--pid", "--fork", "--mount-proc"]
+    if subprocess.run([*container, "true"], capture_output=True).returncode:
+        pytest.skip("may not create a PID namespace here")
+    orphans = "for i in $(seq 20); do (true &); done; touch made; exec sleep 1000"
+    daemon.start({"api": {"command": ["sh", "-c", orphans]}}, command=[*container, *FIELDWATCH])
+    [init] = psutil.Process(daemon.process.pid).children()
+
+    wait_for((daemon.folder / "made").exists)
+    wait_for(lambda: len(init.children()) == 1)
+    init.terminate()
+
+    assert daemon.process.wait(60) == 0 and daemon.failures() == []

@@ -24,6 +24,7 @@ DEFAULT_BUDGET = 0.1
 
 _BUDGET_FAILURES = 200
 # Shares of the budget. A lucky stretch taken for a fall becomes the baseline, and so ends in a false alarm.
+_LUCKIEST_FALL = 4.0  # chance alone seldom makes a run of gaps surely this many times longer
 _RANK_SHARE, _SURGE_SHARE, _FALL_SHARE = 0.75, 0.1, 0.05
 _SMALLEST_FACTOR = 1.5  # a smaller rise may be real, but is not worth waking anyone for
 _HABIT = 3  # alarms within one baseline, after which what raised them counts as normal
@@ -100,7 +101,8 @@ class _Watch:
         normal, position = np.arange(0), 0
         while change := self._next_change(normal, position):
             if not change.is_rise:  # a relapse must be judged against the better rate
-                normal, position = np.arange(change.onset, change.last + 1), change.last + 1
+                position = change.last + 1
+                normal = np.arange(change.onset if self._is_beyond_luck(change) else position, position)
                 continue
             before, after = self.tallies(change)
             normal = np.concatenate((normal, np.arange(position, change.onset)))
@@ -131,6 +133,11 @@ class _Watch:
         before = Tally(float(counts.sum()), float(lengths.sum()), spread)
         return before, Tally(float(self.counts[risen].sum()), span, spread)
 
+    def _is_beyond_luck(self, fall: _Change) -> bool:
+        """A lucky run, taken for the baseline, would make the usual rate an alarm that never clears."""
+        before, after = self.tallies(fall)
+        return before.exposure == 0 or ratio_interval(before, after)[1] < 1 / _LUCKIEST_FALL
+
     def _next_change(self, normal: Indices, position: int) -> _Change | None:
         stop, look = position, _FIRST_LOOK
         while stop < len(self.lengths):
@@ -150,9 +157,8 @@ class _GapWatch(_Watch):
         ]
         for last in evidence.falls(_FALL_SHARE * self.false_rate)[:1]:
             onset = likeliest_onset(evidence.fall, last)
-            changes.append(
-                _Change(int(entries[first + onset]), int(entries[first + last]), entries[:0], False)
-            )
+            baseline = entries[: first + onset][-MEMORY:]
+            changes.append(_Change(int(entries[first + onset]), int(entries[first + last]), baseline, False))
         return min(filter(None, changes), key=lambda change: change.last, default=None)
 
     def _first_surge(self, entries: Indices, first: int) -> _Change | None:

@@ -140,3 +140,12 @@ def test_alarms_are_ordered_and_do_not_depend_on_the_unit(history):
         assert 1 < alarm.factor < math.inf
         assert alarm.since <= alarm.raised <= (alarm.cleared or history.end) <= history.end
     assert all(alarm.cleared is not None for alarm in found[:-1])
+
+
+def test_a_lucky_run_does_not_turn_the_usual_rate_into_a_lasting_alarm():
+    for seed in range(3):
+        history = History.from_gaps(np.random.default_rng(seed).exponential(1, 100_000))
+
+        stood = [(alarm.cleared or history.end) - alarm.raised for alarm in degradations(history)]
+
+        assert max(stood) < 200
