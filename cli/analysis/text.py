@@ -69,7 +69,8 @@ def _trend(findings: Findings) -> str:
     factor = findings.trend_test.factor
     if findings.trend not in _TRENDS or factor is None:
         return "unknown: too few failures to tell"
-    bursts = ", discounted for bursts" if findings.trend == "steady" and abs(factor) >= 1.96 else ""
+    judged = factor / findings.trend_test.dispersion**0.5
+    bursts = f", or {judged:+.1f} discounted for bursts" if abs(judged - factor) >= 0.1 else ""
     return f"{findings.trend}: {_TRENDS[findings.trend]} (Laplace factor {factor:+.1f}{bursts})"
 
 
