@@ -119,8 +119,10 @@ class Guest:
         kernel, modules = _kernel()
         _make_initramfs(folder, modules)
         _make_disk(folder)
+        # numpy needs more than QEMU's default processor.
         arguments = (
-            f"-nodefaults -display none -nic none -accel tcg -m 768 -kernel {kernel} -initrd initrd"
+            f"-nodefaults -display none -nic none -accel tcg -cpu Nehalem -m 768 -kernel {kernel}"
+            " -initrd initrd"
             " -drive file=disk.img,format=raw,if=virtio,cache=unsafe -serial file:console.log"
             " -device virtio-serial -chardev stdio,id=line,signal=off -device virtconsole,chardev=line"
         ).split()

@@ -282,7 +282,7 @@ class Unit(Driver):
 
     def _look_between_samples(self) -> None:
         """A cgroup vanishes with its run, and a short run may well end before the first sample."""
-        pause = max(_QUICKEST_LOOK, (time.monotonic() - self._began) / 20)
+        pause = max(_QUICKEST_LOOK, (time.monotonic() - self._began) / 10)
         if self._usage.measure() and pause < self.host.sample_interval:
             self._looker.set(pause)
 

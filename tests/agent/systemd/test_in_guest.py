@@ -87,19 +87,20 @@ def test_each_way_to_fail_has_its_kind_and_planned_ends_have_none(machine):
         "slow": (SLEEP, "Type=notify", "TimeoutStartSec=1"),
         "stubborn": ("ExecStart=/bin/sh -c 'trap \"\" TERM; sleep 10000'", "TimeoutStopSec=1"),
         "limited": (SLEEP, "RuntimeMaxSec=2"),
+        "needy": (SLEEP, "[Unit]", "Requires=broken.service", "After=broken.service"),
         "steady": REVIVED,
     }
-    machine.define(**units)
+    machine.define(**units, broken=("Type=oneshot", "ExecStart=/bin/false"))
     machine.run("ln -s steady.service /etc/systemd/system/nickname.service; systemctl daemon-reload")
     machine.run("systemctl start stubborn steady")
     names = {name: {"unit": name} for name in [*units, "missing"]} | {"steady": {"unit": "nickname"}}
     machine.watch(names)
     machine.awaits(1, "service_up", "steady")
 
-    machine.run("systemctl start loop dog hog absent slow limited", check=False)
+    machine.run("systemctl start loop dog hog absent slow limited needy", check=False)
     machine.run("systemctl restart steady; systemctl stop stubborn")
     machine.crash("steady")
-    machine.awaits(8, "failures_total")
+    machine.awaits(9, "failures_total")
     machine.awaits(0, "service_wanted", "stubborn")
     machine.awaits(1, "service_up", "steady")
 
@@ -111,6 +112,7 @@ def test_each_way_to_fail_has_its_kind_and_planned_ends_have_none(machine):
         ("dog", "hang", "SIGABRT"),
         ("hog", "oom", "SIGKILL"),
         *[("loop", "crash", 3)] * 3,
+        ("needy", "start", None),
         ("slow", "start", None),
         ("steady", "crash", "SIGSEGV"),
     ]
@@ -120,6 +122,14 @@ def test_each_way_to_fail_has_its_kind_and_planned_ends_have_none(machine):
     assert metrics("service_wanted", "loop") == 1
     assert metrics("uptime_seconds_total", "missing") == 0
     assert "there is no unit missing.service" in machine.run("fieldwatch status missing", check=False)
+
+
+def test_init_finds_the_running_units(machine):
+    machine.define(web=REVIVED)
+    machine.run("systemctl start web; fieldwatch init --from-systemd /run/found.toml")
+
+    services = json.loads(machine.run("fieldwatch check --json -c /run/found.toml"))["services"]
+    assert "web" in services and not {"systemd-journald", "dbus", "fieldwatch"} & set(services)
 
 
 def test_cpu_time_is_the_units_own(machine):
