@@ -5,11 +5,10 @@ from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.models.dashboard import Panel, VariableOption
 
 from .graphs import bars, lines, logarithmic
-from .looks import ALARMS, BAD, NO_DATA, TRENDS, VERDICTS, WARNING
+from .looks import ALARMS, BAD, TRENDS, VERDICTS, WARNING
 from .pages import (
     FLEET_UID,
     JOBS,
-    TIMES,
     estimate_columns,
     link_to_service,
     page,
@@ -75,8 +74,8 @@ def _counts() -> list[Builder[Panel]]:
 
 
 def _services() -> Builder[Panel]:
-    def hosts(title: str, flags: str, colour: str, missing: str = NO_DATA) -> Column:
-        return Column(title, f"sum by (service) ({flags})", trouble=colour, missing=missing)
+    def hosts(title: str, flags: str, colour: str, *, optional: bool = False) -> Column:
+        return Column(title, f"sum by (service) ({flags})", trouble=colour, optional=optional)
 
     return table(
         "Services, worst first",
@@ -86,10 +85,10 @@ def _services() -> Builder[Panel]:
         [
             Column("Failures a day", _FLEET.failures_per_day("service", RANGE)),
             *record_columns(_FLEET, "service"),
-            Column("Hosts", f"count by (service) ({_FLEET.observed('service_up')})", missing=NO_DATA),
+            Column("Hosts", f"count by (service) ({_FLEET.observed('service_up')})"),
             hosts("Down", _DOWN, BAD),
             hosts("Degraded", _FLEET.degraded, BAD),
-            hosts("Objective missed", _MISSED, WARNING, "-"),
+            hosts("Objective missed", _MISSED, WARNING, optional=True),
         ],
         sort=["Down", "Failures a day"],
         link=link_to_service("service"),
@@ -109,15 +108,16 @@ def _getting_worse() -> Builder[Panel]:
             Column(
                 "Since", f"1000 * {_FLEET.estimated('degraded_since_timestamp_seconds')}", "dateTimeFromNow"
             ),
-            Column("Rise", _FLEET.estimated("degradation_ratio"), TIMES, decimals=1),
+            Column("Rise (times)", _FLEET.estimated("degradation_ratio"), decimals=1),
             Column("Trend", _FLEET.estimated("trend", 'trend="worsening"'), label="trend", words=TRENDS),
             Column("Worse release", worse, label="release"),
             Column("Than", worse, label="previous"),
-            Column("By at least", ratio, TIMES, decimals=1),
+            Column("By at least (times)", ratio, decimals=1),
         ],
-        sort=["Rise"],
+        sort=["Rise (times)"],
         link=link_to_service("service", "instance"),
-    ).no_value(f"{NO_DATA}: no service is known to be getting worse")
+        all_clear="no service is known to be getting worse",
+    )
 
 
 def _graphs() -> list[Builder[Panel]]:
@@ -152,7 +152,7 @@ def _daemons() -> Builder[Panel]:
     def failing(title: str, name: str, text: str) -> Column:
         return Column(title, f"{_FLEET.agent(name)} == 0", words={"0": (text, BAD)})
 
-    panel = table(
+    return table(
         "Daemons in trouble",
         "Why a host shows no data. Ages appear only where they are too high.",
         {"instance": "Host"},
@@ -165,8 +165,8 @@ def _daemons() -> Builder[Panel]:
         ],
         sort=["Host"],
         descending=False,
-    )
-    return panel.span(12).no_value(f"{NO_DATA}: no daemon is known to be in trouble")
+        all_clear="no daemon is known to be in trouble",
+    ).span(12)
 
 
 def _pooled_estimates() -> Builder[Panel]:
@@ -184,10 +184,15 @@ def _pooled_estimates() -> Builder[Panel]:
             Column("Estimated MTTF", pooled("mttf_seconds"), "s"),
             Column("At least", pooled("mttf_lower_seconds"), "s"),
             Column("At most", pooled("mttf_upper_seconds"), "s"),
-            Column("Alarm", pooled("degraded"), words=ALARMS, missing=NO_DATA),
+            Column("Alarm", pooled("degraded"), words=ALARMS),
             Column("Trend", pooled("trend"), label="trend", words=TRENDS),
-            Column("Objective", pooled("objective_verdict"), label="verdict", words=VERDICTS),
-            Column("Worse release", pooled("release_verdict", ', verdict="worse"'), label="release"),
+            Column("Objective", pooled("objective_verdict"), label="verdict", words=VERDICTS, optional=True),
+            Column(
+                "Worse release",
+                pooled("release_verdict", ', verdict="worse"'),
+                label="release",
+                optional=True,
+            ),
             Column("Outlying hosts", pooled("outlying_hosts"), trouble=WARNING),
         ],
         sort=["Alarm"],

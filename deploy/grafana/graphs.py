@@ -8,7 +8,8 @@ from grafana_foundation_sdk.builders.dashboard import FieldColor
 from grafana_foundation_sdk.models import common
 from grafana_foundation_sdk.models.dashboard import FieldColorModeId
 
-from .looks import BAD, NEUTRAL, NO_DATA, PLAIN, SOURCE, WARNING, Words, mappings, properties, target
+from .looks import BAD, NEUTRAL, NO_DATA, PLAIN, SOURCE, WARNING, Words, mappings, target
+from .overrides import clear_for, keep_only_for, set_for
 
 _LOWER, _UPPER = "lower bound", "upper bound"
 _BARS = 96
@@ -72,16 +73,18 @@ def band(
     """The bounds are lines too, since before the first failure there is only one, and nothing to fill."""
     queries = {"estimate": estimate, _LOWER: lower, _UPPER: upper, "objective": objective}
     panel = lines(title, description, unit, {name: f"max({query})" for name, query in queries.items()})
-    bound = {"custom.lineWidth": 1, "custom.lineStyle": {"fill": "dash", "dash": [3, 3]}}
-    fill = {"custom.fillBelowTo": _LOWER, "custom.fillOpacity": 15}
+    bound = {"custom.lineStyle": {"fill": "dash", "dash": [3, 3]}}
     goal = {"color": _fixed(BAD).build(), "custom.lineStyle": {"fill": "dash", "dash": [10, 10]}}
     return (
         logarithmic(panel)
         .color_scheme(_fixed(NEUTRAL))
         .line_interpolation(common.LineInterpolation.STEP_AFTER)
-        .override_by_name(_LOWER, properties(bound))
-        .override_by_name(_UPPER, properties(bound | fill))
-        .override_by_name("objective", properties(goal))
+        .fill_below_to(_LOWER)
+        .fill_opacity(15)
+        .with_override(*keep_only_for([_UPPER], "custom.fillBelowTo", "custom.fillOpacity"))
+        .with_override(*clear_for([_LOWER, _UPPER], "custom.lineWidth"))
+        .with_override(*set_for([_LOWER, _UPPER], bound))
+        .with_override(*set_for(["objective"], goal))
     )
 
 
@@ -100,7 +103,7 @@ def bars(title: str, description: str, label: str, query: str) -> timeseries.Pan
         .axis_soft_max(4)
     )
     for kind, colour in _KIND_COLOURS.items() if label == "kind" else ():
-        panel.override_by_name(kind, properties({"color": _fixed(colour).build()}))
+        panel.with_override(*set_for([kind], {"color": _fixed(colour).build()}))
     return panel
 
 

@@ -42,9 +42,5 @@ def by_thresholds() -> build.FieldColor:
     return build.FieldColor().mode(model.FieldColorModeId.THRESHOLDS)
 
 
-def properties(values: Mapping[str, object]) -> list[model.DynamicConfigValue]:
-    return [model.DynamicConfigValue(name, value) for name, value in values.items() if value is not None]
-
-
 def target(number: int, query: str) -> Dataquery:
     return Dataquery().datasource(SOURCE).ref_id(REF_IDS[number]).expr(query)

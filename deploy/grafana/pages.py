@@ -9,7 +9,7 @@ from .tables import Column
 
 FLEET_UID, SERVICE_UID = "fieldwatch-fleet", "fieldwatch-service"
 JOBS = 'job=~"$job"'
-TIMES = "suffix:x"
+AVAILABILITY = "Availability %"
 _CARRIED = "${datasource:queryparam}&${job:queryparam}"
 
 
@@ -57,10 +57,10 @@ def link_to_service(*from_row: str) -> str:
 
 def record_columns(scope: Scope, by: str) -> list[Column]:
     return [
-        Column("Failures", scope.failures(by), decimals=0),
+        Column("Failures", scope.failures(by)),
         Column("Uptime", scope.total("uptime_seconds_total", by), "s"),
-        Column("Observed MTTF", scope.observed_mttf(by), "s"),
-        Column("Availability", scope.availability(by), "percentunit", decimals=3),
+        Column("Observed MTTF", scope.observed_mttf(by), "s", optional=True),
+        Column(AVAILABILITY, f"100 * {scope.availability(by)}", decimals=3),
     ]
 
 

@@ -12,7 +12,6 @@ from .looks import (
     CONDITIONS,
     GOOD,
     NEUTRAL,
-    NO_DATA,
     PLAIN,
     SOURCE,
     TRENDS,
@@ -22,6 +21,7 @@ from .looks import (
     mappings,
 )
 from .pages import (
+    AVAILABILITY,
     JOBS,
     SERVICE_UID,
     estimate_columns,
@@ -122,21 +122,28 @@ def _headline() -> Panels:
         "at most": "mttf_upper",
         "objective": "objective_mttf",
     }
-    mttf: dict[str, tuple[str, str]] = {}
+    mttf: dict[str, str] = {}
     for name, metric in metrics.items():
         seconds = f"max by (time_base) ({_HOST.estimated(f'{metric}_seconds')} {followed})"
-        mttf[f"{name} ({{{{time_base}}}})"] = seconds, "s"
-        mttf[f"{name} (uses)"] = f"max({_HOST.estimated(f'{metric}_uses')} {in_uses})", "short"
+        mttf[f"{name} ({{{{time_base}}}})"] = seconds
+        mttf[f"{name} (uses)"] = f"max({_HOST.estimated(f'{metric}_uses')} {in_uses})"
     times = {
         "last sample": _HOST.agent("last_sample_timestamp_seconds"),
         "last refit": _HOST.raw("last_refit_timestamp_seconds"),
     }
     return [
-        figures("MTTF now", "With its 90% interval, in the time base that alarms follow.", mttf).span(16),
+        figures(
+            "MTTF now",
+            "With its 90% interval, in the time base that alarms follow.",
+            "s",
+            mttf,
+            counts=[f"{name} (uses)" for name in metrics],
+        ).span(16),
         figures(
             "Freshness",
             "On the host's clock. Where these are too old, the other panels show no data.",
-            {name: (f"1000 * max({query})", "dateTimeFromNow") for name, query in times.items()},
+            "dateTimeFromNow",
+            {name: f"1000 * max({query})" for name, query in times.items()},
         ).span(8),
     ]
 
@@ -202,11 +209,13 @@ def _record() -> Panels:
         figures(
             "In this time range",
             "As observed. Planned stops count neither as failures nor against availability.",
+            "s",
             {
-                "failures": (_HOST.failures("service"), "locale"),
-                "downtime": (_HOST.total("downtime_seconds_total", "service"), "s"),
-                "mean time to restore": (f"{restoring} / ({restores} > 0)", "s"),
+                "failures": _HOST.failures("service"),
+                "downtime": _HOST.total("downtime_seconds_total", "service"),
+                "mean time to restore": f"{restoring} / ({restores} > 0)",
             },
+            counts=["failures"],
         ).span(16),
         figure(
             "Availability in this range",
@@ -240,11 +249,17 @@ def _exposure() -> Panels:
     def rate(counter: str) -> str:
         return f"max({_HOST.while_sampled(f'rate({_HOST.raw(counter)}[$__rate_interval])')})"
 
-    totals = {
-        "uptime": (_HOST.observed("uptime_seconds_total"), "s"),
-        "CPU time": (_HOST.observed("cpu_seconds_total"), "s"),
-        "uses": (f"{_HOST.observed('uses_total')} > 0", "short"),
-        "failures": (f"sum without (kind) ({_HOST.observed('failures_total')})", "locale"),
+    def totals(title: str, unit: str, named: dict[str, str]) -> Builder[Panel]:
+        description = "Over the whole record. The more there is, the narrower the bands."
+        return figures(title, description, unit, {name: f"max({query})" for name, query in named.items()})
+
+    times = {
+        "uptime": _HOST.observed("uptime_seconds_total"),
+        "CPU time": _HOST.observed("cpu_seconds_total"),
+    }
+    counts = {
+        "uses": f"{_HOST.observed('uses_total')} > 0",
+        "failures": f"sum without (kind) ({_HOST.observed('failures_total')})",
     }
     graphs = [
         line("CPU", "100% is one core. Of its whole process tree.", "percentunit", rate("cpu_seconds_total")),
@@ -252,11 +267,8 @@ def _exposure() -> Panels:
         line("Memory", "Resident. A sawtooth is a leak.", "bytes", f"max({_HOST.observed('memory_bytes')})"),
     ]
     return [
-        figures(
-            "Observed on this host",
-            "Over the whole record. The more there is, the narrower the bands.",
-            {name: (f"max({query})", unit) for name, (query, unit) in totals.items()},
-        ).span(24),
+        totals("Observed on this host", "s", times),
+        totals("Counted on this host", "locale", counts),
         *(graph.min(0).span(8).height(6) for graph in graphs),
     ]
 
@@ -270,11 +282,16 @@ def _policy() -> Panels:
         "For a preventive restart, enough data without a value means: make none.",
         {"setting": "Setting"},
         [
-            Column("In force", _HOST.observed("policy_seconds"), "s"),
-            Column("Advised", _HOST.estimated("advice_seconds"), "s"),
-            Column("Enough data", _HOST.estimated("advice_enough_data"), words=enough, missing=NO_DATA),
-            Column("Observations", _HOST.estimated("advice_observations")),
-            Column("Downtime saved a day", f"{DAY} * {_HOST.estimated('advice_downtime_saved_ratio')}", "s"),
+            Column("In force", _HOST.observed("policy_seconds"), "s", optional=True),
+            Column("Advised", _HOST.estimated("advice_seconds"), "s", optional=True),
+            Column("Enough data", _HOST.estimated("advice_enough_data"), words=enough),
+            Column("Observations", _HOST.estimated("advice_observations"), optional=True),
+            Column(
+                "Downtime saved a day",
+                f"{DAY} * {_HOST.estimated('advice_downtime_saved_ratio')}",
+                "s",
+                optional=True,
+            ),
         ],
         sort=["Setting"],
         descending=False,
@@ -301,13 +318,13 @@ def _hosts() -> TablePanel:
         "each host's own for the present, in uptime, with its 90% interval.",
         {"instance": "Host"},
         [
-            Column("Process", _ALL_HOSTS.condition, words=CONDITIONS, missing=NO_DATA),
-            Column("Alarm", _ALL_HOSTS.degraded, words=ALARMS, missing=NO_DATA),
-            Column("Release", _ALL_HOSTS.observed("service_info"), label="release"),
+            Column("Process", _ALL_HOSTS.condition, words=CONDITIONS),
+            Column("Alarm", _ALL_HOSTS.degraded, words=ALARMS),
+            Column("Release", _ALL_HOSTS.observed("service_info"), label="release", optional=True),
             *record_columns(_ALL_HOSTS, "instance"),
             *estimate_columns(_ALL_HOSTS),
         ],
-        sort=["Availability"],
+        sort=[AVAILABILITY],
         descending=False,
         link=link_to_service("instance"),
     )

@@ -1,14 +1,14 @@
 """Panels that show the present in a word or a few figures. Instant queries let no old value linger."""
 
-from collections.abc import Mapping
-from string import ascii_uppercase as REF_IDS
+from collections.abc import Mapping, Sequence
 
 from grafana_foundation_sdk.builders import stat
 from grafana_foundation_sdk.builders.common import ReduceDataOptions
 from grafana_foundation_sdk.models import common
 from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
-from .looks import GOOD, NO_DATA, SOURCE, Words, by_thresholds, mappings, properties, target, thresholds
+from .looks import GOOD, NO_DATA, SOURCE, Words, by_thresholds, mappings, target, thresholds
+from .overrides import clear_for
 
 
 def _stat(title: str, description: str, fields: str = "") -> stat.Panel:
@@ -49,10 +49,13 @@ def word(title: str, description: str, query: str, label: str, words: Words) -> 
     )
 
 
-def figures(title: str, description: str, named: Mapping[str, tuple[str, str]]) -> stat.Panel:
-    """For each name, a query and its unit."""
+def figures(
+    title: str, description: str, unit: str, named: Mapping[str, str], *, counts: Sequence[str] = ()
+) -> stat.Panel:
+    """A query for each name. Those named in `counts` have no unit."""
     panel = _stat(title, description).text_mode(common.BigValueTextMode.VALUE_AND_NAME).span(12).height(4)
-    for number, (name, (query, unit)) in enumerate(named.items()):
+    for number, (name, query) in enumerate(named.items()):
         panel.with_target(target(number, query).instant().legend_format(name))
-        panel.override_by_query(REF_IDS[number], properties({"unit": unit}))
-    return panel
+    if counts:
+        panel.with_override(*clear_for(counts, "unit"))
+    return panel.unit(unit)

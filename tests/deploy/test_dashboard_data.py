@@ -216,6 +216,19 @@ def test_the_fleets_mttf_is_total_uptime_over_total_failures(viewer):
     assert fleet["Failures a day"] == pytest.approx(86400 * failures / uptime, rel=0.01)
 
 
+def test_tables_name_each_state_and_give_availability_in_percent(viewer):
+    def row(service):
+        return viewer.table(SERVICE, "Hosts", service=service)[MAIN]
+
+    states = {name: (row(name)["Process"], row(name)["Alarm"]) for name in (API, "idle", "held")}
+    trouble = viewer.table(FLEET, "Daemons in trouble")
+
+    assert states == {API: ("down", "degraded"), "idle": ("up", "none"), "held": ("stopped", "none")}
+    assert row("idle")["Availability %"] == pytest.approx(100)
+    assert trouble["gone"]["Reports"] == "quiet"
+    assert (trouble["full"]["Database"], trouble["unfitted"]["Reload"]) == ("no writes", "refused")
+
+
 def test_the_bars_hold_each_failure_once(viewer):
     (target,) = panel(SERVICE, "Failures by kind")["targets"]
 
@@ -233,7 +246,7 @@ def test_a_release_is_marked_once_and_the_first_sight_of_a_service_is_none(viewe
 
 
 ESTIMATES = ["Alarm", "Trend", "Objective", "MTTF now", "MTTF, in uptime", "Restarts help"]
-OBSERVATIONS = ["State", "Process", "CPU", "Observed on this host"]
+OBSERVATIONS = ["State", "Process", "CPU", "Observed on this host", "Counted on this host"]
 
 
 @pytest.mark.parametrize(

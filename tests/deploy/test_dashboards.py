@@ -8,7 +8,7 @@ import sys
 import jsonschema
 import pytest
 
-from support.dashboards import PAGES, SERVICE, panels
+from support.dashboards import FLEET, PAGES, SERVICE, headings, panels, settings
 from support.deploy import DEPLOY, ROOT, unknown_metrics
 from support.shared_data import shared_path
 
@@ -28,12 +28,44 @@ def test_the_committed_json_is_what_the_code_builds(tmp_path):
 @each_page
 def test_it_fits_grafanas_schema(page):
     schema = json.loads(shared_path("grafana/dashboard.jsonschema.json").read_text())
-    # Grafana's types let these two be anything, such as a field's name or a unit. The schema says "object",
-    # which refuses even what the SDK's own override_by_name builds.
-    for definition, field in (("MatcherConfig", "options"), ("DynamicConfigValue", "value")):
-        del schema["definitions"][definition]["properties"][field]["type"]
 
     jsonschema.validate(page, schema)
+
+
+def shown_names(panel):
+    if panel["type"] == "table":
+        return list(headings(panel).values())
+    return [target.get("legendFormat") for target in panel["targets"]]
+
+
+@each_page
+def test_overrides_and_sorting_name_what_the_panel_shows(page):
+    for each in panels(page):
+        matchers = [override["matcher"] for override in each["fieldConfig"].get("overrides", ())]
+        named = {name for matcher in matchers for name in matcher["options"]["names"]}
+        named |= {order["displayName"] for order in each["options"].get("sortBy", ())}
+
+        assert all(matcher["id"] == "byNames" for matcher in matchers)
+        if shown_names(each) != ["{{kind}}"]:
+            assert named <= set(shown_names(each)), each["title"]
+
+
+@pytest.mark.parametrize(
+    ("page", "title", "unit", "names"),
+    [
+        (FLEET, "Services, worst first", "s", ["Uptime", "Observed MTTF"]),
+        (FLEET, "Getting worse", "dateTimeFromNow", ["Since"]),
+        (SERVICE, "Hosts", "s", ["Uptime", "Observed MTTF", "Estimated MTTF", "At least", "At most"]),
+        (SERVICE, "In this time range", "s", ["downtime", "mean time to restore"]),
+    ],
+    ids=["services", "worse", "hosts", "range"],
+)
+def test_times_have_their_unit_and_counts_and_names_have_none(page, title, unit, names):
+    (mixed,) = (each for each in panels(page) if each["title"] == title)
+
+    units = {name: settings(mixed, name).get("unit") for name in shown_names(mixed)}
+
+    assert {name: each for name, each in units.items() if each} == dict.fromkeys(names, unit)
 
 
 @each_page
@@ -87,10 +119,7 @@ def test_links_lead_to_a_page_and_set_its_variables_from_columns_that_exist(page
     linked = [(link["url"], "") for link in page.get("links", ())] + [
         (link["url"], panel["targets"][0]["expr"].partition(")")[0])
         for panel in panels(page)
-        for override in panel["fieldConfig"].get("overrides", ())
-        for each in override["properties"]
-        if each["id"] == "links"
-        for link in each["value"]
+        for link in panel["fieldConfig"]["defaults"].get("links", ())
     ]
 
     assert linked
@@ -100,16 +129,24 @@ def test_links_lead_to_a_page_and_set_its_variables_from_columns_that_exist(page
         assert all(field in grouping for field in re.findall(r"__data\.fields\.(\w+)", url))
 
 
-def test_each_band_fills_between_two_of_its_series_on_a_log_axis():
-    bands = [
-        (panel, override["matcher"]["options"], each["value"])
-        for panel in panels(SERVICE)
-        for override in panel["fieldConfig"].get("overrides", ())
-        for each in override["properties"]
-        if each["id"] == "custom.fillBelowTo"
-    ]
+@each_page
+def test_names_of_services_and_hosts_link_to_the_service_page_and_figures_do_not(page):
+    tables = [each for each in panels(page) if "links" in each["fieldConfig"]["defaults"]]
+
+    assert tables
+    for table in tables:
+        linked = {name for name in shown_names(table) if "links" in settings(table, name)}
+        assert linked == {"Service", "Host"} & set(shown_names(table))
+
+
+def test_each_band_fills_between_its_bounds_and_nowhere_else_on_a_log_axis():
+    bands = [each for each in panels(SERVICE) if "upper bound" in shown_names(each)]
 
     assert bands
-    for panel, upper, lower in bands:
-        assert {upper, lower} < {target["legendFormat"] for target in panel["targets"]}
-        assert panel["fieldConfig"]["defaults"]["custom"]["scaleDistribution"]["type"] == "log"
+    for band in bands:
+        series = {name: settings(band, name) for name in shown_names(band)}
+        upper = series.pop("upper bound")
+        assert upper["custom.fillBelowTo"] == "lower bound" and "lower bound" in series
+        assert upper["custom.fillOpacity"] > 0
+        assert upper["custom.scaleDistribution"]["type"] == "log"
+        assert not any({"custom.fillBelowTo", "custom.fillOpacity"} & each.keys() for each in series.values())

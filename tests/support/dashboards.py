@@ -22,6 +22,22 @@ def panel(page, title):
     return found
 
 
+def headings(table):
+    """A table's headings, by the name that the data source gives the column."""
+    return table["transformations"][-1]["options"]["renameByName"]
+
+
+def settings(panel, name):
+    """What holds for the series or column shown as `name`, once Grafana has applied the overrides."""
+    defaults = panel["fieldConfig"]["defaults"]
+    found = defaults | {f"custom.{key}": value for key, value in defaults.get("custom", {}).items()}
+    for override in panel["fieldConfig"].get("overrides", ()):
+        matcher = override["matcher"]["options"]
+        if (name in matcher["names"]) == (matcher["mode"] == "include"):
+            found |= {each["id"]: each.get("value") for each in override["properties"]}
+    return {key: value for key, value in found.items() if value is not None}
+
+
 class Viewer:
     """Looks at the hour up to `now`. Keyword arguments choose the variables; a list is a multiple choice."""
 
@@ -54,26 +70,30 @@ class Viewer:
         }
 
     def table(self, page, title, **chosen):
-        """Its cells by row and heading, with the headings that the panel's overrides give."""
+        """Its cells by row and heading, as words where the panel has some for the value."""
         table, rows = panel(page, title), {}
-        headings = {
-            override["matcher"]["options"]: {each["id"]: each["value"] for each in override["properties"]}
-            for override in table["fieldConfig"]["overrides"]
-        }
         for target in table["targets"]:
             for labels, values in self.run(page, target, **chosen):
                 key = " on ".join(
                     labels[name] for name in ("service", "instance", "setting") if name in labels
                 )
                 for field, cell in (labels | {f"Value #{target['refId']}": values[self.now]}).items():
-                    if field in headings:
-                        rows.setdefault(key, {})[headings[field]["displayName"]] = cell
+                    if heading := headings(table).get(field):
+                        rows.setdefault(key, {})[heading] = _in_words(cell, settings(table, heading))
         return rows
 
     def ask(self, endpoint, **parameters):
         url = f"{self.url}/api/v1/{endpoint}?{urllib.parse.urlencode(parameters)}"
         with urllib.request.urlopen(url, timeout=60) as response:
             return json.load(response)["data"]
+
+
+def _in_words(cell, config):
+    value = cell if isinstance(cell, str) else f"{cell:g}"
+    words = (
+        each["options"][value]["text"] for each in config.get("mappings", ()) if value in each["options"]
+    )
+    return next(words, cell)
 
 
 def _pattern(choices):
