@@ -88,7 +88,7 @@ class Tuner:
     def consider(self, advice: Advice) -> None:
         """After each refit."""
         preventive = advice.settings.get("preventive_restart")
-        self._may_prevent = preventive is not None and not preventive.on_trial
+        self._may_prevent = preventive is not None and not preventive.hold_off
         if self._settings.tuning == "apply":
             for setting in _TUNABLE:
                 self._follow(setting, advice.settings.get(setting))
@@ -102,7 +102,9 @@ class Tuner:
 
     def _follow(self, setting: Tunable, advice: Recommendation | None) -> None:
         configured, present = self._configured.get(setting), self.in_force.get(setting)
-        if advice is None or not advice.enough_data or advice.seconds is None:
+        # A trial only pauses preventive restarts, so their age stays in force.
+        held = advice is not None and advice.hold_off and setting != "preventive_restart"
+        if advice is None or not advice.enough_data or advice.seconds is None or held:
             self._fall_back(setting, advice.evidence if advice else "it is no longer fitted")
             return
         if configured is None and setting != "preventive_restart":

@@ -79,6 +79,12 @@ def development():
                 "leak gets faster", leak, leak | {"lifetime": lognormal(8 * HOUR, 0.1)}, failure_cost=60
             ),
             changing("a release brings a leak", {"crash_every": 6 * DAY}, leak, "2", failure_cost=90),
+            changing(
+                "never hangs, then pauses",
+                {"crash_every": 10 * DAY},
+                {"crash_every": 10 * DAY, "pauses": ((DAY, gamma(6, 8)),)},
+                probe="heartbeat",
+            ),
             changing("a release brings pauses", hangs, stalls, "2", probe="heartbeat"),
             changing("pauses begin unannounced", hangs, stalls, probe="heartbeat"),
         ],
@@ -90,6 +96,7 @@ def held_out():
     hangs = {"hang_every": 2 * DAY}
     leak = {"lifetime": gamma(30 * HOUR, 60), "dies_of": "oom"}
     wear = {"lifetime": gamma(2 * DAY, 12)}
+    seldom = {"hang_every": 45 * DAY, "crash_every": 20 * DAY}
     dear = {"failure_cost": 600, "probe": None}
 
     def uniform(rng, size):
@@ -145,9 +152,9 @@ def held_out():
                 "rare pauses begin", hangs, hangs | {"pauses": ((3 * DAY, gamma(7, 8)),)}, probe="heartbeat"
             ),
             changing(
-                "never hangs, then pauses",
-                {"crash_every": 10 * DAY},
-                {"crash_every": 10 * DAY, "pauses": ((DAY, gamma(6, 8)),)},
+                "seldom hangs, then pauses",
+                seldom,
+                seldom | {"pauses": ((2 * DAY, gamma(9, 8)),)},
                 probe="heartbeat",
             ),
         ],

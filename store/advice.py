@@ -41,8 +41,8 @@ class Recommendation(Struct, frozen=True):
     """Seconds a day, against the setting in force."""
     observations: int = 0
     """How many heartbeats, probes, failures or runs it rests on."""
-    on_trial: bool = False
-    """Make no preventive restart for now, to learn whether they are still needed."""
+    hold_off: bool = False
+    """Not to be acted on for now. The evidence says why."""
 
 
 class Advice(Struct, frozen=True):

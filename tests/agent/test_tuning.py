@@ -35,10 +35,10 @@ class Bench:
             lambda: Moment(self.now, self.wall),
         )
 
-    def advise(self, after=HOUR, enough=True, on_trial=False, **values):
+    def advise(self, after=HOUR, enough=True, hold_off=False, **values):
         self.now += after
         advice = {
-            name: Recommendation(value, "why", enough, on_trial=on_trial) for name, value in values.items()
+            name: Recommendation(value, "why", enough, hold_off=hold_off) for name, value in values.items()
         }
         self.tuner.consider(Advice(advice))
         return self.tuner.in_force
@@ -52,6 +52,10 @@ def test_advice_alone_changes_nothing():
 
 def test_too_little_data_changes_nothing():
     assert Bench().advise(enough=False, hang_timeout=3, preventive_restart=HOUR) == CONFIGURED
+
+
+def test_a_timeout_that_is_held_off_is_not_applied():
+    assert Bench().advise(hold_off=True, hang_timeout=3) == CONFIGURED
 
 
 def test_steps_are_limited_paced_and_recorded():
@@ -117,7 +121,7 @@ def test_a_restart_needs_age_fresh_advice_no_trial_and_the_window():
     bench = Bench(TUNED, policy={"maintenance_window": "02:00-04:00"})
     bench.wall = time.mktime((2026, 1, 5, 3, 0, 0, 0, 0, -1))
     assert not bench.tuner.restart_is_due(3 * HOUR)
-    bench.advise(preventive_restart=7200, on_trial=True)
+    bench.advise(preventive_restart=7200, hold_off=True)
     assert not bench.tuner.restart_is_due(3 * HOUR)
     bench.advise(preventive_restart=7200)
     assert bench.tuner.restart_is_due(3 * HOUR) and not bench.tuner.restart_is_due(HOUR)

@@ -22,6 +22,9 @@ BEATING = python("""
     sender = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
     while True:
         sender.sendto(b"READY=1\\nWATCHDOG=1", address)
+        if not os.path.exists("hung-once"):
+            open("hung-once", "w").close()
+            sender.sendto(b"WATCHDOG=trigger", address)
         time.sleep(0.01)
 """)
 
@@ -80,9 +83,9 @@ def test_a_hang_is_caught_at_the_fitted_timeout_which_then_stands_down(daemon):
     daemon.run("restart", "api")
     os.kill(pid := daemon.running("api"), signal.SIGSTOP)
 
-    assert daemon.failed("api")[0]["kind"] == "hang"
+    assert daemon.failed("api", 2)[1]["kind"] == "hang"
     daemon.running("api", other_than=pid)
-    assert wait_for(lambda: daemon.sql("SELECT silence FROM runs WHERE outcome = 'hang'"))[0][0] < 30
+    assert wait_for(lambda: daemon.sql("SELECT silence FROM runs WHERE silence > 0"))[0][0] < 30
     steps = wait_for(
         lambda: (rows := daemon.sql("SELECT after FROM policy_changes ORDER BY id"))[-1] == (120,) and rows
     )

@@ -99,6 +99,10 @@ def advise_hang_timeout(
         if seconds < configured
         else "no shorter timeout is both safe and allowed"
     )
+    if seconds < configured and in_force <= configured and not any(run.outcome == "hang" for run in runs):
+        # There is nothing to gain that could make up for even a small risk.
+        evidence = f"{longest}; {verdict}; not applied until it has hung once"
+        return Recommendation(seconds, evidence, True, 0.0, pauses.count, hold_off=True)
     return advice(seconds, f"{longest}; {verdict}", hang_rate * (in_force - seconds))
 
 

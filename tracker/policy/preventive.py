@@ -89,11 +89,11 @@ def advise_preventive_restart(
         )
         return none(f"restarts would save too little{limited if costs.failure > 2 * costs.planned else ''}")
 
-    on_trial = bool(in_force) and _trial_is_due(runs, leak, costs)
+    hold_off = bool(in_force) and _trial_is_due(runs, leak, costs)
     seen += f"; {saving:.0%} less downtime than without"
-    seen += "; this run is left alone, to see whether it still ages" if on_trial else ""
+    seen += "; this run is left alone, to see whether it still ages" if hold_off else ""
     saved = float((rates[0] if in_force else unaided) - rates[best]) * DAY
-    return Recommendation(float(limits[best]), seen, True, saved, len(runs), on_trial)
+    return Recommendation(float(limits[best]), seen, True, saved, len(runs), hold_off)
 
 
 def _best_case(runs: list[Run], stable_after: float, begun: bool) -> _Case:

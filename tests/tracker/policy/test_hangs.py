@@ -27,6 +27,11 @@ def test_a_regular_heartbeat_may_lose_two_beats():
     assert advice.downtime_saved == pytest.approx(30 - advice.seconds)
 
 
+def test_a_service_that_never_hung_is_put_at_no_risk():
+    assert timeout(REGULAR, [run(10 * DAY)]).hold_off
+    assert not timeout(REGULAR, CONFIRMED[:1]).hold_off
+
+
 def test_it_waits_a_week_and_a_day_of_each_release():
     assert not timeout(histogram(usual={1: 6 * DAY})).enough_data
     young = timeout(REGULAR, release=histogram(usual={1: 20 * HOUR}))

@@ -99,18 +99,18 @@ def test_restarts_that_work_do_not_talk_it_out_of_them():
 def test_a_run_is_left_alone_now_and_then_and_its_fate_decides():
     runs = WORN + [RESTART] * 300
 
-    assert not preventive(runs[:100], IN_FORCE).on_trial
-    assert preventive(runs, IN_FORCE).on_trial
+    assert not preventive(runs[:100], IN_FORCE).hold_off
+    assert preventive(runs, IN_FORCE).hold_off
     confirmed = preventive([*runs, run(DAY)], IN_FORCE)
-    assert confirmed.seconds and not confirmed.on_trial
+    assert confirmed.seconds and not confirmed.hold_off
     assert preventive([*runs, run(3 * DAY, None)], IN_FORCE).seconds is None
 
 
 def test_the_trial_comes_sooner_after_a_release_or_once_the_leak_has_gone():
-    assert preventive(WORN + [run(10 * HOUR, "preventive", release="2")] * 30, IN_FORCE).on_trial
+    assert preventive(WORN + [run(10 * HOUR, "preventive", release="2")] * 30, IN_FORCE).hold_off
     deaths = [leaking(age, "oom", age) for age in weibull(20, 5)]
-    assert not preventive(deaths + [leaking(10 * HOUR, "preventive")] * 3, IN_FORCE).on_trial
-    assert preventive(deaths + [leaking(10 * HOUR, "preventive", 100 * DAY)] * 3, IN_FORCE).on_trial
+    assert not preventive(deaths + [leaking(10 * HOUR, "preventive")] * 3, IN_FORCE).hold_off
+    assert preventive(deaths + [leaking(10 * HOUR, "preventive", 100 * DAY)] * 3, IN_FORCE).hold_off
 
 
 def test_a_long_calm_past_does_not_hide_faster_ageing():
