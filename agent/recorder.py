@@ -28,10 +28,6 @@ class Recorder:
         self._outage: tuple[str, float] | None = None
         self._undiagnosed: str | None = None
 
-    @property
-    def in_run(self) -> bool:
-        return self._began is not None
-
     def flush(self, until_ago: float = 0.0) -> None:
         amount = self.meter.take(self._take_cpu(), until_ago)
         if amount != _NOTHING:

@@ -120,7 +120,7 @@ def advice_table(facts: Facts) -> list[Table]:
     ]
     note = f"From the daemon's refit of {day_and_time(assessment.time)}."
     if advice.cure_rate is not None:
-        note += f" A restart cures about {advice.cure_rate:.0%} of failures."
+        note += f" The first restart cures about {advice.cure_rate:.0%} of outages."
     return [Table("Restart advice", ("Setting", "Advice", "Downtime saved", "Evidence"), rows, note=note)]
 
 
