@@ -1,9 +1,10 @@
 """Pool each service's failures and exposure over its hosts."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from multiprocessing.pool import ThreadPool
 
 import numpy as np
@@ -22,6 +23,8 @@ from .scope import Host, Scope, host_name
 _QUERIES_AT_ONCE = 4
 _FEWEST_TO_SUM = 20  # fewer hosts are read sooner one by one
 _SHORTEST_SILENCE = 120_000
+
+_Reading = Callable[[Sequence[Host]], list[Increases]]
 
 
 @dataclass(frozen=True)
@@ -154,16 +157,20 @@ def _measure(
         group = sum_together(queries, clock, hosts, timelines[hosts[0]])
         return [group] if group else []
 
-    def read(how: Callable[[Sequence[Host]], list[Increases]], lists: list[list[Host]]) -> list[Increases]:
+    def begin(how: _Reading, lists: list[list[Host]]) -> Iterator[Increases]:
         tasks = [batch for hosts in lists for batch in batches(hosts)]
-        return [group for found in workers.imap(partial(_in_halves, how), tasks) for group in found]
+        return chain.from_iterable(workers.imap(partial(_in_halves, how), tasks))
 
-    groups = read(together, [hosts for hosts in alike.values() if len(hosts) >= _FEWEST_TO_SUM])
-    rest = timelines.keys() - {host for group in groups for host in group.hosts}
-    return groups + read(partial(follow_singly, queries, clock), [list(rest)])
+    singly = partial(follow_singly, queries, clock)
+    crowds = [hosts for hosts in alike.values() if len(hosts) >= _FEWEST_TO_SUM]
+    crowded = set(chain.from_iterable(crowds))
+    loners = begin(singly, [list(timelines.keys() - crowded)])
+    summed = list(begin(together, crowds))
+    rest = begin(singly, [list(crowded.difference(*(group.hosts for group in summed)))])
+    return [*summed, *loners, *rest]
 
 
-def _in_halves(read: Callable[[Sequence[Host]], list[Increases]], hosts: Sequence[Host]) -> list[Increases]:
+def _in_halves(read: _Reading, hosts: Sequence[Host]) -> list[Increases]:
     try:
         return read(hosts)
     except Overload:

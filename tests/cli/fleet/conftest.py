@@ -1,6 +1,7 @@
 import gzip
 import json
 import ssl
+import sys
 import threading
 import urllib.request
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -88,6 +89,10 @@ class Proxy(ThreadingHTTPServer):
         self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         self._tls.load_cert_chain(cert, key)
         self.url = self.url.replace("http:", "https:")
+
+    def handle_error(self, request, client_address):
+        if not isinstance(sys.exception(), ConnectionError):  # a stopped command hangs up
+            super().handle_error(request, client_address)
 
     def get_request(self):
         client, address = super().get_request()
