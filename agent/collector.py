@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from ..config.settings import ServiceSettings
+from ..store.records import Channel
 from ..store.resuming import Saved
 from .drivers.base import Driver
 from .findings import Finding
@@ -33,11 +34,17 @@ class Subject(Protocol):
 
     def used(self, uses: int) -> None: ...
 
-    def passed(self) -> None:
-        """It has just shown that it works."""
+    def passed(self, channel: Channel = "probe") -> None:
+        """It has just shown that it works, which lifts a verdict that came by the same channel."""
+
+    def presume_well(self) -> None:
+        """Its probe can tell nothing, so for now it counts as a service without one."""
 
     def condemn(self, finding: Finding, silence: float = 0.0) -> None:
-        """Its process lives, but has failed, and has been of no use for `silence` seconds."""
+        """Its process lives, but has failed, and has been of no use for `silence` seconds.
+
+        Said again, it is no new failure, but another chance to restart a service that we had to leave.
+        """
 
 
 class Collector:

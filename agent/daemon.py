@@ -69,7 +69,7 @@ class Daemon:
     async def run(self) -> None:
         loop = self._host.loop
         for number in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(number, self._stop.set)
+            loop.add_signal_handler(number, self._begin_shutdown)
         loop.add_signal_handler(signal.SIGHUP, self._reload_soon)
         self._host.children.take_charge()
         self._host.record(c.AgentStarted(time.time()))
@@ -131,14 +131,20 @@ class Daemon:
         self._refits.configure(settings)
         return changes
 
+    def _begin_shutdown(self) -> None:
+        self._stop.set()
+        # At once: whoever signalled us may be signalling the services too, and those are no crashes.
+        if self._settings.on_shutdown == "stop":
+            self._roster.wind_down(self._roster.services, "shutdown", stop=True)
+
     async def _shut_down(self) -> None:
         notify("STOPPING=1")
         async with self._changing:
             self._control.close()
             leave = self._settings.on_shutdown == "leave" and not await self._host_is_going_down()
             log.info("stopping%s", ", and leaving the services running" if leave else "")
-            await self._refits.close()
-            await self._roster.retire(list(self._roster.services), "shutdown", stop=not leave)
+            retiring = self._roster.retire(list(self._roster.services), "shutdown", stop=not leave)
+            await asyncio.gather(retiring, self._refits.close())
             self._sampler.cancel()
             self._host.record(c.AgentSeen(time.time()))
 

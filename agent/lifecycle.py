@@ -9,7 +9,7 @@ from ..config.settings import RestartSettings
 from ..store.records import RestartReason
 
 _JITTER = 0.2
-_STABLE_AFTER = 10.0
+_LEAST_STABLE, _MOST_STABLE = 1.0, 10.0
 _KILL_AGAIN = 1.0
 
 
@@ -44,9 +44,8 @@ class Policy:
     @classmethod
     def of(cls, restart: RestartSettings, *, revives: bool = True) -> Self:
         """`revives` is False where we have no way to restart it, or someone else does."""
-        stable = (
-            min(_STABLE_AFTER, restart.backoff_max) if restart.stable_after is None else restart.stable_after
-        )
+        usual = min(max(_LEAST_STABLE, restart.backoff_max), _MOST_STABLE)
+        stable = usual if restart.stable_after is None else restart.stable_after
         return cls(
             restart.when if revives else "never",
             restart.backoff_initial,

@@ -10,6 +10,7 @@ from .system.procfs import read_file
 
 # One reading may catch a child between its fork and its exec.
 _SAMPLES_ABOVE = 2
+_RECOVERED = 0.9
 
 
 class MemoryCeiling(Collector):
@@ -25,14 +26,16 @@ class MemoryCeiling(Collector):
 
     def sample(self) -> None:
         limit, driver = self.service.settings.memory_limit, self.service.driver
-        if not limit or not self.service.up:
+        if not limit or not (used := driver.memory()):
             return
-        used = driver.memory() or 0
         if used > limit and len(pids := driver.pids()) > 1:
             # The cheap sum counts the pages that workers share once for each of them.
             used = sum(map(_proportional_size, pids))
             self.problem = None if used else "may not read its processes' memory maps"
         self._above = self._above + 1 if used > limit else 0
+        # Only well below it, so that a service which hovers at its limit is not a string of failures.
+        if 0 < used < _RECOVERED * limit:
+            self.service.passed("memory")
         if self._above >= _SAMPLES_ABOVE:
             message = f"uses {used / 2**20:.0f} MiB, above its memory_limit of {limit / 2**20:.0f} MiB"
             self.service.condemn(Finding("oom", "memory", message, exact_fingerprint("memory_limit")))

@@ -51,6 +51,8 @@ async def act(host: Host, services: Mapping[str, Service], request: Act) -> Repl
 
 
 def _objection(service: Service, action: str) -> str | None:
+    if service.retiring:
+        return "it is leaving the settings, or the daemon is stopping"
     at_ease = action == "start" and (service.held or service.lifecycle.state is State.RUNNING)
     if action != "stop" and not service.driver.can_launch and not at_ease:
         return "it is only watched; set its restart.command"

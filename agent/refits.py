@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 # -P keeps the working directory, which others may write to, off the import path.
 TRACKER = (sys.executable, "-P", "-m", "fieldwatch.tracker.refit")
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
+_FIRST_RETRY = 2.0
 _LARGEST_REPLY = 64 * 2**20
 
 
@@ -45,6 +46,8 @@ class Refits:
         self._task: asyncio.Task[None] | None = None
         self._debounce = Timer(self._start)
         self._debouncing = False
+        self._retry = Timer(self._refit_all_now)
+        self._retry_pause = _FIRST_RETRY
         self._pause, self._last_ended = _FIRST_PAUSE, -math.inf
 
     def configure(self, settings: Settings) -> None:
@@ -79,12 +82,17 @@ class Refits:
         self._scheduler.shutdown(wait=False)
         self._services = dict[str, Service]()
         self._debounce.cancel()
+        self._retry.cancel()
         if task := self._task:
             task.cancel()
             with suppress(asyncio.CancelledError):
                 await task
 
     async def _refit_all(self) -> None:
+        """A coroutine, or the scheduler would call it on another thread."""
+        self._refit_all_now()
+
+    def _refit_all_now(self) -> None:
         self._wanted.update(self._services)
         self._start()
 
@@ -116,8 +124,11 @@ class Refits:
             if problem != self.problem:
                 log.error("the refit failed, so the last estimates stay: %s", problem)
             self.errors, self.problem = self.errors + 1, problem
+            self._retry.set(self._retry_pause)
+            self._retry_pause = min(2 * self._retry_pause, self._interval)
         elif whole:
-            self.completed, self.problem = time.monotonic(), None
+            self.completed, self.problem, self._retry_pause = time.monotonic(), None, _FIRST_RETRY
+            self._retry.cancel()
         if self._wanted:
             self._pause = min(self._pause, self._interval / 1.5)
             self.bring_forward(self._wanted.pop())

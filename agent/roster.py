@@ -47,8 +47,13 @@ class Roster:
         news = {"added": added, "changed": changed, "removed": removed}
         return "; ".join(f"{verb} {', '.join(names)}" for verb, names in news.items() if names)
 
-    async def retire(self, names: Iterable[str], reason: Outcome, *, stop: bool) -> None:
-        await asyncio.gather(*[self._retire(self.services[name], reason, stop) for name in names])
+    def wind_down(self, names: Iterable[str], reason: Outcome, *, stop: bool) -> None:
+        for name in names:
+            self.services[name].wind_down(reason, stop=stop)
+
+    async def retire(self, names: list[str], reason: Outcome, *, stop: bool) -> None:
+        self.wind_down(names, reason, stop=stop)
+        await asyncio.gather(*[self._retire(self.services[name]) for name in names])
 
     def warn_of_strays(self) -> None:
         """We do not end what the settings no longer name: the wrong file may have been given."""
@@ -57,12 +62,12 @@ class Roster:
             if note and note.token and note.main and reread(note.main):
                 log.warning("%s left the settings, but still runs as process %d", path.name, note.main[0])
 
-    async def _retire(self, service: Service, reason: Outcome, stop: bool) -> None:
+    async def _retire(self, service: Service) -> None:
         try:
             async with asyncio.timeout(service.settings.restart.stop_timeout + _STOP_MARGIN):
-                await service.retire(reason, stop=stop)
+                await service.retire()
         except TimeoutError:
-            log.error("%s: some of its processes cannot be ended", service.name)
+            log.error("%s: left while still %s", service.name, service.lifecycle.state)
 
     async def _add(self, wanted: Mapping[str, ServiceSettings]) -> None:
         saved = self._read_saved(wanted) if wanted else {}

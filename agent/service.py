@@ -10,7 +10,7 @@ from ..config.durations import format_duration
 from ..config.settings import ServiceSettings
 from ..store import changes as c
 from ..store.assessments import Assessment
-from ..store.records import Outcome, RestartReason
+from ..store.records import Channel, Outcome, RestartReason
 from ..store.resuming import Saved
 from ..store.snapshot import ServiceSnapshot
 from .collector import Collector
@@ -21,25 +21,14 @@ from .host import Host, Timer
 from .lifecycle import Action, Lifecycle, Policy, State
 from .meter import Condition
 from .recorder import Recorder
+from .run import Run
 from .system.children import Exit
 from .tuning import Moment, Tuner
 
 log = logging.getLogger(__name__)
 
 _OFF_DUTY = (State.STOPPED, State.FINISHED)
-# A run's first and last memory readings show a leak. The last need not be fresher than this.
-_MEMORY_CHANGE = 0.01
-
-
-class Run:
-    def __init__(self, pid: int | None, born: float) -> None:
-        self.pid, self.born = pid, born
-        self.ready = False
-        self.well_at = born
-        self.memory: int | None = None
-        self.verdict: Finding | None = None
-        """Why it is of no use, though its process lives."""
-        self.silence = 0.0
+_PAUSE_AFTER_REFUSAL = 60.0
 
 
 class Service:
@@ -49,6 +38,7 @@ class Service:
         self.held = saved.held
         self.last_failure: Finding | None = None
         self.refusal: str | None = None
+        self._refused_until = 0.0
         self.driver = driver_for(host, self)
         self.tuner = Tuner(name, settings, saved, host.record, lambda: Moment(host.clock.now(), time.time()))
         self.lifecycle = Lifecycle(self._policy(), random.random)
@@ -60,7 +50,9 @@ class Service:
         self._memory: int | None = None
         self._stop_reason: Outcome = "operator"
         self._stopping_since = 0.0
-        self._retiring = False
+        self.retiring = False
+        self._revival: RestartReason | None = None
+        """Why the next run is a restart, if someone else starts it."""
         self._deadline = Timer(self._tick)
         self._at_rest = asyncio.Event()
 
@@ -75,8 +67,8 @@ class Service:
     def begin(self) -> None:
         """After `attach` and a scan of the processes."""
         now, lifecycle = self._now(), self.lifecycle
-        if lifecycle.state is not State.DOWN:
-            self._act(lifecycle.stop(now) if self.held else None)
+        if lifecycle.state is not State.DOWN or self.retiring:
+            self._act(None)
         elif self.driver.has_leftovers:
             action = lifecycle.start_afresh(now)
             self._act((lifecycle.stop(now) if self.held else None) or action)
@@ -87,14 +79,13 @@ class Service:
             self._act(lifecycle.start(now) if ours_to_start else None)
 
     def reconfigure(self, settings: ServiceSettings) -> None:
-        self.settings = settings
+        self.settings, self._refused_until = settings, 0.0
         self.recorder.incidents.window = settings.incident_window
         self.tuner.reconfigure(settings)
         self.lifecycle.policy = self._policy()
         self._note_release()
         self._collectors.configure(self._now() - self._run.born if self._run and self._is_running else None)
-        if not settings.probe:
-            self.passed()
+        self._lift_unwatched_verdicts()
         self.driver.reconfigure()
         if self.lifecycle.state is State.DOWN and self.lifecycle.policy.when != "never":
             self.start()
@@ -106,20 +97,20 @@ class Service:
         self.lifecycle.policy = self._policy()
 
     def sample(self) -> None:
-        if self._retiring and self._at_rest.is_set():
+        if self.retiring and self._at_rest.is_set():
             return
         self.driver.sample()
         self._memory = self.driver.memory() if self._run else None
         self._collectors.sample()
         self._act(None)
         self.recorder.flush()
+        self._restate()
         if not (run := self._run) or not self.up or not run.ready:
             return
         if self.lifecycle.is_stable(run.well_at if self.settings.probe else self._now()):
             self.recorder.run_is_stable()
-        if self._memory and abs(self._memory - (run.memory or 0)) > _MEMORY_CHANGE * self._memory:
-            run.memory = self._memory
-            self._host.record(c.MemorySeen(self.name, self._memory))
+        if self._memory:
+            run.note_memory(self._memory)
         if self.tuner.restart_is_due(self._now() - run.born) and self._may_restart():
             self.restart("preventive")
 
@@ -137,7 +128,7 @@ class Service:
         self.driver.keep_down()
 
     def restart(self, reason: RestartReason) -> None:
-        if self.held or self._retiring:
+        if self.held or self.retiring:
             return
         log.info("%s: restarting (%s)", self.name, reason)
         if reason != "failure":
@@ -149,11 +140,16 @@ class Service:
         """Wait out a start or a stop."""
         await self._at_rest.wait()
 
-    async def retire(self, reason: Outcome, *, stop: bool) -> None:
-        self._retiring = True
+    def wind_down(self, reason: Outcome, *, stop: bool) -> None:
+        """From here on it takes no orders."""
+        self.retiring = True
+        if stop and self.driver.owns_process:
+            self._stop(reason)
+
+    async def retire(self) -> None:
+        """After `wind_down`. A restart that is under way is finished, lest the service be left dead."""
         try:
-            if stop and self.driver.owns_process:
-                self._stop(reason)
+            if self.lifecycle.state is State.STOPPING:
                 await self.at_rest()
         finally:
             self._deadline.cancel()
@@ -166,6 +162,7 @@ class Service:
         """Safe to call from any thread."""
         run, state = self._run, self.lifecycle.state
         shown: str = state
+        backs_off = self.lifecycle.policy.when != "never"
         if run and state is State.RUNNING:
             shown = "failing" if run.verdict else "running" if run.ready else "starting"
         return ServiceSnapshot(
@@ -179,7 +176,7 @@ class Service:
             self._memory if run else None,
             0 if self.lifecycle.is_stable(time.monotonic()) else self.lifecycle.short_runs,
             {"process": self.driver.problem} | self._collectors.problems(),
-            self.tuner.in_force,
+            {key: value for key, value in self.tuner.in_force.items() if backs_off or "backoff" not in key},
             self._on_duty,
             self.settings.objective,
         )
@@ -191,15 +188,21 @@ class Service:
 
     def appeared(self, pid: int | None, age: float) -> None:
         log.info("%s: running%s", self.name, f" as process {pid}" if pid else "")
-        if not self.driver.owns_process:
-            self._hold(False)
-        self._run = Run(pid, self._now() - age)
-        self.recorder.run_began(pid, age)
+        self._hold(False)
+        if self._revival and not self.driver.counts_restarts:
+            self._host.record(c.Counted(self.name, "restarts", self._revival))
+        self._revival, self._refused_until = None, 0.0
+        self._run = Run(self._host, self.name, self.saved, self.recorder, pid, age)
         self.lifecycle.appeared()
         self._act(None)
         self._collectors.tell(lambda each: each.run_began(age))
-        if not self.settings.probe:
-            self.passed()
+        self._lift_unwatched_verdicts()
+
+    def resume_stopping(self) -> None:
+        if self.saved.held:
+            self.stop()
+        elif self.driver.can_launch:
+            self.restart("operator")
 
     def exited(self, finding: Finding) -> None:
         self._collectors.tell(lambda each: each.catch_up())
@@ -235,11 +238,12 @@ class Service:
 
     def refused(self, why: str) -> None:
         log.error("%s: %s", self.name, why)
-        self.refusal = why
+        self.refusal, self._refused_until = why, self._now() + _PAUSE_AFTER_REFUSAL
         self._hold(False)
         if run := self._run:
             self.lifecycle.appeared()
             self.lifecycle.became_ready(run.well_at)
+            run.let_verdict_stand()
             # As if it were new, so that only a probe that passes lifts a verdict.
             self._collectors.tell(lambda each: each.run_began(0.0))
         else:
@@ -277,34 +281,31 @@ class Service:
     def used(self, uses: int) -> None:
         self.recorder.meter.add_uses(uses)
 
-    def passed(self) -> None:
-        if not (run := self._run) or not self._is_running:
-            return
-        run.well_at = now = self._now()
-        if run.verdict and run.verdict.channel == "probe":
-            log.info("%s: works again", self.name)
-            run.verdict, run.silence = None, 0.0
-            self.recorder.incidents.close()
-            self.recorder.restored()
-        elif run.ready:
-            return
-        if not run.ready:
-            run.ready = True
-            self.lifecycle.became_ready(now)
-            self.recorder.run_is_ready()
-        self._act(None)
+    def passed(self, channel: Channel = "probe") -> None:
+        if self._run and self._is_running and self._run.acquit(channel):
+            self._act(None)
+        if channel == "probe" or not self.settings.probe:
+            self.presume_well()
+
+    def presume_well(self) -> None:
+        if self._run and self._is_running and self._run.seems_well():
+            self.lifecycle.became_ready(self._run.well_at)
+            self._act(None)
 
     def condemn(self, finding: Finding, silence: float = 0.0) -> None:
         self._collectors.tell(lambda each: each.catch_up())
-        if not (run := self._run) or not self.up:
+        if not (run := self._run) or not self._is_running:
             return
-        self._fail(finding, silence)
-        run.verdict, run.silence = finding, silence
+        if run.verdict is None:
+            self._fail(finding, silence)
+            run.verdict = finding
+            run.silence = silence
         self._stop_reason = "failure"
         if not self._may_restart():
+            run.let_verdict_stand()
             self._act(None)
         elif self.driver.revives:
-            self._act(self.lifecycle.ended(self._now(), failed=True, silence=silence))
+            self._act(self.lifecycle.ended(self._now(), failed=True, silence=run.silence))
         else:
             self.restart("failure")
 
@@ -343,7 +344,12 @@ class Service:
 
     def _may_restart(self) -> bool:
         allowed = self.driver.can_launch and self.settings.restart.when != "never"
-        return allowed and self.driver.objection(restarting=True) is None
+        return (
+            allowed
+            and self._now() >= self._refused_until
+            and not self.retiring
+            and self.driver.objection(restarting=True) is None
+        )
 
     def _expects(self, exit: Exit | None) -> bool:
         expected = self.settings.expected_exits
@@ -357,6 +363,21 @@ class Service:
             self.recorder.flush()
             self._host.record(c.Released(self.name, time.time(), self.settings.release, "settings"))
 
+    def _lift_unwatched_verdicts(self) -> None:
+        if not self.settings.memory_limit:
+            self.passed("memory")
+        if not self.settings.probe:
+            self.passed()
+
+    def _restate(self) -> None:
+        """A database that began anew, or could not be read at the start, lacks what we know."""
+        stored = self._host.writer.totals.get(self.name)
+        if stored and not self._host.writer.problem:
+            if stored.held != self.held:
+                self._host.record(c.Held(self.name, self.held))
+            if stored.release is None:
+                self._note_release()
+
     def _hold(self, held: bool) -> None:
         if held != self.held:
             self.held = held
@@ -364,7 +385,7 @@ class Service:
 
     def _stop(self, reason: Outcome) -> None:
         self._collectors.tell(lambda each: each.catch_up())
-        self._stop_reason = reason
+        self._stop_reason, self._revival = reason, None
         self.recorder.forget_outage()
         self._act(self.lifecycle.stop(self._now()))
 
@@ -379,14 +400,14 @@ class Service:
         unplanned, silence = self._is_running, self._run.silence if self._run else 0.0
         self._close_run(outcome if unplanned else self._stop_reason, exit)
         if unplanned:
-            self._stop_reason = "failure" if failed else "exit"
+            self._stop_reason = self._revival = "failure" if failed else "exit"
             self._act(self.lifecycle.ended(self._now(), failed=failed, silence=silence))
 
     def _close_run(self, outcome: Outcome, exit: Exit | None) -> None:
         if not (run := self._run):
             return
         stopping = 0.0 if self._is_running else self._now() - self._stopping_since
-        self.recorder.run_ended(run.verdict.kind if run.verdict else outcome, exit, run.silence, stopping)
+        run.end(outcome, exit, stopping)
         self._run = None
         self._collectors.tell(lambda each: each.run_ended())
 
@@ -407,6 +428,7 @@ class Service:
         else:
             self._at_rest.set()
         if action is Action.LAUNCH:
+            self._revival = None
             if lifecycle.reason:
                 self._host.record(c.Counted(self.name, "restarts", lifecycle.reason))
             self.driver.launch()

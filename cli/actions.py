@@ -9,8 +9,8 @@ from ..config.loading import load_settings
 from ..config.places import SettingsError
 from ..config.settings import Settings
 from ..store.requests import Act, Reload, Request
-from .common import BadInput, printable, read_settings, settings_option
-from .writes import ask
+from .common import BadInput, printable, settings_option
+from .writes import ask, settings_to_reach_daemon
 
 _MARGIN = 30.0
 service_argument = click.argument("service")
@@ -55,9 +55,9 @@ def reload(settings_path: Path) -> None:
 
 
 def _act(action: Literal["start", "stop", "restart"], service: str, settings_path: Path) -> None:
-    settings = read_settings(settings_path)
+    settings = settings_to_reach_daemon(settings_path)
     limits = [each.restart.stop_timeout + each.restart.start_timeout for each in settings.services.values()]
-    _send(settings, Act(action, service.encode(errors="replace").decode()), max(limits, default=0.0))
+    _send(settings, Act(action, service.encode(errors="replace").decode()), max(limits, default=600.0))
 
 
 def _send(settings: Settings, request: Request, may_take: float) -> None:

@@ -58,3 +58,5 @@ async def _run(path: Path, settings: Settings) -> None:
         daemon = Daemon(path, settings, files, writer, publisher)
         undo.callback(daemon.close)
         await daemon.run()
+    if writer.waiting:
+        raise click.ClickException(f"some changes were lost: {writer.problem}")

@@ -8,9 +8,9 @@ import msgspec
 from ..config.settings import Settings
 from ..store.requests import GetStatus
 from ..store.snapshot import ServiceSnapshot, Snapshot
-from .common import json_option, print_json, read_settings, reading, require_service, settings_option
+from .common import json_option, print_json, reading, require_service, settings_option
 from .status_text import print_overview, print_service, print_warnings
-from .writes import ask
+from .writes import ask, settings_to_reach_daemon
 
 
 @click.command("status")
@@ -19,7 +19,7 @@ from .writes import ask
 @settings_option
 def command(service: str | None, as_json: bool, settings_path: Path) -> None:
     """Show state, failures and MTTF; for one SERVICE, everything known."""
-    settings = read_settings(settings_path)
+    settings = settings_to_reach_daemon(settings_path)
     snapshot = current_snapshot(settings)
     if service is not None:
         if service not in [each.name for each in snapshot.services]:

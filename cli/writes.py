@@ -3,15 +3,17 @@
 import os
 import socket
 import time
+from pathlib import Path
 
 import click
 import msgspec
 
+from ..config.loading import salvage_database
 from ..config.settings import Settings
 from ..store.files import Locked, StateFiles, StoreError
-from ..store.requests import Reply, Request, Write
+from ..store.requests import GetStatus, Reply, Request, Write
 from ..store.sockets import socket_address
-from .common import BadInput
+from .common import BadInput, read_settings
 
 _PATIENCE = 30.0
 
@@ -45,6 +47,18 @@ def ask(settings: Settings, request: Request, patience: float = _PATIENCE) -> Re
     if reply.outcome == "failed":
         raise click.ClickException(reply.message)
     return reply
+
+
+def settings_to_reach_daemon(path: Path) -> Settings:
+    """A daemon that refused a bad file runs on, and must still take orders."""
+    try:
+        return read_settings(path)
+    except BadInput as error:
+        salvaged = salvage_database(path)
+        if salvaged is None or ask(salvaged, GetStatus()) is None:
+            raise
+        click.echo(f"Warning: the daemon runs on its old settings. {error.format_message()}", err=True)
+        return salvaged
 
 
 def submit(settings: Settings, request: Write) -> str:

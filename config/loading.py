@@ -5,6 +5,7 @@ import re
 import stat
 import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -55,6 +56,14 @@ def load_settings(path: Path, *, to_run: bool = False) -> Settings:
     except UnicodeDecodeError:
         raise SettingsError(f"{path}: is not UTF-8 text; save it as UTF-8") from None
     return parse_settings(text, path)
+
+
+def salvage_database(path: Path) -> Settings | None:
+    """Settings that hold only the database of a file with a mistake elsewhere."""
+    with suppress(OSError, ValueError, SettingsError):
+        line = re.search(r"(?m)^\s*database\s*=.*", path.read_text("utf-8-sig"))
+        return parse_settings(line[0].strip() if line else "", path)
+    return None
 
 
 def _require_roots_own(path: Path, found: os.stat_result) -> None:

@@ -190,3 +190,4 @@ _APPLIERS: dict[type[c.Change], Callable[[Database, Any], str | None]] = {
     c.Tuned: _tune,
     c.Unobserved: _note_gap,
 }
+KINDS_OF_CHANGE = tuple(_APPLIERS)

@@ -21,6 +21,7 @@ class StateFiles:
         # Resolved, so that two names for one database share one lock.
         self.database = database.resolve()
         self.socket = self._beside(".sock")
+        self.spill = self._beside(".waiting")
         self.runs = self._beside(".runs")
         self._group = group
 

@@ -16,6 +16,7 @@ from .files import StateFiles, StoreError
 from .library import Database
 from .records import Totals
 from .resuming import read_totals
+from .spill import spill, take_spilt
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +49,8 @@ class Writer:
             self._open()
         except (sqlite3.Error, OSError) as error:
             self._note_trouble(error)
+        for change in take_spilt(self._files.spill):
+            self._backlog.add(Entry(change))
         self._thread.start()
 
     @property
@@ -102,15 +105,27 @@ class Writer:
                 if not self._backlog:
                     break
                 entries = self._backlog.take()
-                self._in_flight = len(entries)
+                self._in_flight, last_try = len(entries), self._closing
             stored = self._store(entries)
             with self._wake:
                 self._in_flight = 0
                 if not stored:
                     self._backlog.put_back(entries)
+            if not stored and last_try:
+                self._spill()
+                break
             if not stored:
                 time.sleep(_RETRY_SECONDS)
         self._disconnect()
+
+    def _spill(self) -> None:
+        entries = self._backlog.take()
+        try:
+            spill(self._files.spill, [entry.change for entry in entries])
+        except OSError:
+            self._backlog.put_back(entries)
+        else:
+            log.warning("%d changes wait in %s for the next daemon", len(entries), self._files.spill)
 
     def _store(self, entries: list[Entry]) -> bool:
         try:

@@ -41,6 +41,9 @@ class Listener(Protocol):
     def cleared(self) -> None:
         """The answer to `terminate`: nothing of the run is left."""
 
+    def resume_stopping(self) -> None:
+        """During `attach`, after `appeared`: the last daemon had begun to end this run."""
+
     def restart(self, reason: RestartReason) -> None: ...
 
     def report(self, finding: Finding, *, observed: bool = True) -> None: ...
@@ -49,8 +52,8 @@ class Listener(Protocol):
 class Driver(ABC):
     owns_process = False
     """Whether the service stops when the daemon stops, or when it leaves the settings."""
-    may_kill = True
-    """Whether it is for us to lose patience with a stop."""
+    counts_restarts = False
+    """Whether it counts the restarts that others make."""
 
     def __init__(self, host: Host, service: Listener) -> None:
         self.host, self.service = host, service
@@ -65,6 +68,11 @@ class Driver(ABC):
 
     @property
     def can_launch(self) -> bool:
+        return True
+
+    @property
+    def may_kill(self) -> bool:
+        """Whether it is for us to lose patience with a stop."""
         return True
 
     @property

@@ -55,15 +55,16 @@ class ProcessDriver(Driver):
         self._sweep()
 
     def close(self) -> None:
-        self._end_sweep()
-
-    def _end_sweep(self) -> None:
-        self._sweeper.cancel()
-        self._sweep_pause = None
+        self._stop_sweeping()
         self._let_go()
 
+    def _stop_sweeping(self) -> None:
+        self._sweeper.cancel()
+        self._sweep_pause = None
+
     def _cleared(self) -> None:
-        self._end_sweep()
+        self._stop_sweeping()
+        self._let_go()
         self.service.cleared()
 
     def _follow(self, tree: Tree, main: Process | None) -> None:

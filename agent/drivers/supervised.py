@@ -41,12 +41,12 @@ class Supervised(ProcessDriver):
         if main:
             self.service.appeared(main.pid, main.age)
             if note.stopping:
-                self.service.restart("operator")
+                self.service.resume_stopping()
             else:
                 self.reconfigure()
 
     def reconfigure(self) -> None:
-        if self._note.token and self._note.launch != self._launch_digest():
+        if self._note.token and not {*self._note.launch.split()} & {*self._launch_digest().split()}:
             self.service.restart("reload")
 
     def sample(self) -> None:
@@ -101,5 +101,7 @@ class Supervised(ProcessDriver):
         settings = self.service.settings
         beats = bool(settings.probe and settings.probe.heartbeat)
         parts = settings.command, sorted(settings.env.items()), settings.user, beats, settings.report_socket
-        places = [path and os.path.realpath(path) for path in (settings.directory, settings.output)]
-        return hashlib.sha256(repr((parts, places)).encode()).hexdigest()[:32]
+        paths = [str(path) for path in (settings.directory, settings.output) if path]
+        # Either may agree: repointing a link changes no setting, and nor does another way to the same place.
+        spellings = paths, list(map(os.path.realpath, paths))
+        return " ".join(hashlib.sha256(repr((parts, each)).encode()).hexdigest()[:32] for each in spellings)

@@ -10,14 +10,16 @@ from ..system.signals import send
 from ..system.tree import Tree
 from .base import Listener
 from .finders import Found, MatchFinder, PidfileFinder
-from .launching import launch_failure, output_options, process_options
+from .launching import launch_failure
 from .processes import ProcessDriver
+from .restart_command import LAUNCHER_AGE, NOTED_AS, RestartCommand
 from .run_file import RunFile, RunNote
 
 log = logging.getLogger(__name__)
 
 _QUICKEST_LOOK = 0.05
-_LAUNCHER_AGE = 2.0
+# A scan of /proc misses a process that forks and exits meanwhile, which a daemonizing one does twice.
+_SCANS_FOR_AN_HEIR = 3
 
 
 class Watched(ProcessDriver):
@@ -25,24 +27,31 @@ class Watched(ProcessDriver):
         super().__init__(host, service)
         self._file = RunFile(host.files.runs, service.name)
         self._note = self._file.read() or RunNote()
+        known = None if self._note.launch == NOTED_AS else self._note.main
         pidfile, pattern = service.settings.pidfile, service.settings.match
-        self._finder = (
-            PidfileFinder(pidfile, self._note.main) if pidfile else MatchFinder(pattern or "", host)
-        )
+        self._finder = PidfileFinder(pidfile, known) if pidfile else MatchFinder(pattern or "", host)
         self._may_signal = True
         self._session = 0
         self._rival: Identity | None = None
+        self._main_is_command = False
         self._remains: set[Identity] = set()
         """Of the last run. Its orphaned workers may match, but are not the service come back."""
         self._changed_at = time.monotonic()
         self._looker = Timer(self._look_between_samples)
         self._launching = False
-        self._command: int | None = None
+        self._command: RestartCommand | None = None
+        """From its start until the service has appeared, or has failed to."""
         self._launch_timer = Timer(self._launch_timed_out)
+        self._put_off: bool | None = None
+        """The `restarting` of a `terminate` that waits for the command's outcome."""
 
     @property
     def can_launch(self) -> bool:
         return self.service.settings.restart.command is not None
+
+    @property
+    def may_kill(self) -> bool:
+        return self._command is None
 
     def objection(self, *, restarting: bool) -> str | None:
         found = self._find()
@@ -53,11 +62,13 @@ class Watched(ProcessDriver):
         return None
 
     def attach(self) -> None:
-        interrupted = self._note.main if self._note.stopping else None
+        note = self._note
+        if note.launch == NOTED_AS and note.main and reread(note.main):
+            self._await_outcome(RestartCommand(self.host, note.main))
         self._look()
         self._looker.set(_QUICKEST_LOOK)
-        if self.main and self.main.identity == interrupted and self.can_launch:
-            self.service.restart("operator")
+        if self.main and note.stopping and self.main.identity == note.main:
+            self.service.resume_stopping()
 
     def sample(self) -> None:
         super().sample()
@@ -65,22 +76,31 @@ class Watched(ProcessDriver):
 
     def launch(self) -> None:
         self._launching = True
-        self._launch_timer.set(self.service.settings.restart.start_timeout)
-        self._changed_at = time.monotonic()
-        self._look_between_samples()
+        if self._command is None:
+            self._launch_timer.set(self.service.settings.restart.start_timeout)
+        self._look_closely()
 
     def terminate(self, *, restarting: bool) -> None:
+        if self._command and not self.main:
+            self._put_off = restarting
+            return
         self._end_launch()
         if self.main and not self._can_signal(self.main):
+            if not restarting:
+                self.service.refused(f"we may not signal process {self.main.pid}")
+                return
             # The restart command may have rights that we lack.
-            self._remains.add(self.main.identity)
-            self._let_go()
-            self.service.released("operator")
+            if not self._run_command():
+                return
         elif self.main:
             self._file.write(RunNote(main=self.main.identity, stopping=True))
         elif not restarting:
             self._let_go()
         super().terminate(restarting=restarting)
+
+    def keep_down(self) -> None:
+        if self._put_off:
+            self._put_off = False
 
     def close(self) -> None:
         self._looker.cancel()
@@ -92,6 +112,8 @@ class Watched(ProcessDriver):
         self._looker.set(_QUICKEST_LOOK)
         super()._cleared()
 
+    # Finding it
+
     def _find(self) -> Found:
         found = self._finder.find(self.main, self._remains)
         self.doubtful = found.doubtful
@@ -101,15 +123,21 @@ class Watched(ProcessDriver):
     def _look(self) -> None:
         if self._sweep_pause is not None:
             return
-        found = self._find()
+        found, command = self._find(), self._command
         if self.main:
             self._rival = found.process.identity if found.process else None
-        elif found.process and not found.too_young:
-            self._take(found.process, found.may_signal)
         elif found.too_young:
             self._looker.set(_QUICKEST_LOOK)
-        elif self._launching and self._command is None and not found.doubtful:
+        elif found.process:
+            # A command that stops and then starts may yet end a process that someone else started.
+            if not command or not command.running or command.holds(found.process):
+                self._take(found.process, found.may_signal)
+        elif self._launching and not command and not found.doubtful:
             self._run_command()
+
+    def _look_closely(self) -> None:
+        self._changed_at = time.monotonic()
+        self._look_between_samples()
 
     def _look_between_samples(self) -> None:
         """Soon after a change, samples are too far apart for a quick return or a short run's CPU time."""
@@ -122,9 +150,11 @@ class Watched(ProcessDriver):
             self._look()
 
     def _take(self, process: Process, may_signal: bool) -> None:
+        self._main_is_command = self._command is not None and self._command.holds(process)
+        unwanted = self._put_off is False
         self._end_launch()
         if self.can_launch and not may_signal:
-            message = "%s: process %d gets no signal from us: whoever controls the pidfile could not signal it"
+            message = "%s: process %d gets no signal: whoever controls the pidfile could not signal it"
             log.warning(message, self.service.name, process.pid)
         self._may_signal, self._session = may_signal, process.session
         self._remains = {identity for identity in self._remains if reread(identity)}
@@ -132,27 +162,44 @@ class Watched(ProcessDriver):
         self._file.write(RunNote(main=process.identity))
         self._changed_at = time.monotonic() - process.age
         self._looker.set(0)
-        self.service.appeared(process.pid, process.age)
+        if not unwanted or not self._can_signal(process):
+            self.service.appeared(process.pid, process.age)
+        if unwanted:
+            self.terminate(restarting=False)
+
+    # Its end
 
     def _main_ended(self, exit: Exit) -> None:
         if self.main is None or self.tree is None:
             return
-        self._look_at_tree()
-        family = {member.identity for member in self.tree.living()}
-        if exit.code == 0 and self._sweep_pause is None:
-            heir = self._finder.find(None, self._remains | {self.main.identity})
-            expected = heir.process and heir.process.identity in {*family, self._rival}
-            # It daemonized, or passed its work to a new master, as nginx does in an upgrade.
-            if heir.process and (expected or self._was_launcher(self.main, heir.process)):
-                self.service.released("handover")
-                self._take(heir.process, heir.may_signal)
-                return
+        heir = self._heir(self.main, exit) if self._sweep_pause is None else Found()
+        if heir.process:
+            self.service.released("handover")
+            self._take(heir.process, heir.may_signal)
+            return
         if isinstance(self._finder, MatchFinder):
-            self._remains |= family
+            self._remains |= self._family()
         super()._main_ended(exit)
 
-    def _was_launcher(self, main: Process, heir: Process) -> bool:
-        return main.age < _LAUNCHER_AGE and heir.session != main.session and heir.parent != main.parent
+    def _heir(self, main: Process, exit: Exit) -> Found:
+        """It daemonized, or passed its work to a new master, as nginx does in an upgrade."""
+        young = main.age < LAUNCHER_AGE
+        if exit.code != 0 and not (young and exit.code is None and exit.signal is None):
+            return Found()
+        for _ in range(_SCANS_FOR_AN_HEIR):
+            self.host.command_lines.forget()
+            found = self._finder.find(None, self._remains | {main.identity})
+            if heir := found.process:
+                detached = heir.session == main.pid or (
+                    heir.session != main.session and heir.parent != main.parent
+                )
+                expected = heir.identity in {*self._family(), self._rival}
+                return found if expected or self._main_is_command or (young and detached) else Found()
+        return Found()
+
+    def _family(self) -> set[Identity]:
+        self._look_at_tree()
+        return {member.identity for member in super()._targets()}
 
     def _targets(self) -> list[Process]:
         # Other sessions below a watched service, such as logins below sshd, are not ours to end.
@@ -161,7 +208,7 @@ class Watched(ProcessDriver):
             if self.main and member.identity == self.main.identity:
                 self._session = member.session  # It may have detached since we found it.
         mine = [member for member in members if member.session == self._session]
-        if not self._may_signal or self._finder.find(self.main, self._remains).doubtful:
+        if self._command or not self._may_signal or self._finder.find(self.main, self._remains).doubtful:
             return []
         heir = None if self.main else self._finder.find(None, self._remains).process
         return [] if heir and heir.pid in self.pids() else mine
@@ -169,55 +216,56 @@ class Watched(ProcessDriver):
     def _can_signal(self, process: Process) -> bool:
         return self._may_signal and send(process.identity, 0)
 
-    def _run_command(self) -> None:
-        settings = self.service.settings
-        command = settings.restart.command
-        if command is None:
-            self._fail("its restart.command was removed")
-            return
+    # Its restart command
+
+    def _run_command(self) -> bool:
         try:
-            options = process_options(settings, self.service.environment())
-            with output_options(settings) as (output, _):
-                self._command = self.host.children.spawn_helper(
-                    command, self._command_ended, before_exec=lambda: None, **options, **output
-                )
+            self._await_outcome(RestartCommand.run(self.host, self.service, self._file, self._command_ended))
         except OSError as error:
             self._fail(error)
+            return False
+        return True
+
+    def _await_outcome(self, command: RestartCommand) -> None:
+        self._command = command
+        self._launch_timer.set(self.service.settings.restart.start_timeout)
 
     def _command_ended(self, exit: Exit) -> None:
-        if not self._launching:
+        if self._command is None:
             return
-        found = self._find()
-        if exit.code != 0 and not found.process:
+        self.host.command_lines.forget()
+        old = self.main and reread(self.main.identity)
+        if exit.code != 0 and (old.alive if old else not self._find().process):
             self._fail(f"restart.command {exit}")
         else:
-            self._changed_at = time.monotonic()
-            self._look_between_samples()
+            self._look_closely()
 
     def _launch_timed_out(self) -> None:
-        command = self._command
-        still_running = command in self.host.census.helpers
-        # A command that never returns may have become the service.
-        self.host.census.helpers.discard(command or 0)
         self._remains.clear()
-        found = self._find()
+        found = Found() if self.main else self._find()
         if found.process:
             self._take(found.process, found.may_signal)
         elif found.doubtful:
             self._launch_timer.set(self.service.settings.restart.start_timeout)
         else:
-            if command and still_running:
-                self.host.census.helpers.add(command)
-                self.host.children.kill_helper(command)
-            self._fail("no process appeared within restart.start_timeout")
+            if self._command:
+                self._command.kill()
+            self._fail("no new process appeared within restart.start_timeout")
 
     def _fail(self, cause: OSError | str) -> None:
+        failure, put_off = launch_failure(self.service.name, cause), self._put_off
         self._end_launch()
-        self.service.launch_failed(launch_failure(self.service.name, cause))
+        if self.main:
+            # The old process, which only the command could have ended, lives on.
+            self._stop_sweeping()
+            self.service.refused(failure.message)
+        elif put_off is not None:
+            self.terminate(restarting=put_off)
+        else:
+            self.service.launch_failed(failure)
 
     def _end_launch(self) -> None:
         self._launch_timer.cancel()
-        if self._command is not None and self._command in self.host.census.helpers:
-            self.host.census.helpers.discard(self._command)
-            self.host.children.waiters.pop(self._command, None)
-        self._launching, self._command = False, None
+        if self._command:
+            self._command.forget()
+        self._launching, self._command, self._put_off = False, None, None

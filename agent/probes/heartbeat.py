@@ -132,7 +132,6 @@ class HeartbeatWatch(HealthWatch):
         elif self._was_held_up() or host_is_thrashing():
             self.excuse()
         else:
-            self._timer.cancel()
             silence = self.host.clock.now() - self._opened
             # A gap that ends after a verdict is a hang, and no measure of healthy running.
             self._last_beat = None

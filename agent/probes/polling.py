@@ -15,6 +15,7 @@ from .watch import TOLERATED_LATENESS, HealthWatch
 log = logging.getLogger(__name__)
 
 _QUICKEST = 0.05
+_TOO_BUSY = Inconclusive("the host is too busy for a miss to mean anything")
 
 
 def misses_allowed(hang_timeout: float, interval: float, timeout: float) -> int:
@@ -58,7 +59,9 @@ class PollingWatch(HealthWatch):
                 self.passed()
             elif isinstance(outcome, Inconclusive):
                 misses.clear()
-            elif self.service.up:
+                if outcome is not _TOO_BUSY:
+                    self.service.presume_well()
+            else:
                 misses.append(sent)
                 self._judge(outcome, misses)
             pause = max(_QUICKEST, (sent - began) / 4) if hurried and not self.ready else math.inf
@@ -74,6 +77,7 @@ class PollingWatch(HealthWatch):
         spanned = self.ready or silence >= (allowed - 1) * interval
         if len(misses) >= allowed and spanned and self.grace_left <= 0:
             self.condemn(f"{len(misses)} probes in a row failed: {miss}", silence, miss.detail)
+            misses.clear()
 
     async def _attempt(self) -> Miss | Inconclusive | None:
         clock, timeout = self.host.clock, self.settings.timeout
@@ -95,7 +99,7 @@ class PollingWatch(HealthWatch):
         if isinstance(outcome, Miss) and (
             clock.lost - lost > TOLERATED_LATENESS * timeout or host_is_thrashing()
         ):
-            outcome = Inconclusive("the host is too busy for a miss to mean anything")
+            outcome = _TOO_BUSY
         problem = str(outcome) if isinstance(outcome, Inconclusive) else None
         if problem and problem != self.problem:
             log.warning("%s: the probe gives no verdict: %s", self.service.name, problem)

@@ -43,7 +43,8 @@ class HealthWatch(Collector):
         self.ready = False
         self.grant_grace(self.settings.startup - age)
         if age >= self.settings.startup:
-            self.passed()
+            self.ready = True
+            self.service.presume_well()
 
     def grant_grace(self, seconds: float) -> None:
         self._grace_ends = self._waking_time() + seconds

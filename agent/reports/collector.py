@@ -82,6 +82,8 @@ class ReportSocket(Collector):
     def _excuse(self) -> None:
         if watch := self._watch:
             watch.excuse()
+            if self.problem:
+                self.service.presume_well()
 
     def _show(self, problem: str | None) -> None:
         if problem and problem != self.problem:

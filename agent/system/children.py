@@ -2,6 +2,7 @@
 
 import asyncio
 import ctypes
+import logging
 import os
 import resource
 import signal
@@ -14,6 +15,8 @@ from typing import Any, Self
 from .census import Census
 from .procfs import read_process
 from .signals import signal_name
+
+log = logging.getLogger(__name__)
 
 _SET_CHILD_SUBREAPER = 36
 
@@ -43,6 +46,7 @@ class Children:
         self.waiters: dict[int, Callable[[Exit], None]] = {}
         """Whom to tell when a PID is reaped here. Orphans come to us, so it need not be our own child."""
         self._census = census
+        self._reap_is_due = False
         self._file_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
 
     def take_charge(self) -> None:
@@ -50,7 +54,7 @@ class Children:
         ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (self._file_limit[1], self._file_limit[1]))
-        asyncio.get_running_loop().add_signal_handler(signal.SIGCHLD, self.reap)
+        asyncio.get_running_loop().add_signal_handler(signal.SIGCHLD, self._reap_soon)
 
     def spawn(
         self,
@@ -82,19 +86,37 @@ class Children:
         return child.pid
 
     def reap(self) -> None:
+        """Waiters come after the reaping: what they start may end at once, and must wait its turn."""
+        self._reap_is_due = False
+        ended: list[tuple[Callable[[Exit], None], int]] = []
         while pid := _next_zombie():
-            zombie = None
-            with suppress(OSError):
-                zombie = None if pid in self._census.helpers else read_process(pid)
-            _, status, usage = os.wait4(pid, 0)
-            self._census.helpers.discard(pid)
-            if zombie:
-                # Ticks are too coarse for a run of a few milliseconds.
-                used = usage.ru_utime + usage.ru_stime
-                with suppress(OSError):
-                    self._census.bury(zombie._replace(cpu=used - zombie.reaped_cpu))
+            status = self._bury(pid)
             if waiter := self.waiters.pop(pid, None):
+                ended.append((waiter, status))
+        for waiter, status in ended:
+            try:
                 waiter(Exit.from_status(status))
+            except Exception:
+                log.exception("cannot follow up an exit")
+
+    def _reap_soon(self) -> None:
+        # Once for all the signals of one turn of the loop, or each restart would multiply the next turn's.
+        if not self._reap_is_due:
+            self._reap_is_due = True
+            asyncio.get_running_loop().call_soon(self.reap)
+
+    def _bury(self, pid: int) -> int:
+        zombie = None
+        with suppress(OSError):
+            zombie = None if pid in self._census.helpers else read_process(pid)
+        _, status, usage = os.wait4(pid, 0)
+        self._census.helpers.discard(pid)
+        if zombie:
+            # Ticks are too coarse for a run of a few milliseconds.
+            used = usage.ru_utime + usage.ru_stime
+            with suppress(OSError):
+                self._census.bury(zombie._replace(cpu=used - zombie.reaped_cpu))
+        return status
 
     def spawn_helper(self, command: Sequence[str], on_exit: Callable[[Exit], None], **options: Any) -> int:
         """Like `spawn`, for a process that must never be taken for a service."""

@@ -14,6 +14,10 @@ class CommandLines:
         self._by_text: dict[str, list[int]] = {}
         self._read_at = self._read_all_at = -_FRESH
 
+    def forget(self) -> None:
+        """Have the next call look again, however recent the last was."""
+        self._read_at = self._read_all_at = -_FRESH
+
     def by_text(self, *, thorough: bool) -> dict[str, list[int]]:
         """Unless `thorough`, a process that has been there for a while is taken to keep its title."""
         now = time.monotonic()

@@ -179,3 +179,38 @@ def test_as_pid_1_it_reaps_orphans_and_stops_on_sigterm(daemon):
     init.terminate()
 
     assert daemon.process.wait(60) == 0 and daemon.failures() == []
+
+
+def test_repointing_a_link_is_no_change_of_settings(daemon):
+    link, service = daemon.folder / "current", SLEEPER | {"directory": "current"}
+    link.symlink_to("/")
+    pid = daemon.start({"api": service}).running("api")
+    link.unlink()
+    link.symlink_to(daemon.folder)
+
+    daemon.configure({"api": service | {"release": "2"}}).run("reload")
+
+    assert daemon.running("api") == pid
+
+
+def test_a_service_on_its_way_out_of_the_settings_cannot_be_started(daemon):
+    stubborn = {
+        "command": ["sh", "-c", "trap '' TERM; touch ready; sleep 1000"],
+        "restart": {"stop_timeout": "1h"},
+    }
+    daemon.start({"api": SLEEPER, "slow": stubborn})
+    wait_for((daemon.folder / "ready").exists)
+
+    daemon.configure({}).process.send_signal(signal.SIGHUP)
+    daemon.reaches("api", "stopped")
+
+    assert "leaving the settings" in daemon.run("start", "api", status=2)
+
+
+def test_a_broken_settings_file_does_not_lock_the_operator_out(daemon):
+    daemon.start({"api": SLEEPER}).settings.write_text("[oops")
+
+    assert "runs on its old settings" in daemon.run("status")
+    assert "api is stopped" in daemon.run("stop", "api")
+    daemon.stop()
+    assert "not valid TOML" in daemon.run("status", status=2)

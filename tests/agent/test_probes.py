@@ -180,3 +180,55 @@ def test_the_memory_ceiling_restarts_a_leak_but_not_workers_that_share_their_pag
 
     assert failure["kind"] == "oom" and "above its memory_limit of 70 MiB" in failure["message"]
     assert daemon.failures("shared") == []
+
+
+def test_one_hang_stays_one_through_a_reload_and_a_new_daemon_and_is_cured_once_we_may(daemon):
+    child = daemon.processes.start(["sleep", "1000"])
+    (daemon.folder / "pid").write_text(str(child.pid))
+    probe = {"exec": ["test", "!", "-e", "hung"], "interval": "50ms", "timeout": "20s", "startup": "0s"}
+    service = {"pidfile": "pid", "probe": probe}
+    daemon.start({"api": service}).running("api")
+    (daemon.folder / "hung").touch()
+    daemon.reaches("api", "failing")
+
+    daemon.configure({"api": service | {"probe": probe | {"failures": 2}}}).run("reload")
+    daemon.samples(5)
+    daemon.stop()
+    assert daemon.start().service("api").state == "failing"
+    daemon.samples(5)
+    cure = {"command": ["sh", "-c", "rm hung; setsid sleep 1000 & echo $! > pid"]}
+    daemon.configure({"api": service | {"restart": cure}}).run("reload")
+
+    daemon.running("api", other_than=child.pid)
+    assert [each["kind"] for each in daemon.failures()] == ["hang"]
+
+
+def test_a_probe_that_cannot_be_made_hides_no_error_and_makes_no_downtime(daemon):
+    service = {"command": ["sleep", "1000"], "probe": {"exec": ["./no"], "interval": "100ms"}}
+    daemon.start({"api": service | {"logs": [{"path": "log"}], "incident_window": "200ms"}}).running("api")
+
+    for count in (1, 2, 3):
+        with (daemon.folder / "log").open("a") as log:
+            log.write("ERROR it broke\n")
+        wait_for(lambda count=count: daemon.metric("failures_total", "api", kind="error") == count)
+
+    wait_for(lambda: daemon.metric("availability_ratio", "api") > 0.8)
+
+
+def test_a_service_that_comes_back_below_its_memory_limit_is_up_again(daemon):
+    source = """
+        import os, time
+        held = b"x" * 80 * 2**20
+        while not os.path.exists("free"): time.sleep(0.02)
+        del held
+        time.sleep(1000)
+    """
+    child = daemon.processes.start(python(source), cwd=daemon.folder)
+    (daemon.folder / "pid").write_text(str(child.pid))
+    daemon.start({"api": {"pidfile": "pid", "memory_limit": "50MiB"}}).reaches("api", "failing")
+
+    (daemon.folder / "free").touch()
+    daemon.running("api")
+    child.kill()
+
+    assert [each["kind"] for each in daemon.failed("api", 2)] == ["oom", "crash"]

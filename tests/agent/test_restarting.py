@@ -4,6 +4,7 @@ import os
 import pwd
 import signal
 import socket
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -216,3 +217,26 @@ def test_a_start_that_fails_says_why(daemon):
 
     assert "cannot start ./missing" in daemon.run("start", "api", status=1)
     assert "did you mean api?" in daemon.run("restart", "apy", status=2)
+
+
+def test_many_tight_crash_loops_do_not_starve_the_daemon(daemon):
+    loop = {
+        "command": ["false"],
+        "restart": {"backoff_initial": "1ms", "backoff_max": "1ms", "stable_after": "0s"},
+    }
+    daemon.start({f"loop{number}": loop for number in range(10)})
+
+    wait_for(lambda: daemon.metric("failures_total") >= 200)
+
+    daemon.stop()
+
+
+def test_a_sigterm_to_the_daemon_and_then_its_services_is_no_crash(daemon):
+    daemon.start(dict.fromkeys("abc", SLEEPER))
+    pids = [daemon.running(name) for name in "abc"]
+
+    for pid in (daemon.process.pid, *pids):
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGTERM)
+
+    assert daemon.process.wait(60) == 0 and daemon.failures() == []

@@ -256,3 +256,35 @@ def test_a_read_only_database(unprivileged):
     rides_out_the_trouble(
         daemon, lambda: [path.chmod(0o600) for path in daemon.database.parent.glob("*.db*") if path.is_file()]
     )
+
+
+def test_failures_that_wait_at_a_shutdown_are_stored_by_the_next_daemon(daemon):
+    daemon.start({"api": SLEEPER})
+    with closing(sqlite3.connect(daemon.database, timeout=30)) as intruder:
+        intruder.execute("BEGIN IMMEDIATE")
+        crash(daemon, 2)
+        daemon.stop()
+
+    for _ in range(2):
+        assert daemon.start().metric("failures_total", "api") == 2
+        daemon.stop()
+
+
+def test_a_refit_that_failed_under_a_lock_is_tried_again(daemon):
+    daemon.start({"api": SLEEPER})
+    with closing(sqlite3.connect(daemon.database, timeout=30)) as intruder:
+        intruder.execute("BEGIN IMMEDIATE")
+        crash(daemon, 1)
+        wait_for(lambda: daemon.metric("agent_refit_errors_total"))
+
+    wait_for(lambda: daemon.metric("mttf_seconds", "api") and not daemon.snapshot().agent.refit_problem)
+
+
+def test_a_new_record_gets_the_release_and_the_holds_again(daemon):
+    daemon.start({"api": SLEEPER | {"release": "1.4"}, "off": SLEEPER}).run("stop", "off")
+
+    daemon.database.unlink()
+
+    query = "SELECT release, held FROM services ORDER BY name"
+    wait_for(lambda: daemon.database.exists() and daemon.samples() is None)
+    wait_for(lambda: daemon.sql(query) == [("1.4", 0), (None, 1)])

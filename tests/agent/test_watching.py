@@ -233,3 +233,35 @@ def test_another_users_pidfile_cannot_aim_our_signals_at_roots_process(daemon):
     wait_for((daemon.folder / "restarted").exists)
 
     assert victim.poll() is None
+
+
+@pytest.mark.parametrize("pause", [0, 0.003, 0.2])
+def test_a_service_that_daemonizes_after_we_found_it_has_not_failed(daemon, processes, tag, pause):
+    source = """
+        import os, sys, time
+        while not os.path.exists("go"): time.sleep(0.02)
+        os.fork() and os._exit(0)
+        os.setsid(); time.sleep(float(sys.argv[2]))
+        os.fork() and os._exit(0)
+        open("final", "w").write(str(os.getpid()))
+        time.sleep(1000)
+    """
+    daemon.start({"api": {"match": tag}})
+    launcher, final = processes.start(python(source, tag, pause), cwd=daemon.folder), daemon.folder / "final"
+    assert daemon.running("api") == launcher.pid
+
+    (daemon.folder / "go").touch()
+
+    wait_for(lambda: final.exists() and final.read_text() == str(daemon.service("api").pid))
+    daemon.samples()
+    assert daemon.failures() == []
+
+
+def test_a_replacement_by_someone_else_counts_as_a_restart(daemon):
+    first = with_pidfile(daemon)
+    daemon.start({"api": {"pidfile": "api.pid"}}).running("api")
+
+    first.kill()
+    with_pidfile(daemon)
+
+    wait_for(lambda: daemon.metric("restarts_total", "api", reason="failure") == 1)

@@ -26,7 +26,7 @@ _links: dict[Host, Link] = {}
 
 
 class Unit(Driver):
-    may_kill = False
+    counts_restarts = True
 
     def __init__(self, host: Host, service: Listener) -> None:
         super().__init__(host, service)
@@ -54,6 +54,10 @@ class Unit(Driver):
 
     @property
     def revives(self) -> bool:
+        return False
+
+    @property
+    def may_kill(self) -> bool:
         return False
 
     def objection(self, *, restarting: bool) -> str | None:

@@ -177,8 +177,9 @@ def test_while_another_holds_the_name_nothing_is_killed(daemon, tmp_path):
     assert "Address already in use" in daemon.service("api").collectors["client"]
     holder.socket.close()
 
+    wait_for(lambda: daemon.metric("collector_success", "api", collector="client") == 1)
+    outlasts(daemon, "api", 1.5)
     assert daemon.running("api") == pid and daemon.failures() == []
-    assert daemon.metric("collector_success", "api", collector="client") == 1
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as another user")

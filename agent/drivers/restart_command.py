@@ -1,0 +1,63 @@
+"""One run of a watched service's `restart.command`, by this daemon or by the one before."""
+
+import os
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Self
+
+from ..host import Host, Timer
+from ..system.children import Exit
+from ..system.procfs import Identity, Process, ancestors, read_process, reread
+from .base import Listener
+from .launching import output_options, process_options
+from .run_file import RunFile, RunNote
+
+NOTED_AS = "restart.command"
+LAUNCHER_AGE = 2.0
+"""A process that starts a service and leaves has usually done so by this age."""
+
+
+class RestartCommand:
+    def __init__(self, host: Host, identity: Identity) -> None:
+        self.pid = identity[0]
+        self._host, self._identity = host, identity
+        # One that does not return may be the service itself, so in time `match` gets to see it.
+        self._unveiler = Timer(self._unveil)
+        self._unveiler.set(LAUNCHER_AGE)
+        host.census.helpers.add(self.pid)
+
+    @classmethod
+    def run(cls, host: Host, service: Listener, file: RunFile, on_exit: Callable[[Exit], None]) -> Self:
+        """Raises OSError if it cannot be started."""
+        settings = service.settings
+        if settings.restart.command is None:
+            raise OSError("its restart.command was removed")
+        options = process_options(settings, service.environment())
+        with output_options(settings) as (output, _), file.signed_by_child(RunNote(launch=NOTED_AS)) as sign:
+            pid = host.children.spawn(settings.restart.command, on_exit, sign, **options, **output)
+        process = read_process(pid)
+        return cls(host, process.identity if process else (pid, 0))
+
+    @property
+    def running(self) -> bool:
+        process = reread(self._identity)
+        return process is not None and process.alive
+
+    def holds(self, process: Process) -> bool:
+        """Whether `process` is this command, or still runs below it."""
+        return process.session == self.pid or self.pid in ancestors(process)
+
+    def kill(self) -> None:
+        if self.running:
+            with suppress(OSError):
+                os.killpg(self.pid, signal.SIGKILL)
+
+    def forget(self) -> None:
+        self._unveiler.cancel()
+        self._unveil()
+        if reread(self._identity):
+            self._host.children.waiters.pop(self.pid, None)
+
+    def _unveil(self) -> None:
+        self._host.census.helpers.discard(self.pid)
