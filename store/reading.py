@@ -143,8 +143,8 @@ def only_release(history: StoredHistory, release: str) -> StoredHistory:
 def read_runs(db: Database, service: str, most: int = 1000) -> list[Run]:
     """The latest runs, oldest first. One whose failure was dismissed reads as stopped by the operator."""
     rows = db.execute(
-        "SELECT coalesce(uptime_end, uptime) - uptime_start, CASE WHEN id IN"
-        " (SELECT run FROM failures WHERE service = ?1 AND dismissed AND kind = outcome)"
+        "SELECT coalesce(uptime_end, uptime) - uptime_start, CASE WHEN (id, outcome) IN"
+        " (SELECT run, kind FROM failures WHERE service = ?1 AND dismissed)"
         " THEN 'operator' ELSE outcome END, waited, startup, silence, stopping, entered_at_age,"
         " memory_start, memory_end, runs.release FROM runs JOIN services ON name = service"
         " WHERE service = ?1 ORDER BY id DESC LIMIT ?2",

@@ -10,7 +10,7 @@ from ...config.places import SettingsError
 from ...config.settings import TimeBase
 from ...config.values import Address
 from ...tracker.fleet import FleetError, analyze_pool
-from ...tracker.models import MODEL_NAMES
+from ...tracker.models import EXPORTED_MODELS, MODEL_NAMES
 from ..analysis.report import report_option
 from ..common import BadInput, json_option, print_json, printable, read_settings
 from ..progress import show_progress
@@ -66,7 +66,7 @@ _FILE = click.Path(path_type=Path, readable=False)
     multiple=True,
     help="Fit only this model and the constant rate, and show it in full. May be repeated.",
 )
-@click.option("--details", is_flag=True, help="Show every model in full.")
+@click.option("--details", is_flag=True, help="Fit all sixteen models, and show them in full.")
 @json_option
 @report_option
 @click.option("--listen", metavar="HOST:PORT", help="Keep running, and serve the results as metrics.")
@@ -121,7 +121,8 @@ def _once(inquiry: Inquiry, in_full: Sequence[str], in_json: bool, report_path: 
         if report_path and len(pools) > 1:
             services = ", ".join(pool.service for pool in pools)
             raise BadInput(f"--report is for one service; give --service with one of {services}")
-        models = in_full or (MODEL_NAMES if in_json or len(pools) == 1 else ())
+        usual = MODEL_NAMES if report_path else EXPORTED_MODELS
+        models = in_full or (usual if in_json or len(pools) == 1 else ())
         results = [analyze_pool(pool, models, progress) for pool in pools]
         if report_path:
             write_fleet_report(report_path, results[0], scope, progress)

@@ -17,7 +17,7 @@ from fieldwatch.store.connections import open_for_reading
 from fieldwatch.store.files import StateFiles, StoreError
 from fieldwatch.store.library import Database
 from fieldwatch.store.migrations import migrations
-from fieldwatch.store.reading import read_evidence, read_failures, read_history
+from fieldwatch.store.reading import read_evidence, read_failures, read_history, read_runs
 from fieldwatch.store.records import Clocks
 from fieldwatch.store.resuming import read_totals
 from fieldwatch.store.writer import Writer
@@ -183,3 +183,19 @@ def test_another_programs_database_is_left_alone(tmp_path):
         Writer(StateFiles(tmp_path / "db")).start()
 
     assert (tmp_path / "db").read_bytes() == before
+
+
+def test_a_run_whose_failure_was_dismissed_reads_as_a_planned_stop():
+    db = database()
+    for number in (1, 2):
+        for change in (
+            c.RunStarted("api", START, number),
+            up(5),
+            seen(number),
+            c.RunEnded("api", START, "crash"),
+        ):
+            apply(db, change)
+
+    apply(db, c.Dismissed(1))
+
+    assert [(run.lifetime, run.outcome) for run in read_runs(db, "api")] == [(5, "operator"), (5, "crash")]
