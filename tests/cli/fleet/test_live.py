@@ -1,6 +1,7 @@
 """Real daemons, scraped as they run."""
 
 import json
+import math
 import os
 import signal
 import time
@@ -54,7 +55,8 @@ def test_counts_what_happened_while_it_was_scraped(kind, tmp_path, processes):
         if kind != "prometheus":
             server.flush()
         found = QueryApi(server.url).at("fieldwatch_uptime_seconds_total[1h]", round(end * 1000))
-        return [series.points for series in found]
+        # VictoriaMetrics shows a failed scrape as a sample of NaN.
+        return [[point for point in series.points if not math.isnan(point[1])] for series in found]
 
     def scraped():
         since = time.time()
