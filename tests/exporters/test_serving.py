@@ -1,7 +1,6 @@
 """The daemon's metrics, through each exporter and the real program at its other end."""
 
 import os
-import re
 import signal
 import socket
 import ssl
@@ -141,15 +140,14 @@ def test_a_reload_takes_a_new_password_and_address_or_else_keeps_the_old(daemon)
     assert get(f"{daemon.url}/metrics", Authorization="Basic dXNlcjpwYXNz")[0] == 200
 
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        daemon.configure({}, listen=f"127.0.0.1:{taken.getsockname()[1]}")
+        address = f"127.0.0.1:{taken.getsockname()[1]}"
+        daemon.configure({}, listen=address)
         assert "cannot listen" in daemon.run("reload", status=2)
     assert get(f"{daemon.url}/metrics")[0] == 401
     daemon.run("reload")
 
-    assert (
-        not answers(f"{daemon.url}/healthz")
-        and "agent_start" in get(re.findall(r"serving (\S+)", daemon.log)[-1])[1]
-    )
+    assert not answers(f"{daemon.url}/healthz")
+    assert "agent_start" in get(f"http://{address}/metrics")[1]
 
 
 def test_a_bad_certificate_starts_nothing(daemon):
