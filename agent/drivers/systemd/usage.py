@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 from contextlib import suppress
 
 from ...system.procfs import read_file, read_process
@@ -9,12 +10,13 @@ from .units import UnitState
 
 _CGROUP_ROOTS = ("/sys/fs/cgroup", "/sys/fs/cgroup/unified")
 _MOST_BYTES = 2**20
+_LONGEST_ANSWER = 2.0
 
 
 class Usage:
     def __init__(self, invocation: str, *, from_birth: bool) -> None:
         """Unless it is watched `from_birth`, the CPU time before the first reading is not ours to count."""
-        self.invocation = invocation
+        self.invocation, self._from_birth = invocation, from_birth
         self.pid: int | None = None
         self._missed: int | None = None
         self._cpu = self._taken = 0.0 if from_birth else None
@@ -30,9 +32,17 @@ class Usage:
         self.note_total(state.cpu)
         for folder in (root + state.cgroup for root in _CGROUP_ROOTS if state.cgroup):
             if self._folder is None and (reading := _cgroup_cpu(folder)):
-                # A cgroup that leftover processes kept alive also holds the time of earlier invocations.
-                self._folder, self._inode, self._offset = folder, reading[0], reading[1] - (self._cpu or 0.0)
+                self._folder, self._inode = folder, reading[0]
+                self._offset = self._inherited(reading[1] - (self._cpu or 0.0), state)
                 self.measure()
+
+    def _inherited(self, surplus: float, state: UnitState) -> float:
+        """A cgroup that leftover processes kept alive also holds the time of earlier invocations.
+
+        But a new run may well have used the `surplus` itself, since systemd answered.
+        """
+        age = min(time.monotonic() - state.active_since, _LONGEST_ANSWER)
+        return 0.0 if self._from_birth and surplus <= age * (os.cpu_count() or 1) else surplus
 
     def measure(self) -> bool:
         """False if the cgroup is gone, is the next invocation's, or was never to be read."""
