@@ -94,7 +94,9 @@ TARGETS = {judge.__name__: judge for judge in (heartbeat, ageing, ageless, other
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--workloads", choices=("development", "held-out"), default="held-out")
+    parser.add_argument(
+        "--workloads", choices=("development", "validation", "held-out"), default="validation"
+    )
     parser.add_argument(
         "--seeds", type=int, default=4, help=f"{AGELESS_SEEDS_FACTOR} times as many for ageless"
     )

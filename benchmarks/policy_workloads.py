@@ -91,8 +91,8 @@ def development():
     }
 
 
-def held_out():
-    """Not used in working out the policy: other scales, costs and kinds of distribution."""
+def validation():
+    """Other scales, costs and kinds of distribution. The methods were revised where they missed on these."""
     hangs = {"hang_every": 2 * DAY}
     leak = {"lifetime": gamma(30 * HOUR, 60), "dies_of": "oom"}
     wear = {"lifetime": gamma(2 * DAY, 12)}
@@ -155,6 +155,61 @@ def held_out():
                 "seldom hangs, then pauses",
                 seldom,
                 seldom | {"pauses": ((2 * DAY, gamma(9, 8)),)},
+                probe="heartbeat",
+            ),
+        ],
+    }
+
+
+def held_out():
+    """Written down before the methods were revised, and not run until they were final."""
+    hangs = {"hang_every": 36 * HOUR}
+    leak = {"lifetime": lognormal(60 * HOUR, 0.12), "dies_of": "oom"}
+    wear = {"lifetime": weibull(30 * HOUR, 3.5)}
+    dear = {"failure_cost": 400, "probe": None}
+    return {
+        "heartbeat": [
+            beating("Weibull pauses", (90, weibull(0.03, 0.6)), hang_every=36 * HOUR),
+            beating("two kinds of pause", (30, gamma(0.02, 2)), (6 * HOUR, lognormal(0.8, 0.3))),
+            beating("Pareto 2.8 pauses", (200, pareto(0.04, 2.8)), hang_every=3 * DAY),
+            beating("Pareto 2.2 pauses", (600, pareto(0.015, 2.2)), hang_every=18 * HOUR),
+            beating("Pareto 1.7 pauses", (400, pareto(0.05, 1.7)), hang_every=2 * DAY),
+        ],
+        "ageing": [
+            living("Weibull 2.5", weibull(20 * HOUR, 2.5), failure_cost=100),
+            living("Weibull 8, chance crashes", weibull(3 * DAY, 8), crash_every=15 * DAY, failure_cost=75),
+            living("log-normal", lognormal(18 * HOUR, 0.35), failure_cost=50, startup=8),
+            living("gamma, ends hung", gamma(40 * HOUR, 14), "hang", startup=6),
+            living("slower leak", failure_cost=150, startup=12, **leak),
+            living("leak, window at night", gamma(5 * DAY, 30), "oom", failure_cost=45, window="01:00-03:00"),
+            living("slow gamma wear", gamma(9 * DAY, 10), failure_cost=80),
+        ],
+        "ageless": [
+            living("a crash in four days", weibull(4 * DAY, 1), **dear),
+            living("mostly early deaths", weibull(2 * DAY, 0.8), days=180, **dear),
+            changing("rate halves", {"crash_every": 3 * DAY}, {"crash_every": 6 * DAY}, **dear),
+            Workload(
+                "chance hangs and crashes",
+                (Phase(hang_every=4 * DAY, crash_every=6 * DAY),),
+                180,
+                failure_cost=900,
+            ),
+        ],
+        "other": [
+            living("ages, crashes cost little", gamma(2 * DAY, 6), startup=20, failure_cost=15),
+            beating("a 6 s pause in three days", (3 * DAY, lognormal(6, 0.3)), hang_every=2 * DAY),
+            Workload(
+                "Pareto pauses, dear kills",
+                (Phase(hang_every=20 * DAY, pauses=((150, pareto(0.04, 2.1)),)),),
+                probe="heartbeat",
+                failure_cost=300,
+            ),
+            changing("wear slows unannounced", wear, {"lifetime": weibull(6 * DAY, 3.5)}, failure_cost=70),
+            changing("leak fixed by a release", leak, {"crash_every": 25 * DAY}, "2", failure_cost=110),
+            changing(
+                "pauses grow unannounced",
+                hangs | {"pauses": ((300, lognormal(0.05, 0.7)),)},
+                hangs | {"pauses": ((300, lognormal(0.4, 0.9)),)},
                 probe="heartbeat",
             ),
         ],
