@@ -72,7 +72,7 @@ class ProcessDriver(Driver):
         self.tree, self.main = tree, main
         self.host.census.track(tree)
         if main:
-            tree.admit(main)
+            tree.admit_main(main)
             self._oom_counter = self.host.oom.counter_of(main.pid)
             if not tree.from_birth:
                 self._watch = ExitWatch(main.identity, self.host.children, self._main_ended)

@@ -31,7 +31,8 @@ class Watched(ProcessDriver):
         pidfile, pattern = service.settings.pidfile, service.settings.match
         self._finder = PidfileFinder(pidfile, known) if pidfile else MatchFinder(pattern or "", host)
         self._may_signal = True
-        self._session = 0
+        self._sessions: set[int] = set()
+        """The one it was found in, and the only other that it can enter: its own."""
         self._rival: Identity | None = None
         self._main_is_command = False
         self._remains: set[Identity] = set()
@@ -156,7 +157,7 @@ class Watched(ProcessDriver):
         if self.can_launch and not may_signal:
             message = "%s: process %d gets no signal: whoever controls the pidfile could not signal it"
             log.warning(message, self.service.name, process.pid)
-        self._may_signal, self._session = may_signal, process.session
+        self._may_signal, self._sessions = may_signal, {process.session, process.pid}
         self._remains = {identity for identity in self._remains if reread(identity)}
         self._follow(Tree(from_birth=False), process)
         self._file.write(RunNote(main=process.identity))
@@ -203,11 +204,7 @@ class Watched(ProcessDriver):
 
     def _targets(self) -> list[Process]:
         # Other sessions below a watched service, such as logins below sshd, are not ours to end.
-        members = super()._targets()
-        for member in members:
-            if self.main and member.identity == self.main.identity:
-                self._session = member.session  # It may have detached since we found it.
-        mine = [member for member in members if member.session == self._session]
+        mine = [member for member in super()._targets() if member.session in self._sessions]
         if self._command or not self._may_signal or self._finder.find(self.main, self._remains).doubtful:
             return []
         heir = None if self.main else self._finder.find(None, self._remains).process

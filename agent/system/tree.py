@@ -39,6 +39,11 @@ class Tree:
         if process.session == process.pid:
             self.sessions[process.pid] = process.start
 
+    def admit_main(self, main: Process) -> None:
+        self.admit(main)
+        # It may detach, fork and die between two readings, leaving only its session to know the orphans by.
+        self.sessions[main.pid] = main.start
+
     def living(self) -> list[Process]:
         return [member for member in self.members.values() if member.alive]
 
@@ -70,7 +75,7 @@ class Tree:
             # Its session stays ours until the next scan, which may find orphans that we never saw.
             self.members.pop(reaped.pid, None)
             return
-        in_use = {member.session for member in self.members.values()}
+        in_use = {member.session for member in self.members.values()} | self.members.keys()
         self.sessions = {session: start for session, start in self.sessions.items() if session in in_use}
 
     def _inheritances(self, readings: dict[int, Process | None]) -> dict[int, float]:

@@ -265,3 +265,32 @@ def test_a_replacement_by_someone_else_counts_as_a_restart(daemon):
     with_pidfile(daemon)
 
     wait_for(lambda: daemon.metric("restarts_total", "api", reason="failure") == 1)
+
+
+@pytest.mark.parametrize("sample_interval", ["100ms", "1h"])
+def test_the_workers_of_a_master_that_detached_after_we_found_it_end_with_it(daemon, sample_interval):
+    """Debian's nginx has the parent write the pidfile, which can be before the master's `setsid`."""
+    detaches_late = """
+        import os, signal, time
+        if master := os.fork():
+            print(master, file=open("api.pid", "w"))
+            raise SystemExit
+        while not os.path.exists("go"):
+            time.sleep(0.01)
+        os.remove("go")
+        os.setsid()
+        if not os.fork():
+            os.execvp("sleep", ["sleep", "1000"])
+        os.kill(os.getpid(), signal.SIGKILL)
+    """
+    restart = QUICK_RESTARTS | {"command": python(detaches_late)}
+    daemon.start(
+        {"api": {"pidfile": "api.pid", "directory": ".", "restart": restart}}, sample_interval=sample_interval
+    )
+    first = daemon.running("api")
+
+    (daemon.folder / "go").touch()
+
+    daemon.running("api", other_than=first)
+    assert daemon.processes.running("sleep", "1000") == []
+    assert [failure["kind"] for failure in daemon.failures()] == ["crash"]
