@@ -1,14 +1,17 @@
 """Everything that can be written. Changes are applied in order, and hold amounts rather than totals,
 so the agent can go on making them while the database is out of reach."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from ..config.settings import Name, Severity, TimeBase
 from .advice import Tunable
 from .assessments import Assessment
 from .records import Channel, Clocks, Kind, Outcome, Persistence, Scope, Source
+
+# For what arrives on the control socket: the years 1 to 9999, which a timestamp can spell.
+_Moment = Annotated[float, Meta(ge=-62_135_596_800, le=253_402_300_799)]
 
 
 class Refused(Exception):
@@ -43,7 +46,7 @@ class Held(ServiceChange, frozen=True):
 
 
 class Released(ServiceChange, frozen=True):
-    time: float
+    time: _Moment
     name: Name
     set_by: Literal["settings", "command"]
 
@@ -76,13 +79,13 @@ class FailureSeen(ServiceChange, frozen=True):
     """One piece of evidence. All that share an `incident` make one failure."""
 
     incident: str
-    time: float
+    time: _Moment
     kind: Kind
     channel: Channel
     message: str
     fingerprint: str
     detail: str = ""
-    exit_code: int | None = None
+    exit_code: Annotated[int, Meta(ge=-(2**31), lt=2**32)] | None = None
     signal: str | None = None
     severity: Severity | None = None
     source: Source | None = None
@@ -127,7 +130,7 @@ class Classified(Change, frozen=True):
 class PastFailure(Struct, frozen=True, array_like=True):
     at: float
     """The reading of the imported clock, from the start of the imported record."""
-    time: float | None = None
+    time: _Moment | None = None
     kind: Kind = "manual"
     message: str = ""
     release: str | None = None

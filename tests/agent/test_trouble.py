@@ -1,6 +1,7 @@
 """Supervision goes on whatever happens to the database, the tracker or the sockets."""
 
 import grp
+import json
 import os
 import random
 import resource
@@ -162,10 +163,6 @@ def test_garbage_and_idle_clients_on_the_control_socket_and_the_http_port(daemon
         b"GET /" + b"x" * 10**6,
         b"\xff\0\r\n\r\n",
     ]
-    garbage += [
-        b'{"type":"Dismissed","failure":1e99}\n',
-        b'{"type":"Released","service":"api","time":1e300,"name":"x","set_by":"command"}\n',
-    ]
     with ExitStack() as idle:
         for family, address in places.items():
             for message in [*garbage, *(random.Random(seed).randbytes(999) for seed in range(200))]:
@@ -179,6 +176,30 @@ def test_garbage_and_idle_clients_on_the_control_socket_and_the_http_port(daemon
         wait_for(lambda: daemon.metric("failures_total", "api") == 1)
         wait_for(lambda: len(os.listdir(f"/proc/{daemon.process.pid}/fd")) < 100)
     assert daemon.metric("agent_database_success") == 1
+
+
+def test_a_request_with_impossible_values_is_refused_and_stores_nothing(daemon):
+    daemon.start({"api": SLEEPER})
+    failure = {"type": "FailureSeen", "service": "api", "incident": "i", "time": 1, "kind": "manual"}
+    failure |= {"channel": "operator", "message": "", "fingerprint": ""}
+    past = {"type": "ImportFailures", "service": "api", "file": "f", "exposure": 9}
+    requests = [
+        ("$.failure", {"type": "Dismissed", "failure": 1e99}),
+        ("no failure", {"type": "Dismissed", "failure": 2**63}),
+        ("$.time", {"type": "Released", "service": "api", "time": 1e300, "name": "x", "set_by": "command"}),
+        ("$.time", failure | {"time": -1e18}),
+        ("$.exit_code", failure | {"exit_code": 2**63}),
+        ("$.failures[1][1]", past | {"failures": [[1], [2, 1e12]]}),
+    ]
+    for cause, request in requests:
+        with socket.socket(socket.AF_UNIX) as client:
+            client.connect(f"{daemon.database}.sock")
+            client.sendall(json.dumps(request).encode() + b"\n")
+            with client.makefile() as answer:
+                reply = json.load(answer)
+        assert reply["outcome"] == "refused" and cause in reply["message"], reply
+
+    assert daemon.sql("SELECT 1 FROM failures UNION SELECT 1 FROM releases UNION SELECT 1 FROM imports") == []
 
 
 def test_state_files_are_private(daemon):
