@@ -3,6 +3,8 @@
 import socket
 import time
 
+_HANDED_OUT = set()
+
 
 def wait_for(condition, timeout=60.0, pause=0.02):
     """Returns the condition's first true value."""
@@ -14,8 +16,13 @@ def wait_for(condition, timeout=60.0, pause=0.02):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as holder:
-        return holder.getsockname()[1]
+    """Never the same one twice, since the first taker may not have bound it yet."""
+    while True:
+        with socket.create_server(("127.0.0.1", 0)) as holder:
+            port = holder.getsockname()[1]
+        if port not in _HANDED_OUT:
+            _HANDED_OUT.add(port)
+            return port
 
 
 def accepts(port):
