@@ -17,6 +17,7 @@ from .collector import Collector
 from .collectors import Collectors
 from .drivers.registry import driver_for
 from .findings import Finding
+from .hold import Hold
 from .host import Host, Timer
 from .lifecycle import Action, Lifecycle, Policy, State
 from .meter import Condition
@@ -35,7 +36,7 @@ class Service:
     def __init__(self, host: Host, name: str, settings: ServiceSettings, saved: Saved) -> None:
         self.name, self.settings, self.saved = name, settings, saved
         self.assessment = saved.assessment
-        self.held = saved.held
+        self._hold = Hold(host, name, stored=saved.held)
         self.last_failure: Finding | None = None
         self.refusal: str | None = None
         self._refused_until = 0.0
@@ -57,6 +58,10 @@ class Service:
         self._at_rest = asyncio.Event()
 
     # What the daemon asks of it
+
+    @property
+    def held(self) -> bool:
+        return self._hold.stands
 
     def attach(self) -> None:
         self._host.record(c.Enrolled(self.name))
@@ -115,7 +120,7 @@ class Service:
             self.restart("preventive")
 
     def start(self) -> None:
-        self._hold(False)
+        self._hold.set(False)
         if self.driver.can_launch:
             self._act(self.lifecycle.start(self._now()))
         else:
@@ -123,7 +128,7 @@ class Service:
             self._act(None)
 
     def stop(self) -> None:
-        self._hold(True)
+        self._hold.set(True)
         self._stop("operator")
         self.driver.keep_down()
 
@@ -188,7 +193,7 @@ class Service:
 
     def appeared(self, pid: int | None, age: float) -> None:
         log.info("%s: running%s", self.name, f" as process {pid}" if pid else "")
-        self._hold(False)
+        self._hold.set(False)
         if self._revival and not self.driver.counts_restarts:
             self._host.record(c.Counted(self.name, "restarts", self._revival))
         self._revival, self._refused_until = None, 0.0
@@ -199,7 +204,7 @@ class Service:
         self._lift_unwatched_verdicts()
 
     def resume_stopping(self) -> None:
-        if self.saved.held:
+        if self._hold.inherited:
             self.stop()
         elif self.driver.can_launch:
             self.restart("operator")
@@ -230,7 +235,7 @@ class Service:
         if self.lifecycle.state in (State.RUNNING, State.STARTING, State.STOPPING):
             return
         if running:
-            self._hold(False)
+            self._hold.set(False)
             self.lifecycle.await_return()
             self._act(None)
         else:
@@ -239,7 +244,7 @@ class Service:
     def refused(self, why: str) -> None:
         log.error("%s: %s", self.name, why)
         self.refusal, self._refused_until = why, self._now() + _PAUSE_AFTER_REFUSAL
-        self._hold(False)
+        self._hold.set(False)
         if run := self._run:
             self.lifecycle.appeared()
             self.lifecycle.became_ready(run.well_at)
@@ -373,15 +378,9 @@ class Service:
         """A database that began anew, or could not be read at the start, lacks what we know."""
         stored = self._host.writer.totals.get(self.name)
         if stored and not self._host.writer.problem:
-            if stored.held != self.held:
-                self._host.record(c.Held(self.name, self.held))
+            self._hold.restate(stored=stored.held)
             if stored.release is None:
                 self._note_release()
-
-    def _hold(self, held: bool) -> None:
-        if held != self.held:
-            self.held = held
-            self._host.record(c.Held(self.name, held))
 
     def _stop(self, reason: Outcome) -> None:
         self._collectors.tell(lambda each: each.catch_up())

@@ -102,6 +102,20 @@ def test_a_damaged_database_is_kept_and_a_new_record_begins(daemon, offset):
     assert daemon.metric("agent_damaged_databases") == 1
 
 
+def test_a_stopped_service_stays_stopped_though_the_database_is_lost(daemon):
+    daemon.start({"api": SLEEPER, "resumed": SLEEPER})
+    for order in (["stop", "api"], ["stop", "resumed"], ["start", "resumed"]):
+        daemon.run(*order)
+    daemon.stop()
+    daemon.database.write_bytes(b"rubbish" * 1000)
+
+    daemon.start().running("resumed")
+
+    assert daemon.service("api").state == "stopped"
+    wait_for(lambda: not daemon.snapshot().agent.database_problem)
+    wait_for(lambda: daemon.sql("SELECT name FROM services WHERE held") == [("api",)])
+
+
 def test_a_newer_format_is_refused_untouched(daemon):
     daemon.start({"api": SLEEPER}).stop()
     with closing(sqlite3.connect(daemon.database)) as db:
