@@ -30,7 +30,7 @@ class HeartbeatWatch(HealthWatch):
         self._promised = self._asked_for = 0.0
         """Timeouts that the process goes by: the one in its environment, and one that it set itself."""
         self._last_beat: float | None = None
-        self._opened = self._lost = self._spared_until = 0.0
+        self._opened = self._lost = self._spared_until = self._armed_with = 0.0
 
     def environment(self) -> dict[str, str]:
         return {"WATCHDOG_USEC": str(round(self._promise * 1e6))}
@@ -52,6 +52,11 @@ class HeartbeatWatch(HealthWatch):
         self._watching = False
         self._timer.cancel()
         self._trigger.cancel()
+
+    def sample(self) -> None:
+        super().sample()
+        if self._watching and self._timeout < self._armed_with:
+            self._arm()
 
     def beat(self) -> None:
         """READY=1 or WATCHDOG=1."""
@@ -110,6 +115,7 @@ class HeartbeatWatch(HealthWatch):
         return max(due - self.host.clock.now(), self.grace_left)
 
     def _arm(self) -> None:
+        self._armed_with = self._timeout
         self._timer.set(self._time_left())
 
     def _was_held_up(self) -> bool:

@@ -79,8 +79,6 @@ def test_a_hang_is_caught_at_the_fitted_timeout_which_then_stands_down(daemon):
     daemon.start({"api": beating}, refit_interval="500ms")
 
     wait_for(lambda: daemon.service("api").policy["hang_timeout"] < 8, timeout=200, pause=0.2)
-    # The wait that was begun under the configured timeout would run its course.
-    daemon.run("restart", "api")
     os.kill(pid := daemon.running("api"), signal.SIGSTOP)
 
     assert daemon.failed("api", 2)[1]["kind"] == "hang"
