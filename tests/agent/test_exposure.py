@@ -46,7 +46,9 @@ def test_cpu_time_is_within_five_percent_of_what_the_workers_report(daemon, mode
     command, used = python(WORKERS % work), daemon.folder / "used"
     if mode == "watched":
         (daemon.folder / "pid").write_text(str(daemon.processes.start(command, cwd=daemon.folder).pid))
-    daemon.start({"api": {"command": command} if mode == "supervised" else {"pidfile": "pid"}}).samples()
+    # A watched service's orphan is reaped by init, and takes the time since the last sample with it.
+    service = {"command": command} if mode == "supervised" else {"pidfile": "pid"}
+    daemon.start({"api": service}, sample_interval="30ms").samples()
     readings = [daemon.metric("cpu_seconds_total", "api")]
 
     def finished():
@@ -79,7 +81,7 @@ def test_cpu_time_from_before_we_watched_is_left_out(daemon):
 
 
 def test_the_cpu_time_of_runs_that_end_between_two_samples_is_counted(daemon):
-    source = "import time\nwhile time.process_time() < 0.2: pass\nraise SystemExit(1)"
+    source = "import os, time\nwhile time.process_time() < 0.2: pass\nos._exit(1)"
     daemon.start(
         {"api": {"command": python(source), "restart": {"backoff_max": "10ms"}}}, sample_interval="1h"
     )
