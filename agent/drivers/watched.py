@@ -33,6 +33,8 @@ class Watched(ProcessDriver):
         self._may_signal = True
         self._sessions: set[int] = set()
         """The one it was found in, and the only other that it can enter: its own."""
+        self._inherited_session: int | None = None
+        """Founded by a master before this one. Its heir will be in it too, perhaps not yet seen."""
         self._rival: Identity | None = None
         self._main_is_command = False
         self._remains: set[Identity] = set()
@@ -150,7 +152,8 @@ class Watched(ProcessDriver):
         else:
             self._look()
 
-    def _take(self, process: Process, may_signal: bool) -> None:
+    def _take(self, process: Process, may_signal: bool, inherited_session: int | None = None) -> None:
+        self._inherited_session = inherited_session
         self._main_is_command = self._command is not None and self._command.holds(process)
         unwanted = self._put_off is False
         self._end_launch()
@@ -175,8 +178,10 @@ class Watched(ProcessDriver):
             return
         heir = self._heir(self.main, exit) if self._sweep_pause is None else Found()
         if heir.process:
+            session = heir.process.session
+            inherited = session if session in (self.main.pid, self._inherited_session) else None
             self.service.released("handover")
-            self._take(heir.process, heir.may_signal)
+            self._take(heir.process, heir.may_signal, inherited)
             return
         if isinstance(self._finder, MatchFinder):
             self._remains |= self._family()
@@ -184,18 +189,22 @@ class Watched(ProcessDriver):
 
     def _heir(self, main: Process, exit: Exit) -> Found:
         """It daemonized, or passed its work to a new master, as nginx does in an upgrade."""
-        young = main.age < LAUNCHER_AGE
-        if exit.code != 0 and not (young and exit.code is None and exit.signal is None):
+        young, unknown = main.age < LAUNCHER_AGE, exit.code is None and exit.signal is None
+        left_willingly = exit.code == 0 or (young and unknown)
+        # After a crash, a match may find an orphaned worker. A pidfile names only a successor.
+        if not left_willingly and not (unknown and isinstance(self._finder, PidfileFinder)):
             return Found()
         for _ in range(_SCANS_FOR_AN_HEIR):
             self.host.command_lines.forget()
             found = self._finder.find(None, self._remains | {main.identity})
             if heir := found.process:
+                if heir.identity in self._family() or heir.session == self._inherited_session:
+                    return found
                 detached = heir.session == main.pid or (
                     heir.session != main.session and heir.parent != main.parent
                 )
-                expected = heir.identity in {*self._family(), self._rival}
-                return found if expected or self._main_is_command or (young and detached) else Found()
+                expected = heir.identity == self._rival or self._main_is_command or (young and detached)
+                return found if left_willingly and expected else Found()
         return Found()
 
     def _family(self) -> set[Identity]:

@@ -7,11 +7,20 @@ import time
 
 import pytest
 
-from support.daemon import QUICK_RESTARTS
+from fieldwatch.agent.drivers.restart_command import LAUNCHER_AGE
+from fieldwatch.agent.system.procfs import read_process
+from support.daemon import FIELDWATCH, QUICK_RESTARTS
 from support.processes import alive, python
 from support.waiting import wait_for
 
 WITHOUT_PIDFDS = [sys.executable, "-c", "import os; del os.pidfd_open; import fieldwatch.__main__"]
+# As before Linux 6.15, when the parent reaps it first.
+WITHOUT_EXIT_STATUS = [
+    sys.executable,
+    "-c",
+    "from fieldwatch.agent.system.exits import ExitWatch; ExitWatch._known_exit = lambda _: None; "
+    "import fieldwatch.__main__",
+]
 
 
 @pytest.fixture
@@ -198,7 +207,8 @@ def test_without_a_restart_command_a_planned_stop_is_possible_but_no_restart(dae
     assert daemon.metric("service_wanted", "api") == 1 and daemon.failures() == []
 
 
-def test_a_master_that_hands_over_to_a_new_one_has_not_failed(daemon):
+@pytest.mark.parametrize("status", ["known", "unknown"])
+def test_a_master_that_hands_over_to_a_new_one_has_not_failed(daemon, status):
     source = """
         import os, signal, sys, time
         def hand_over(*_):
@@ -210,12 +220,15 @@ def test_a_master_that_hands_over_to_a_new_one_has_not_failed(daemon):
         while True:
             time.sleep(1000)
     """
-    old = daemon.processes.start(python(source, daemon.folder / "api.pid"))
-    daemon.start({"api": {"pidfile": "api.pid"}}).running("api")
+    daemon.processes.start(python(source, daemon.folder / "api.pid"))
+    command = FIELDWATCH if status == "known" else WITHOUT_EXIT_STATUS
+    master = daemon.start({"api": {"pidfile": "api.pid"}}, command=command).running("api")
+    wait_for(lambda: read_process(master).age > LAUNCHER_AGE)
 
-    old.send_signal(signal.SIGUSR2)
+    for _ in range(3):
+        os.kill(master, signal.SIGUSR2)
+        master = daemon.running("api", other_than=master)
 
-    daemon.running("api", other_than=old.pid)
     daemon.samples()
     assert daemon.failures() == []
 
