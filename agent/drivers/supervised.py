@@ -2,9 +2,11 @@
 
 import hashlib
 import os
+from dataclasses import replace
 
 import msgspec
 
+from ...store.changes import Bookmarked
 from ..findings import Finding, finding_of_exit
 from ..host import Host
 from ..system.census import RUN_VARIABLE
@@ -16,6 +18,7 @@ from .launching import launch_failure, output_options, process_options
 from .processes import ProcessDriver
 from .run_file import MOST_MEMBERS, RunFile, RunNote
 
+_LAST_OOM = "oom"
 _DAEMONIZED = ", leaving processes behind; if it daemonizes, run it in the foreground or watch its pidfile"
 
 
@@ -44,6 +47,8 @@ class Supervised(ProcessDriver):
                 self.service.resume_stopping()
             else:
                 self.reconfigure()
+        elif not note.stopping:
+            self._report_missed_oom()
 
     def reconfigure(self) -> None:
         if self._note.token and not {*self._note.launch.split()} & {*self._launch_digest().split()}:
@@ -91,7 +96,24 @@ class Supervised(ProcessDriver):
     def _explain(self, pid: int, exit: Exit) -> Finding:
         if exit.code == 0 and self._targets():
             return finding_of_exit(exit, hint=_DAEMONIZED)
-        return super()._explain(pid, exit)
+        finding = super()._explain(pid, exit)
+        if finding.kind == "oom":
+            self._bookmark_oom()
+        return finding
+
+    def _report_missed_oom(self) -> None:
+        """A host that runs out of memory may take the daemon too. Of other deaths, no trace is left."""
+        main, token = self._note.main, self._note.token
+        if main is None or self.service.saved.bookmarks.get(_LAST_OOM) == token:
+            return
+        if kill := self.host.oom.past_kill(main):
+            finding = finding_of_exit(Exit(signal="SIGKILL"), kill.evidence)
+            self.service.report(replace(finding, time=kill.time), observed=False)
+            self._bookmark_oom()
+
+    def _bookmark_oom(self) -> None:
+        """It commits with the failure, so that the next daemon does not find the same one in the log."""
+        self.host.record(Bookmarked(self.service.name, _LAST_OOM, self._note.token))
 
     def _save(self, **changes: object) -> None:
         self._note = msgspec.structs.replace(self._note, **changes)

@@ -2,13 +2,27 @@
 
 import os
 import re
+import time
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
-from .procfs import read_file
+from .procfs import TICKS, Identity, read_file
 
 _FIRST_PID_NAMESPACE = 0xEFFFFFFC
-_MOST_RECORDS = 5000
+_MOST_RECORDS, _MOST_PAST_RECORDS = 5000, 200_000
+
+
+class Kill(NamedTuple):
+    pid: int
+    monotonic: float
+    evidence: str
+
+    @property
+    def time(self) -> float:
+        return time.time() - max(0.0, time.monotonic() - self.monotonic)
 
 
 class OomWitness:
@@ -44,35 +58,54 @@ class OomWitness:
     def evidence(self, pid: int, counter: Path | None) -> str | None:
         self._read_log()
         if line := self._victims.pop(pid, None) or self._earlier_victims.pop(pid, None):
-            return f"kernel log: {line}"
+            return line
         if counter in self._counts and (_kills_in(counter) or 0) > self._counts[counter]:
             self._counts[counter] += 1
             return f"oom_kill in {counter} rose to {self._counts[counter]} as it died"
         return None
 
+    def past_kill(self, identity: Identity) -> Kill | None:
+        """Of a process that died before we began to watch."""
+        pid, start = identity
+        return next((k for k in self._past_kills if k.pid == pid and k.monotonic >= start / TICKS), None)
+
+    @cached_property
+    def _past_kills(self) -> list[Kill]:
+        if (log := open_kernel_log(os.SEEK_SET)) is None:
+            return []
+        try:
+            return list(_read_kills(log, _MOST_PAST_RECORDS))
+        finally:
+            os.close(log)
+
     def _read_log(self) -> None:
-        for _ in range(_MOST_RECORDS):
-            try:
-                record = b"" if self._log is None else os.read(self._log, 8192)
-            except BrokenPipeError:  # Older records were overwritten.
-                continue
-            except OSError:
-                return
-            if not record:
-                return
-            # Priorities above 7 mark lines that a program wrote there.
-            if found := re.match(rb"[0-7],[^;]*;([^\n]*?Killed process (\d+) [^\n]*)", record):
-                self._victims[int(found[2])] = found[1].decode(errors="replace")
+        if self._log is not None:
+            self._victims |= {kill.pid: kill.evidence for kill in _read_kills(self._log, _MOST_RECORDS)}
 
 
-def open_kernel_log() -> int | None:
+def open_kernel_log(whence: int = os.SEEK_END) -> int | None:
     with suppress(OSError):
         # In a container, the log's PIDs are not ours.
         if os.stat("/proc/self/ns/pid").st_ino == _FIRST_PID_NAMESPACE:
             descriptor = os.open("/dev/kmsg", os.O_RDONLY | os.O_NONBLOCK)
-            os.lseek(descriptor, 0, os.SEEK_END)
+            os.lseek(descriptor, 0, whence)
             return descriptor
     return None
+
+
+def _read_kills(log: int, most_records: int) -> Iterator[Kill]:
+    for _ in range(most_records):
+        try:
+            record = os.read(log, 8192)
+        except BrokenPipeError:  # Older records were overwritten.
+            continue
+        except OSError:
+            return
+        if not record:
+            return
+        # Priorities above 7 mark lines that a program wrote there.
+        if found := re.match(rb"[0-7],\d+,(\d+)[^;]*;([^\n]*?Killed process (\d+) [^\n]*)", record):
+            yield Kill(int(found[3]), int(found[1]) / 1e6, f"kernel log: {found[2].decode(errors='replace')}")
 
 
 def _kills_in(counter: Path) -> int | None:

@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 import time
 
 import psutil
@@ -51,6 +52,42 @@ def test_workers_of_a_master_that_died_meanwhile_go_before_the_new_start(daemon)
 
     assert not alive(worker)
     assert [row[0] for row in daemon.sql("SELECT outcome FROM runs")] == ["unobserved", None]
+
+
+WITH_KERNEL_LOG = """
+import os, socket, sys
+from fieldwatch.agent.system import oom
+def open_kernel_log(whence=os.SEEK_END):
+    kernel, log = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
+    log.setblocking(False)
+    for line in open(%r, "rb") if whence == os.SEEK_SET else ():
+        kernel.send(line)
+    return log.detach()
+oom.open_kernel_log = open_kernel_log
+import fieldwatch.__main__
+"""
+
+
+def test_an_oom_kill_while_the_daemon_was_away_is_counted_once_and_not_fitted(daemon):
+    daemon.start({"hog": SLEEPER, "other": SLEEPER})
+    hog, other = daemon.running("hog"), daemon.running("other")
+    daemon.kill()
+    note = daemon.folder / "state" / "fieldwatch.db.runs" / "hog"
+    as_it_was, log = note.read_bytes(), daemon.folder / "kmsg"
+    for pid in (hog, other):
+        os.kill(pid, signal.SIGKILL)
+    wait_for(lambda: not alive(hog) and not alive(other))
+    line = "3,1,{:.0f},-;Out of memory: Killed process {} (sleep) total-vm:9kB\n".format
+    # The first victim had the same PID, long before.
+    log.write_text(line(1, other) + line(time.clock_gettime(time.CLOCK_BOOTTIME) * 1e6, hog))
+
+    for _ in range(2):
+        note.write_bytes(as_it_was)
+        daemon.start(command=[sys.executable, "-c", WITH_KERNEL_LOG % str(log)]).running("hog")
+        daemon.stop()
+
+        found = [(each["service"], each["kind"], each["observed"]) for each in daemon.failures()]
+        assert found == [("hog", "oom", False)]
 
 
 def test_a_note_from_another_boot_adopts_and_signals_nothing(daemon):

@@ -154,6 +154,11 @@ class Guest:
         self._send("systemctl reboot; sleep 600")
         self._await_boot()
 
+    def lose_power(self, after):
+        """The guest resets right `after` that script, and what it had not synced is gone."""
+        self._send(f"{after}; echo b >/proc/sysrq-trigger; sleep 600")
+        self._await_boot()
+
     def _send(self, script):
         print(base64.b64encode(script.encode()).decode(), file=self._qemu.stdin, flush=True)
 

@@ -1,4 +1,7 @@
-"""Watching units, and the daemon's own units, under a real systemd. Opt in with FIELDWATCH_QEMU=1."""
+"""What takes a machine of our own: a real systemd, the OOM killer, a full disk, a loss of power.
+
+Opt in with FIELDWATCH_QEMU=1.
+"""
 
 import json
 
@@ -232,3 +235,54 @@ def test_services_outlive_the_daemon_and_a_reboot_is_no_failure(machine):
     query = "import sqlite3, sys; print(*sqlite3.connect(sys.argv[1]).execute('SELECT outcome FROM runs'))"
     python = "LD_LIBRARY_PATH=/opt/python/lib /opt/python/bin/python3"
     assert "shutdown" in machine.run(f'{python} -c "{query}" /var/lib/fieldwatch/fieldwatch.db')
+
+
+def test_the_kernels_oom_kill_is_told_from_another_sigkill(machine):
+    machine.run("mkdir /sys/fs/cgroup/tight; echo 20M >/sys/fs/cgroup/tight/memory.max")
+    script = "echo $$ >/sys/fs/cgroup/tight/cgroup.procs; echo $$ >/run/hog.pid; "
+    script += "until rm /run/eat 2>/dev/null; do sleep 0.2; done; exec tail /dev/zero"
+    machine.watch({"hog": {"command": ["sh", "-c", script]}})
+    machine.awaits(1, "service_up", "hog")
+
+    machine.run("touch /run/eat")
+    machine.awaits(1, "failures_total", "hog")
+    machine.run("until kill -KILL $(cat /run/hog.pid); do sleep 0.2; done")
+    machine.awaits(2, "failures_total", "hog")
+    machine.awaits(1, "service_up", "hog")
+    machine.run("systemctl stop fieldwatch; touch /run/eat; while [ -e /run/eat ]; do sleep 0.2; done")
+    machine.run("until ! kill -0 $(cat /run/hog.pid); do sleep 0.2; done; systemctl start fieldwatch")
+    machine.awaits(3, "failures_total", "hog")
+
+    found = [(each["kind"], each["observed"]) for each in machine.failures()]
+    assert found == [("oom", True), ("crash", True), ("oom", False)]
+    assert "Killed process" in machine.run("fieldwatch failures --id 3")
+
+
+def test_a_full_disk_stops_no_restart_and_loses_no_failure(machine):
+    machine.watch({"api": {"command": ["sleep", "30000"]}})
+    machine.awaits(1, "service_up", "api")
+
+    machine.run("fallocate -l 2G /ballast || cat /dev/zero >>/ballast", check=False)
+    machine.awaits(0, "agent_database_success")
+    first = machine.run("pgrep -fx 'sleep 30000'")
+    machine.run(f"kill -SEGV {first}")
+    wait_for(lambda: machine.run("pgrep -fx 'sleep 30000'", check=False) not in ("", first))
+    assert machine.metrics()("failures_total", "api") == 0
+    machine.run("rm /ballast")
+
+    machine.awaits(1, "failures_total", "api")
+    assert [each["signal"] for each in machine.failures()] == ["SIGSEGV"]
+
+
+def test_an_acknowledged_failure_outlives_a_loss_of_power(machine):
+    machine.watch({"api": {"command": ["sleep", "40000"]}})
+    machine.awaits(1, "service_up", "api")
+    machine.run("sync")
+
+    machine.lose_power(after="fieldwatch record api 'last words'; echo data >/unsynced")
+
+    machine.awaits(1, "service_up", "api")
+    assert machine.run("cat /unsynced 2>/dev/null", check=False) == ""
+    assert [each["message"] for each in machine.failures()] == ["last words"]
+    assert machine.metrics()("agent_damaged_databases") == 0
+    assert machine.run("pgrep -cfx 'sleep 40000'") == "1"
