@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 import numpy as np
 from scipy.special import gammaincinv
 
-from .alarms import DEFAULT_BUDGET, Alarm, degradations
+from .alarms import DEFAULT_BUDGET, Alarm, degradations, false_alarms_allowed
 from .analysis_models import ModelResult, MusaResult, model_results, musa_result
 from .dispersion import dispersion
 from .estimate import assess
@@ -186,7 +186,7 @@ def analyze(record: Record, questions: Questions | None = None, progress: Progre
         objective=Objective(objective, judge_objective(estimate, objective)) if objective else None,
         degraded=bool(alarms) and alarms[-1].cleared is None,
         alarms=[_alarm_result(alarm, record) for alarm in alarms],
-        false_alarms_allowed=_false_alarms_allowed(history, asked.false_alarm_budget),
+        false_alarms_allowed=false_alarms_allowed(history, asked.false_alarm_budget),
         releases=_release_results(record.releases),
         leading_model=ranking[0].curve.name if ranking and ranking[0].supported else None,
         models=models,
@@ -201,12 +201,6 @@ def _round_mission(mttf: float | None, unit: str | None) -> float | None:
     if unit == "seconds" and mttf >= 60:
         return max(span for span in (60.0, 600.0, 3600.0, 86400.0, 7 * 86400.0, 30 * 86400.0) if span <= mttf)
     return 10.0 ** math.floor(math.log10(mttf))
-
-
-def _false_alarms_allowed(history: History, budget: float) -> float:
-    """The budget is the chance of one in 200 failures, or in 200 periods with failures."""
-    entries = history.failures if history.counts is None else int(np.count_nonzero(history.counts))
-    return -math.log1p(-budget) * entries / 200
 
 
 def _bounded(interval: tuple[float, float]) -> Interval:

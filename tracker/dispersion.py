@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from scipy.special import gammaincc
 
 from .history import Floats, History
+
+_EXCESS_FACTORS = 1.5 ** np.arange(-1.0, 19.0)[:, None]
 
 
 def dispersion(history: History) -> float:
@@ -38,3 +42,28 @@ def scatter(counts: Floats, lengths: Floats) -> float:
         return float(np.mean(sums**2)) * entries**2 / (size * (entries - size) * failures)
 
     return max(1.0, in_batches(1), in_batches(math.isqrt(entries)))
+
+
+def unevenness(counts: Floats, lengths: Floats) -> tuple[Floats, Floats]:
+    """How unevenly each two neighbouring periods split their failures, and what chance alone would give."""
+    totals, spans = counts[:-1] + counts[1:], lengths[:-1] + lengths[1:]
+    shares = np.divide(lengths[:-1], spans, out=np.zeros(len(spans)), where=spans > 0)
+    return (counts[:-1] - totals * shares) ** 2, totals * shares * (1 - shares)
+
+
+def neighbour_dispersion(counts: Floats, lengths: Floats) -> float:
+    """A dispersion of counts that a trend or a step barely inflates."""
+    seen, expected = (float(each.sum()) for each in unevenness(counts, lengths))
+    return max(1.0, seen / expected) if expected > 0 else 1.0
+
+
+def chance_in_doubt(
+    chance_given: Callable[[Floats], Floats], measured: Floats | float, freedom: Floats | float
+) -> Floats:
+    """The mean of `chance_given(dispersion)` over the dispersions that a measured one leaves possible.
+
+    The excess over Poisson scatter is as uncertain as a variance with so many degrees of freedom.
+    """
+    below = gammaincc(freedom / 2, freedom / 2 / (_EXCESS_FACTORS[:-1] * math.sqrt(1.5)))
+    weights = np.diff(below, axis=0, prepend=0.0, append=1.0)
+    return np.sum(weights * chance_given(1 + (measured - 1) * _EXCESS_FACTORS), axis=0)

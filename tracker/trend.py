@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from .dispersion import neighbour_dispersion
 from .history import Floats, History
 
 TrendVerdict = Literal["improving", "steady", "worsening", "unknown"]
@@ -36,7 +37,9 @@ def laplace(history: History) -> Trend:
         factor, dispersion = _timed_factor(history), _gap_dispersion(shares)
     else:
         factor = _counted_factor(history.counts, shares)
-        dispersion = max(_count_dispersion(history.counts, shares), _slow_dispersion(history.counts, shares))
+        dispersion = max(
+            neighbour_dispersion(history.counts, shares), _slow_dispersion(history.counts, shares)
+        )
     if factor is None or history.failures < _FEWEST_FAILURES:
         return Trend(factor, "unknown", dispersion)
     if abs(factor) < _CRITICAL * math.sqrt(dispersion):
@@ -71,12 +74,4 @@ def _slow_dispersion(counts: Floats, shares: Floats) -> float:
     if len(counts) < _FEWEST_PERIODS_TO_BATCH:
         return 1.0
     starts = np.arange(0, len(counts), math.isqrt(len(counts)))
-    return _count_dispersion(np.add.reduceat(counts, starts), np.add.reduceat(shares, starts))
-
-
-def _count_dispersion(counts: Floats, shares: Floats) -> float:
-    """From how unevenly each pair of neighbouring periods splits its failures."""
-    totals = counts[:-1] + counts[1:]
-    surplus = counts[:-1] * shares[1:] - counts[1:] * shares[:-1]
-    expected = float(totals @ (shares[:-1] * shares[1:]))
-    return max(1.0, float(surplus @ surplus) / expected) if expected > 0 else 1.0
+    return neighbour_dispersion(np.add.reduceat(counts, starts), np.add.reduceat(shares, starts))

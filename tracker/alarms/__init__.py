@@ -1,5 +1,5 @@
 """Degradation alarms, with no threshold to tune but a false-alarm budget."""
 
-from .watch import DEFAULT_BUDGET, Alarm, check_budget, degradations
+from .watch import DEFAULT_BUDGET, Alarm, check_budget, degradations, false_alarms_allowed
 
-__all__ = ["DEFAULT_BUDGET", "Alarm", "check_budget", "degradations"]
+__all__ = ["DEFAULT_BUDGET", "Alarm", "check_budget", "degradations", "false_alarms_allowed"]

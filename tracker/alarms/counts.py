@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betainc
 
+from ..dispersion import chance_in_doubt, unevenness
 from ..history import Floats
 from .ranks import MEMORY
 
@@ -16,7 +18,10 @@ _FEWEST_FAILURES = 5
 _PRESUMED_DISPERSION = 1.25  # until the record shows its own...
 _PRESUMED_WOBBLE = 0.5  # ...besides this relative deviation of the rate from one period to the next
 _PRESUMED_PERIODS = 3.0
-_CAUTION = 4.0  # an excess over Poisson scatter seen in n periods is raised by this over the root of n
+_MOST_FREEDOM = 16.0  # however long the record, its tail may be heavier than a negative binomial's
+_SUDDEN_FACTOR = 100
+
+Indices = NDArray[np.intp]
 
 
 def baseline_start(counts: Floats) -> int:
@@ -29,7 +34,8 @@ def first_rise(
     counts: Floats, lengths: Floats, first: int, false_alarms_per_period: float, smallest_factor: float
 ) -> tuple[int, int] | None:
     """The first and last period of the earliest rise that begins at `first` or later."""
-    failures, times = _running(counts), _running(lengths / lengths[0])
+    totals = _Totals(counts, lengths / lengths[0])
+    failures, times = totals.failures, totals.times
     busy = np.flatnonzero(counts)
     chances, onsets = np.ones(len(busy)), np.zeros_like(busy)
     for window in _windows(len(counts) - max(first, 1)):
@@ -40,19 +46,23 @@ def first_rise(
         start = np.where(earlier > MEMORY, busy[np.maximum(earlier - MEMORY, 0)], 0)
         usual, before = failures[onset] - failures[start], times[onset] - times[start]
         seen, span = failures[stop] - failures[onset], times[stop] - times[onset]
-        # The first failures get a larger share of the budget: a thin record has no other way to alarm.
-        allowed = _WINDOW_SHARE * false_alarms_per_period * (1 + MEMORY / (usual + 1) ** 2)
         reach = span / before
+        # A sudden rise after few failures gets more of the budget: a thin record has no other way to alarm.
+        sudden = seen >= _SUDDEN_FACTOR * (usual + 1) * reach
+        allowed = _WINDOW_SHARE * false_alarms_per_period * (1 + sudden * MEMORY / (usual + 1) ** 2)
         # Scatter only weakens evidence, so it is measured only where even a Poisson process would alarm.
         risen = np.flatnonzero((seen >= smallest_factor * usual * reach) & (seen >= _FEWEST_FAILURES))
         risen = risen[_chance(seen[risen], usual[risen], reach[risen], 1.0) < allowed[risen]]
         if len(risen) == 0:
             continue
-        tested, start, onset = tested[risen], start[risen], onset[risen]
-        scatter = np.maximum(
-            _dispersion(failures, times, start, onset, 1), _dispersion(failures, times, start, onset, window)
-        )
-        chance = _chance(seen[risen], usual[risen], reach[risen], scatter) / allowed[risen]
+        dispersion, freedom = totals.period_dispersion(start[risen], onset[risen], window)
+        widest = np.maximum(dispersion, totals.window_dispersion(start[risen], onset[risen], window))
+        chance = _chance(seen[risen], usual[risen], reach[risen], widest)
+        left = chance < allowed[risen]
+        risen = risen[left]
+        chance_given = partial(_chance, seen[risen], usual[risen], reach[risen])
+        chance = np.maximum(chance[left], chance_in_doubt(chance_given, dispersion[left], freedom[left]))
+        tested, onset, chance = tested[risen], onset[risen], chance / allowed[risen]
         stronger = chance < chances[tested]
         chances[tested[stronger]], onsets[tested[stronger]] = chance[stronger], onset[stronger]
     hits = np.flatnonzero(chances < 1)
@@ -80,26 +90,48 @@ def _running(values: Floats) -> Floats:
     return np.concatenate(([0.0], np.cumsum(values)))
 
 
-def _dispersion(
-    failures: Floats, times: Floats, start: NDArray[np.intp], stop: NDArray[np.intp], window: int
-) -> Floats:
-    """A cautious dispersion of sums over `window` periods, within each baseline from `start` to `stop`."""
-    seen, spans = failures[window:] - failures[:-window], times[window:] - times[:-window]
-    last = np.maximum(stop - window + 1, start)
+class _Totals:
+    """Running totals, which give the scatter of many baselines, each from `start` to `onset`, at once."""
 
-    def total(values: Floats) -> Floats:
-        running = _running(values)
-        return running[last] - running[start]
+    def __init__(self, counts: Floats, lengths: Floats) -> None:
+        self.failures, self.times = _running(counts), _running(lengths)
+        self._busy = _running((counts > 0).astype(np.float64))
+        self._uneven, self._by_chance = map(_running, unevenness(counts, lengths))
 
-    usual = failures[stop] - failures[start]
-    rate = usual / (times[stop] - times[start])
-    squares = total(seen**2) - 2 * rate * total(seen * spans) + rate**2 * total(spans**2)
-    windows = (stop - start) / window
-    expected = rate * total(spans) * (1 - 1 / windows)
-    measured = np.divide(squares, expected, out=np.ones(len(rate)), where=expected > 0)
-    busy = _running((np.diff(failures) > 0).astype(np.float64))
-    freedom = np.clip(windows - 1, 0, busy[stop] - busy[start])
-    presumed = _PRESUMED_DISPERSION + _PRESUMED_WOBBLE**2 * usual / (stop - start)
-    pooled = (freedom * measured + _PRESUMED_PERIODS * presumed) / (freedom + _PRESUMED_PERIODS)
-    caution = 1 + _CAUTION * np.sqrt(freedom) / (freedom + _PRESUMED_PERIODS)
-    return 1 + np.maximum(pooled - 1, 0) * (caution if window == 1 else windows >= 3)
+    def period_dispersion(self, start: Indices, onset: Indices, window: int) -> tuple[Floats, Floats]:
+        """Of single periods, with its degrees of freedom.
+
+        A rise that itself comes in batches shows a scatter that a short or lucky baseline has hidden.
+        """
+        usual, freedom = self._of_sums(start, onset, 1)
+        last = onset + window - 1
+        uneven, by_chance = (totals[last] - totals[onset] for totals in (self._uneven, self._by_chance))
+        risen = np.divide(uneven, by_chance, out=np.ones(len(last)), where=by_chance > 0)
+        pairs = np.minimum(self._busy[last + 1] - self._busy[onset], window - 1)
+        more = 2 / 3 * pairs * (risen > usual)  # overlapping pairs are not independent
+        pooled = (freedom * usual + more * risen) / (freedom + more)
+        return pooled, np.minimum(freedom + more, _MOST_FREEDOM)
+
+    def window_dispersion(self, start: Indices, onset: Indices, window: int) -> Floats:
+        """Of sums as long as the window, which show the bursts that run on over several periods."""
+        return np.where(onset - start >= 3 * window, self._of_sums(start, onset, window)[0], 1.0)
+
+    def _of_sums(self, start: Indices, onset: Indices, window: int) -> tuple[Floats, Floats]:
+        failures, times = self.failures, self.times
+        seen, spans = failures[window:] - failures[:-window], times[window:] - times[:-window]
+        last = np.maximum(onset - window + 1, start)
+
+        def total(values: Floats) -> Floats:
+            running = _running(values)
+            return running[last] - running[start]
+
+        usual = failures[onset] - failures[start]
+        rate = usual / (times[onset] - times[start])
+        squares = total(seen**2) - 2 * rate * total(seen * spans) + rate**2 * total(spans**2)
+        windows = (onset - start) / window
+        expected = rate * total(spans) * (1 - 1 / windows)
+        measured = np.divide(squares, expected, out=np.ones(len(rate)), where=expected > 0)
+        freedom = np.clip(windows - 1, 0, self._busy[onset] - self._busy[start])
+        presumed = _PRESUMED_DISPERSION + _PRESUMED_WOBBLE**2 * usual / (onset - start)
+        pooled = (freedom * measured + _PRESUMED_PERIODS * presumed) / (freedom + _PRESUMED_PERIODS)
+        return np.maximum(pooled, 1.0), freedom + _PRESUMED_PERIODS

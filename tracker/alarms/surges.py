@@ -9,16 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
+from scipy.special import stdtr
 
 from ..history import Floats
 from .ranks import MEMORY
 
-_RUNS = (4, 5, 6, 8, 12, 16, 32)  # gaps in the surge
+_RUNS = (5, 6, 8, 12, 16, 32)  # gaps in the surge
 _BASELINES = np.array([[1], [2], [4], [16]])  # gaps before it
 _SMALLEST_FACTOR = 10
 _POISSON_VARIANCE = np.pi**2 / 6  # of the logarithm of a gap
 _PRESUMED_PAIRS = 4
+_PRESUMED_FREEDOM = 2 * _PRESUMED_PAIRS
 
 
 @dataclass(frozen=True, order=True)
@@ -43,7 +44,7 @@ def first_surge(gaps: Floats, ticks: Floats, first: int, false_alarms_per_failur
 
     onsets = np.arange(max(first, 1), len(gaps))
     # The first failures get a larger share of the budget, since nothing else can judge them.
-    allowed = false_alarms_per_failure * (1 + MEMORY / (onsets + 1.0) ** 2)
+    allowed = false_alarms_per_failure * (1 + MEMORY / 2 / (onsets + 1.0))
     starts = np.maximum(onsets - _BASELINES, 0)
     sizes = onsets - starts
     usual = np.exp((log_sums[onsets] - log_sums[starts]) / sizes) * (unknown[onsets] == unknown[starts])
@@ -60,7 +61,8 @@ def first_surge(gaps: Floats, ticks: Floats, first: int, false_alarms_per_failur
         column, row = np.nonzero(((usual[:, :room] > _SMALLEST_FACTOR * mean_gap) & (mean_gap > 0)).T)
         error = np.sqrt(variances[onsets[column] - 1] * (1 / sizes[row, column] + 1 / run))
         scores: Floats = np.log(mean_gap[column] / usual[row, column]) / error
-        chances = ndtr(scores)
+        # Student's tail, since a young record has not yet shown how much it scatters.
+        chances = stdtr(_PRESUMED_FREEDOM + np.minimum(onsets[column] - 1, MEMORY), scores)
         for hit in np.flatnonzero(chances < allowed[column])[: len(_BASELINES)]:
             onset, start = int(onsets[column[hit]]), int(starts[row[hit], column[hit]])
             found.append(Surge(onset + run - 1, float(chances[hit]), onset, start))

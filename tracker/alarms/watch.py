@@ -24,8 +24,8 @@ DEFAULT_BUDGET = 0.1
 
 _BUDGET_FAILURES = 200
 # Shares of the budget. A lucky stretch taken for a fall becomes the baseline, and so ends in a false alarm.
-_LUCKIEST_FALL = 4.0  # chance alone seldom makes a run of gaps surely this many times longer
 _RANK_SHARE, _SURGE_SHARE, _FALL_SHARE = 0.75, 0.1, 0.05
+_LUCKIEST_FALL = 4.0  # chance alone seldom makes a run of gaps surely this many times longer
 _SMALLEST_FACTOR = 1.5  # a smaller rise may be real, but is not worth waking anyone for
 _HABIT = 3  # alarms within one baseline, after which what raised them counts as normal
 _SHORTEST_RUN = 3  # gaps to measure a factor on
@@ -61,7 +61,7 @@ def degradations(history: History, budget: float = DEFAULT_BUDGET) -> list[Alarm
     check_budget(budget)
     if history.failures == 0 or history.end == 0:
         return []
-    false_rate = -math.log1p(-budget) / _BUDGET_FAILURES
+    false_rate = _false_rate(budget)
     watch = _GapWatch(history, false_rate) if history.counts is None else _CountWatch(history, false_rate)
     return watch.replay()
 
@@ -69,6 +69,16 @@ def degradations(history: History, budget: float = DEFAULT_BUDGET) -> list[Alarm
 def check_budget(budget: float) -> None:
     if not 0 < budget < 1:
         raise ValueError(f"the false-alarm budget must be above 0 and below 1, not {budget:g}")
+
+
+def false_alarms_allowed(history: History, budget: float) -> float:
+    """How many the budget lets chance raise, on average, in a record this long."""
+    entries = history.failures if history.counts is None else int(np.count_nonzero(history.counts))
+    return _false_rate(budget) * entries
+
+
+def _false_rate(budget: float) -> float:
+    return -math.log1p(-budget) / _BUDGET_FAILURES
 
 
 @dataclass(frozen=True)
@@ -131,7 +141,9 @@ class _Watch:
         span = max(float(self.lengths[risen].sum()), float(self.ticks[change.last]))
         spread = scatter(counts, lengths)
         before = Tally(float(counts.sum()), float(lengths.sum()), spread)
-        return before, Tally(float(self.counts[risen].sum()), span, spread)
+        seen = float(self.counts[risen].sum())
+        # However bursty the baseline, the run is no less than one burst.
+        return before, Tally(seen, span, min(spread, max(seen, 1.0)))
 
     def _is_beyond_luck(self, fall: _Change) -> bool:
         """A lucky run, taken for the baseline, would make the usual rate an alarm that never clears."""

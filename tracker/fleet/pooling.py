@@ -11,11 +11,13 @@ import numpy as np
 
 from ...config.loading import nearest
 from ...config.settings import TimeBase
+from ..dispersion import neighbour_dispersion
 from ..history import Floats
 from .api import FleetError, Overload, QueryApi
 from .attribution import ReleaseCounts, by_release
 from .census import Census, Extent, Timeline, count_hosts, extents, take_census
 from .increases import Increases, follow_singly, sum_together
+from .outliers import HostCounts, find_outliers
 from .periods import Periods
 from .queries import CLOCKS, FAILURES, INFO, Queries, batches
 from .scope import Host, Scope, host_name
@@ -25,17 +27,6 @@ _FEWEST_TO_SUM = 20  # fewer hosts are read sooner one by one
 _SHORTEST_SILENCE = 120_000
 
 _Reading = Callable[[Sequence[Host]], list[Increases]]
-
-
-@dataclass(frozen=True)
-class HostCounts:
-    name: str
-    failures: int
-    exposure: float
-    expected: float
-    """Its failures, had it failed as the whole fleet did at the times it ran."""
-    release: str | None
-    reporting: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,6 +117,11 @@ def _pool(queries: Queries, service: str, extent: Extent, scope: Scope, workers:
             HostCounts(host_name(host), round(failed), ran, rate * ran, release, last_seen[host] > lately)
             for host, failed, ran in zip(group.hosts, *group.by_host.tolist(), strict=True)
         )
+    suspects = {outlier.host for outlier in find_outliers(hosts)}
+    bursts = _dispersions(
+        queries, clock, [host for host in timelines if host_name(host) in suspects], workers
+    )
+    hosts = [replace(host, dispersion=bursts[host.name]) if host.name in bursts else host for host in hosts]
     latest = max(last_seen.values())
     return Pool(
         service=service,
@@ -168,6 +164,15 @@ def _measure(
     summed = list(begin(together, crowds))
     rest = begin(singly, [list(crowded.difference(*(group.hosts for group in summed)))])
     return [*summed, *loners, *rest]
+
+
+def _dispersions(queries: Queries, clock: str, hosts: list[Host], workers: ThreadPool) -> dict[str, float]:
+    """How each host's own failures cluster in time, which the server's sums do not show."""
+    read = partial(_in_halves, partial(follow_singly, queries, clock))
+    return {
+        host_name(own.hosts[0]): neighbour_dispersion(*own.by_period[:, own.by_period[1] > 0])
+        for own in chain.from_iterable(workers.imap(read, batches(hosts)))
+    }
 
 
 def _in_halves(read: _Reading, hosts: Sequence[Host]) -> list[Increases]:

@@ -46,6 +46,14 @@ def test_false_alarms_keep_to_the_budget_with_uneven_exposure(periods, mean):
     assert np.mean([bool(alarms(rng.poisson(mean * lengths), lengths)) for lengths in runs]) <= 0.1
 
 
+@pytest.mark.parametrize(("bursts", "size"), [(0.7, 3), (2, 10)])
+def test_a_young_record_of_batches_seldom_alarms(bursts, size):
+    rng = np.random.default_rng(5)
+    batches = rng.poisson(bursts, (100, 50))
+    runs = batches + rng.negative_binomial(np.maximum(batches, 1), 1 / size) * (batches > 0)
+    assert np.mean([bool(alarms(counts)) for counts in runs]) <= 0.06
+
+
 def test_a_rise_in_mostly_empty_periods_is_caught():
     rng, delays = np.random.default_rng(4), []
     for counts in rng.poisson(np.repeat([0.02, 0.1], [2500, 500]), (40, 3000)):

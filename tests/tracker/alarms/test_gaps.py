@@ -36,6 +36,12 @@ def test_false_alarms_keep_to_the_budget_whatever_the_gaps(spread):
     assert np.mean([delay(gaps) < math.inf for gaps in runs]) <= (0.12 if spread == "poisson" else 0.15)
 
 
+@pytest.mark.parametrize(("spread", "most"), [("weibull", 0.05), ("log-normal", 0.07), ("clustered", 0.14)])
+def test_a_young_bursty_record_seldom_alarms(spread, most):
+    runs = SPREADS[spread](np.random.default_rng(9), (400, 50))
+    assert np.mean([bool(alarms(gaps)) for gaps in runs]) <= most
+
+
 def test_the_budget_sets_the_false_alarm_rate():
     runs = np.random.default_rng(2).exponential(size=(300, 250))
     assert np.mean([delay(gaps, budget=0.01) < math.inf for gaps in runs]) <= 0.02
@@ -53,7 +59,8 @@ def test_six_failures_in_a_day_after_four_quiet_months(earlier):
     gaps = np.array([*earlier, 120, 0.3, 0.05, 0.25, 0.1, 0.28]) * DAY
     alarm = assess(History.from_gaps(gaps)).alarm
     assert alarm.since == pytest.approx((sum(earlier) + 120) * DAY)
-    assert alarm.factor > 50
+    assert alarm.factor > 10
+    assert alarm.factor_interval[0] > 0.1
     assert not assess(History.from_gaps(gaps, 30 * DAY)).degraded
 
 

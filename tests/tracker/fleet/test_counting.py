@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fieldwatch.tracker.fleet import FleetError, QueryApi, Scope, Speeds, pool_services
+from fieldwatch.tracker.fleet import FleetError, QueryApi, Scope, Speeds, analyze_pool, pool_services
 from fieldwatch.tracker.fleet.periods import Periods
 from fieldwatch.tracker.fleet.queries import Queries
 from support.backfill import DAY, HOUR, SERVERS, START, host, serving
@@ -91,6 +91,9 @@ def everything():
         yield host("namesakes", "localhost:9788", HOURS, at(5), before=(0, age)).labelled(cluster=cluster)
         yield host("twins", "localhost:9788", HOURS, at(5) * (age > 0)).labelled(cluster=cluster)
     objective = [("objective_mttf_seconds", {"time_base": "cpu"}, 7200)]
+    for number in range(30):
+        failed = {0: at(*[100] * 15), 1: at(*range(10, 235, 15))}.get(number, at())
+        yield host("unlucky", f"h{number}", HOURS, failed, kinds=("crash",))
     for name in ("slow:9788", "fast-1:9788"):
         named = np.full(len(HOURS), "1")
         yield host("busy", name, HOURS, at(5), cpu=0.25, releases=named, time_base="cpu", gauges=objective)
@@ -128,6 +131,10 @@ def test_resets_gaps_replicas_and_hosts_that_come_and_go(api, service, start, en
     assert [each.exposure for each in pool.hosts] == pytest.approx([expected[h.name][1] for h in pool.hosts])
     assert totals(pool) == sum(expected.values()).tolist()
     assert any("counted once" in note and "replica" in note for note in pool.notes)
+
+
+def test_a_host_is_named_for_failing_again_and_again_but_not_for_one_burst(api):
+    assert [each.host for each in analyze_pool(pooled(api, "unlucky")).outliers] == ["h1"]
 
 
 def test_failures_land_in_the_period_of_their_scrape(api):

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fieldwatch.tracker.fleet.outliers import find_outliers
-from fieldwatch.tracker.fleet.pooling import HostCounts
+from fieldwatch.tracker.dispersion import neighbour_dispersion
+from fieldwatch.tracker.fleet.outliers import HostCounts, find_outliers
 
 
 def named(failures, exposures):
@@ -34,6 +34,29 @@ def test_equal_hosts_are_seldom_named_however_many_and_however_bursty(hosts, mea
 def test_bad_hosts_are_named_and_do_not_hide_each_other(hosts, bad):
     failures = np.random.default_rng(hosts).poisson(np.where(np.arange(hosts) < bad, 60, 3))
     assert named(failures, np.ones(hosts)) == list(range(bad))
+
+
+def named_by_period(counts):
+    totals, lengths = counts.sum(axis=1), np.ones(counts.shape[1])
+    hosts = [
+        HostCounts(
+            str(number), int(total), 1.0, totals.mean(), None, True, neighbour_dispersion(own, lengths)
+        )
+        for number, (total, own) in enumerate(zip(totals, counts, strict=True))
+    ]
+    return [int(outlier.host) for outlier in find_outliers(hosts)]
+
+
+def test_a_few_long_bursts_name_no_host():
+    random = np.random.default_rng(1)
+    fleets = random.geometric(0.1, (200, 20, 40)) * (random.random((200, 20, 40)) < 3 / 800)
+    assert np.mean([bool(named_by_period(counts)) for counts in fleets]) <= 0.02
+
+
+def test_a_burst_far_beyond_what_the_other_hosts_show_is_named():
+    counts = np.random.default_rng(2).poisson(1 / 40, (20, 40))
+    counts[7, 20] = 100
+    assert named_by_period(counts) == [7]
 
 
 def test_a_host_that_ran_longer_may_fail_more():
