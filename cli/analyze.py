@@ -1,6 +1,5 @@
 """`fieldwatch analyze`: the present MTTF, the trend, alarms and growth models of a file or a service."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, get_args
@@ -8,26 +7,19 @@ from typing import Literal, get_args
 import click
 import msgspec
 
-from ..config.durations import parse_duration
-from ..config.loading import nearest
 from ..config.settings import TimeBase
 from ..store.records import KINDS
-from ..tracker.analysis import Questions, Record, analyze
-from ..tracker.files import SECONDS_PER_UNIT, ReadOptions
+from ..tracker.analysis import Questions, analyze
+from ..tracker.files import ReadOptions
 from ..tracker.models import MODEL_NAMES
+from .analysis.model_text import model_option
 from .analysis.report import report_option, write_report
 from .analysis.subject import Selection, Subject, from_file, from_service
 from .analysis.text import print_analysis
-from .common import BadInput, json_option, print_json, printable, settings_option
+from .analysis.units import Unit
+from .common import json_option, print_json, printable, settings_option
 from .file_options import file_options, flags_given
 from .progress import show_progress
-
-
-def _model_names(_context: click.Context, _option: click.Parameter, names: tuple[str, ...]) -> object:
-    for name in names:
-        if name not in MODEL_NAMES:
-            raise click.BadParameter(f"there is no model {name!r}; {nearest(name, MODEL_NAMES)}")
-    return names
 
 
 def _factor(_context: click.Context, _option: click.Parameter, value: float) -> float:
@@ -56,14 +48,7 @@ def _factor(_context: click.Context, _option: click.Parameter, value: float) -> 
     "--objective-mttf", metavar="DURATION", help="Judge against this: 30d, or a number in the record's unit."
 )
 @click.option("--mission", metavar="DURATION", help="Give the chance of no failure for this long.")
-@click.option(
-    "--model",
-    "models",
-    metavar="NAME",
-    multiple=True,
-    callback=_model_names,
-    help="Fit only this model and the constant rate, and show it in full. May be repeated.",
-)
+@model_option
 @click.option("--details", is_flag=True, help="Show every model in full, and Musa's 1975 quantities.")
 @click.option(
     "--reduction", default=1.0, callback=_factor, metavar="B", help="Musa 1975: faults removed per failure."
@@ -113,11 +98,12 @@ def command(
         subject = _subject(
             file, service, settings_path, selection, options, for_report=report_path is not None
         )
+        unit = Unit(subject.record.unit)
         asked = replace(
             subject.questions,
-            objective_mttf=_duration(objective_mttf, "--objective-mttf", subject.record)
+            objective_mttf=unit.read_flag("--objective-mttf", objective_mttf)
             or subject.questions.objective_mttf,
-            mission=_duration(mission, "--mission", subject.record),
+            mission=unit.read_flag("--mission", mission),
             # The constant rate is what the others must beat.
             models=tuple(dict.fromkeys(("constant", *models))) if models else MODEL_NAMES,
             reduction=reduction,
@@ -161,29 +147,3 @@ def _subject(
 def _in_full(models: tuple[str, ...], asked: Questions) -> tuple[str, ...]:
     musa_adjusted = asked.smooth or asked.reduction != 1 or asked.compression != 1
     return (*models, "musa-1975") if musa_adjusted else models
-
-
-def _duration(text: str | None, flag: str, record: Record) -> float | None:
-    """In the record's unit."""
-    if text is None:
-        return None
-    try:
-        value = float(text)
-    except ValueError:
-        try:
-            seconds = parse_duration(text)
-        except ValueError as error:
-            raise BadInput(f"{flag}: {error}, or as a number in the record's unit") from None
-        if record.unit not in SECONDS_PER_UNIT:
-            remedy = (
-                f"a number of {record.unit}"
-                if record.unit
-                else "a plain number, or name the unit with --unit"
-            )
-            raise BadInput(
-                f"{flag} {text}: the record is not in a known unit of time; give {remedy}"
-            ) from None
-        value = seconds / SECONDS_PER_UNIT[record.unit]
-    if not (math.isfinite(value) and 1e-100 < value < 1e100):
-        raise BadInput(f"{flag} {text}: it must be finite and above zero")
-    return value

@@ -11,7 +11,7 @@ from ..config.settings import TimeBase
 from ..store import assessments as a
 from ..store.advice import Advice
 from ..store.library import Database
-from ..store.reading import ReleaseSpan, StoredHistory, only_release, read_history, read_runs, read_timings
+from ..store.reading import StoredHistory, read_history, read_runs, read_timings
 from ..store.refits import PolicyTask, RefitTask
 from ..store.timings import HEARTBEAT_GAP, PROBE_WAIT
 from .alarms import Alarm
@@ -22,6 +22,7 @@ from .objective import judge_objective
 from .planning.demonstration import demonstrate
 from .policy import Timings, advise, advise_checkpoints
 from .releases import compare_releases
+from .stored import history_of, present_release, release_of
 
 _LATEST_RELEASES = 10
 _LOSING_STATE = ("crash", "oom", "hang", "manual")
@@ -31,9 +32,7 @@ _TIME_BASES: tuple[TimeBase, ...] = ("uptime", "cpu", "uses")
 def assess_service(db: Database, service: str, task: RefitTask) -> a.Assessment:
     now, main = time.time(), task.time_base
     records: dict[TimeBase, StoredHistory] = {base: read_history(db, service, base) for base in _TIME_BASES}
-    histories: dict[TimeBase, History] = {
-        base: History.from_times(record.times, record.end) for base, record in records.items()
-    }
+    histories: dict[TimeBase, History] = {base: history_of(record) for base, record in records.items()}
     estimates = {base: assess(history, task.false_alarm_budget) for base, history in histories.items()}
     record, estimate = records[main], estimates[main]
     return a.Assessment(
@@ -59,7 +58,7 @@ def _advice(db: Database, service: str, task: PolicyTask) -> Advice:
     if not task.checkpoint_cost:
         return advice
     record = read_history(db, service, kinds=_LOSING_STATE)
-    history = History.from_times(record.times, record.end)
+    history = history_of(record)
     checkpoints = advise_checkpoints(_rate(assess(history), history), task.checkpoint_cost)
     return replace(advice, settings={**advice.settings, "checkpoint_interval": checkpoints})
 
@@ -85,9 +84,7 @@ def _standing(alarm: Alarm, record: StoredHistory) -> a.StandingAlarm:
 
 
 def _objective(estimate: Estimate, record: StoredHistory, mttf: float) -> a.ObjectiveVerdict:
-    release = record.releases[-1].name if record.releases else None
-    present = record if release is None else only_release(record, release)
-    decision = demonstrate(present.times, present.end, mttf).decision
+    decision = demonstrate(present_release(record).history, mttf).decision
     return a.ObjectiveVerdict(mttf, judge_objective(estimate, mttf), decision)
 
 
@@ -95,17 +92,12 @@ def _releases(record: StoredHistory) -> tuple[a.ReleaseVerdict, ...]:
     verdicts: list[a.ReleaseVerdict] = []
     for earlier, later in pairwise(record.releases[-_LATEST_RELEASES - 1 :]):
         if later.name is not None and later.started is not None:
-            after = _during(later, record)
-            change = compare_releases(_during(earlier, record), after)
+            after = release_of(record, later).history
+            change = compare_releases(release_of(record, earlier).history, after)
             low, high = map(_known, change.interval)
             own = later.name, earlier.name, later.started, after.failures, after.end
             verdicts.append(a.ReleaseVerdict(*own, change.ratio, low, high, change.verdict))
     return tuple(verdicts)
-
-
-def _during(span: ReleaseSpan, record: StoredHistory) -> History:
-    times = np.array(record.times[span.first_failure : span.last_failure]) - span.start
-    return History.from_times(times, span.end - span.start)
 
 
 def _growth(history: History) -> a.Growth:

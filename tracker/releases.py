@@ -18,6 +18,15 @@ _FAILURES_TO_SHOW_BURSTS = 10
 
 
 @dataclass(frozen=True)
+class Release:
+    name: str | None
+    start: float
+    """On the record's clock."""
+    history: History
+    """On a clock of its own, from zero."""
+
+
+@dataclass(frozen=True)
 class ReleaseComparison:
     ratio: float | None
     """The later failure rate over the earlier; None unless both releases have failures and exposure."""

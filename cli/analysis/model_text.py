@@ -6,8 +6,9 @@ from collections.abc import Collection
 
 import click
 
-from ...tracker.analysis import Findings
-from ...tracker.analysis_models import ModelResult, MusaResult
+from ...config.loading import nearest
+from ...tracker.analysis import Findings, ModelResult, MusaResult
+from ...tracker.models import MODEL_NAMES
 from ..tables import print_table
 from .figures import Clock, figure, span, with_interval
 
@@ -15,6 +16,23 @@ _LEGEND = """\
 Gain: how far its past forecasts beat a constant rate's, in nats each. Fit: poor
 if a goodness-of-fit test rejects it. In brackets: 90% intervals, true only if
 the model is. For the present MTTF, prefer the figure at the top."""
+
+
+def _known_models(_context: click.Context, _option: click.Parameter, names: tuple[str, ...]) -> object:
+    for name in names:
+        if name not in MODEL_NAMES:
+            raise click.BadParameter(f"there is no model {name!r}; {nearest(name, MODEL_NAMES)}")
+    return names
+
+
+model_option = click.option(
+    "--model",
+    "models",
+    metavar="NAME",
+    multiple=True,
+    callback=_known_models,
+    help="Fit only this model and the constant rate, and show it in full. May be repeated.",
+)
 
 
 def backed_models(findings: Findings) -> list[ModelResult]:

@@ -6,18 +6,16 @@ from typing import TYPE_CHECKING, Literal
 
 from ...config.loading import nearest
 from ...config.settings import TimeBase
-from ...tracker.analysis import Questions, Record, Release
+from ...tracker.analysis import Questions, Record
 from ...tracker.files import Incident, ReadOptions
-from ...tracker.history import History
 from ..common import BadInput, read_settings, reading, require_service
 from ..file_options import Source, read_file
 from .report import Background
+from .units import unit_of
 
 if TYPE_CHECKING:
     from ...store.library import Database
     from ...store.reading import StoredHistory
-
-_CLOCKS: dict[str | None, str] = {"uptime": "uptime", "cpu": "CPU time"}
 
 
 @dataclass(frozen=True)
@@ -56,14 +54,13 @@ def from_file(
     moments = found.moments[found.starts_at_failure :] if found.origin is None else ()
     record = Record(found.history, found.unit, found.origin, moments, found.starts_at_failure)
     incidents = found.incidents() if for_report else ()
-    return Subject(
-        record, source, background=Background(clock=_CLOCKS.get(found.time_base), incidents=incidents)
-    )
+    return Subject(record, source, background=Background(time_base=found.time_base, incidents=incidents))
 
 
 def from_service(settings_path: Path, name: str, selection: Selection, *, for_report: bool) -> Subject:
     # Imported here, since analysing a file must work where the store does not.
     from ...store.reading import read_history, service_names
+    from ...tracker.stored import history_of, present_release, release_of
 
     if selection.time_base == "calendar":
         raise BadInput("--time-base calendar is for files; a service's clocks are uptime, cpu and uses")
@@ -87,12 +84,13 @@ def from_service(settings_path: Path, name: str, selection: Selection, *, for_re
             raise BadInput(f"{name} has no release {selection.release!r}; {advice}")
         background = _background(db, name, time_base, stored) if for_report else Background()
 
-    history = History.from_times(stored.times, max([stored.end, *stored.times[-1:]]))
+    several = len({span.name for span in stored.releases}) > 1
     record = Record(
-        history,
-        "uses" if time_base == "uses" else "seconds",
+        history_of(stored),
+        unit_of(time_base).name,
         moments=stored.moments,
-        releases=_releases(stored),
+        releases=[release_of(stored, span) for span in stored.releases if several],
+        present_release=present_release(stored),
     )
     notes: list[str] = []
     questions = Questions(false_alarm_budget=configured.false_alarm_budget) if configured else Questions()
@@ -119,18 +117,7 @@ def _background(db: "Database", name: str, time_base: TimeBase, stored: "StoredH
             stored.times, stored.moments, map(failures.__getitem__, stored.ids), strict=True
         )
     ]
-    return Background(clock=_CLOCKS.get(time_base), incidents=incidents, assessment=read_assessment(db, name))
-
-
-def _releases(stored: "StoredHistory") -> list[Release]:
-    if len({span.name for span in stored.releases}) < 2:
-        return []
-    releases: list[Release] = []
-    for span in stored.releases:
-        times = [max(time - span.start, 0.0) for time in stored.times[span.first_failure : span.last_failure]]
-        history = History.from_times(times, max([span.end - span.start, *times[-1:]]))
-        releases.append(Release(span.name, span.start, history))
-    return releases
+    return Background(time_base=time_base, incidents=incidents, assessment=read_assessment(db, name))
 
 
 def _described(time_base: str, selection: Selection) -> str:

@@ -11,6 +11,7 @@ from ...config.settings import TimeBase
 from ...config.values import Address
 from ...tracker.fleet import FleetError, analyze_pool
 from ...tracker.models import EXPORTED_MODELS, MODEL_NAMES
+from ..analysis.model_text import model_option
 from ..analysis.report import report_option
 from ..common import BadInput, json_option, print_json, printable, read_settings
 from ..progress import show_progress
@@ -58,14 +59,7 @@ _FILE = click.Path(path_type=Path, readable=False)
     "--ca-file", type=_FILE, metavar="FILE", help="The authority that signed the server's certificate."
 )
 @click.option("--tenant", metavar="NAME", help="Sent as X-Scope-OrgID.")
-@click.option(
-    "--model",
-    "models",
-    type=click.Choice(MODEL_NAMES),
-    metavar="NAME",
-    multiple=True,
-    help="Fit only this model and the constant rate, and show it in full. May be repeated.",
-)
+@model_option
 @click.option("--details", is_flag=True, help="Fit all sixteen models, and show them in full.")
 @json_option
 @report_option

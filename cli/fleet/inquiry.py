@@ -17,6 +17,7 @@ from ...tracker.analysis import Progress
 from ...tracker.files import FileError, ReadOptions
 from ...tracker.files.dates import read_moment
 from ...tracker.fleet import Pool, QueryApi, Scope, Speeds, pool_services
+from ..analysis.units import unit_of
 from ..common import BadInput
 
 _MOST_PERIODS = 50_000
@@ -49,17 +50,18 @@ class Inquiry:
         """Raises BadInput or FleetError for all that is wrong before the server is asked."""
         self.api()
         self.scope()
-        self._objective()
+        unit_of("uptime").read_flag("--objective-mttf", self.objective_mttf)
 
     def pools(self, scope: Scope, progress: Progress | None = None) -> list[Pool]:
         """With the objective that was asked for, if any."""
-        objective, pools = self._objective(), pool_services(self.api(), scope, progress)
-        for pool in pools:
-            if pool.time_base == "uses" and isinstance(objective, Duration):
-                raise BadInput(
-                    f"--objective-mttf: {pool.service} counts uses; give a number, or --time-base uptime"
-                )
-        return [replace(pool, objective=float(objective)) for pool in pools] if objective else pools
+
+        def objective(pool: Pool) -> float | None:
+            flag = f"--objective-mttf, for {pool.service}"
+            return unit_of(pool.time_base).read_flag(flag, self.objective_mttf) or pool.objective
+
+        return [
+            replace(pool, objective=objective(pool)) for pool in pool_services(self.api(), scope, progress)
+        ]
 
     def idle_speeds(self, scope: Scope, pools: Sequence[Pool]) -> str | None:
         """A file may well list hosts that do not run these services, but a flag that fits none is a slip."""
@@ -137,17 +139,6 @@ class Inquiry:
                 f"--step must be whole seconds, and cut the window into {_MOST_PERIODS:,} periods at most"
             )
         return int(step)
-
-    def _objective(self) -> float | None:
-        if self.objective_mttf is None:
-            return None
-        try:
-            objective = float(self.objective_mttf)
-        except ValueError:
-            objective = seconds_in(self.objective_mttf, "--objective-mttf")
-        if not 1e-100 < objective < 1e100:
-            raise BadInput(f"--objective-mttf {self.objective_mttf}: it must be finite and above zero")
-        return objective
 
     def _speeds(self) -> dict[str, float]:
         entries = [("--speed", text) for text in self.speeds]

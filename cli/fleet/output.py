@@ -18,7 +18,6 @@ from ..file_options import Source
 from ..tables import print_table
 
 _MOST_ROWS = 20
-_CLOCKS = {"uptime": "uptime", "cpu": "CPU time"}
 
 
 def as_json(results: Sequence[FleetAnalysis], scope: Scope) -> dict[str, object]:
@@ -74,7 +73,7 @@ def write_fleet_report(path: Path, result: FleetAnalysis, scope: Scope, progress
         older = next(each for each in result.releases if each.name == releases[0].compared_with)
         releases.insert(0, replace(older, ratio=None, ratio_interval=None, verdict=None))
     analysis = replace(result.analysis, findings=replace(result.analysis.findings, releases=list(releases)))
-    background = Background(clock=_CLOCKS.get(result.pool.time_base))
+    background = Background(time_base=result.pool.time_base)
     tables = [table for table in _tables(result) if table.rows]
     write_report(path, analysis, _source(result, scope), background, tables, progress)
 

@@ -11,6 +11,7 @@ from ...config.durations import format_duration, parse_duration
 from ...config.loading import SERVICE_NAME
 from ...tracker.planning.doubt import Figure
 from ..analysis.figures import figure
+from ..analysis.units import LARGEST, Unit
 from ..common import json_option, print_json, settings_option
 from .allocate_file import OBJECTIVE_KEYS, Method, Question, read_question
 from .allocate_methods import Answer, Goal, answer
@@ -19,7 +20,6 @@ from .output import INTERVALS, nines, percent, print_columns, print_facts, print
 from .rates import RateReader
 from .sources import InputFile, file_argument, refusing
 from .toml_file import TomlFile
-from .units import LARGEST, Unit
 
 _METHODS: dict[Method, str] = {
     "sequential": "equally, among parts that run in turn",

@@ -10,10 +10,10 @@ from msgspec import Meta
 from ...tracker.planning.allocation import Measured
 from ...tracker.planning.doubt import Rate
 from ...tracker.planning.prediction import Program
+from ..analysis.units import Amount, Unit, UnitName
 from .program import Averages, read_program
 from .rates import RateReader, RateTable
 from .toml_file import Chance, NotNegative, Positive, Share, Subtable, Subtables, Table, TomlFile
-from .units import Amount, Unit, UnitName
 
 Method = Literal[
     "sequential", "concurrent", "modes", "criticality", "complexity", "achievable", "predicted", "least-cost"

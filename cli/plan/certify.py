@@ -9,14 +9,15 @@ import msgspec
 
 from ...tracker.planning.certification import Certification, Line, Observation, certify, observe_releases
 from ...tracker.planning.doubt import Figure
+from ..analysis.units import Unit, UnitName, unit_of
 from ..common import BadInput, json_option, print_json, settings_option
 from .csv_file import Row, read_rows, whole_number
-from .live import Live, clock_unit, service_option
+from .live import Live, service_option
 from .output import INTERVALS, nines, print_columns, print_facts, print_notes, say, shown
 from .sources import InputFile, file_argument, refusing, require_one
-from .units import Unit, UnitName
 
 _MOST_VERSIONS = 500
+_CORRECTED = "Each estimate has its own correction for bias, so they do not multiply out exactly."
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def command(
         if unit_name is not None:
             raise click.UsageError("--unit does not apply to a service, whose clock has its own")
         live = Live(settings_path)
-        unit, objective = clock_unit(live.time_base(service)), live.objective(service)
+        unit, objective = unit_of(live.time_base(service)), live.objective(service)
         versions = _releases(live, service)
     else:
         layout, rows = _rows(file, mttfs or "")
@@ -82,8 +83,7 @@ def command(
     versions = versions[-last:] if last else versions
     if len(versions) > _MOST_VERSIONS:
         raise BadInput(f"{place}: has {len(versions):,} versions; choose up to {_MOST_VERSIONS} with --last")
-    with refusing("--objective-mttf"):
-        objective = objective if objective_mttf is None else unit.read(objective_mttf)
+    objective = unit.read_flag("--objective-mttf", objective_mttf) or objective
 
     observations = _observations(versions)
     with refusing(place):
@@ -92,6 +92,10 @@ def command(
     judged = None if objective is None else _judge(result, objective)
     reliability = _reliability(result.next_mttf) if unit.name == "uses" else None
     notes = ["Versions without a failure are pooled with a neighbour."] * (len(observations) < len(versions))
+    if any(version.failures is None for version in versions):
+        notes.append(
+            "Each MTTF counts as one time between failures, unless a `failures` column says otherwise."
+        )
     if as_json:
         listed = [msgspec.to_builtins(v) | {"fitted_mttf": f} for v, f in zip(versions, fitted, strict=True)]
         print_json(
@@ -102,7 +106,7 @@ def command(
     else:
         _print(result, reliability, judged, unit)
         _print_versions(versions, fitted, unit)
-        print_notes([INTERVALS, *notes])
+        print_notes([INTERVALS, _CORRECTED, *notes])
 
 
 def _rows(file: InputFile | None, typed: str) -> tuple[tuple[str, ...], list[Row]]:

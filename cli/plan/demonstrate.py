@@ -12,13 +12,12 @@ from ...tracker.estimate import assess
 from ...tracker.files import ReadOptions
 from ...tracker.history import History
 from ...tracker.planning.demonstration import Chart, Decision, Demonstration, demonstrate
-from ..analysis.figures import figure
+from ..analysis.units import Unit, unit_of
 from ..common import BadInput, json_option, print_json, settings_option
 from ..file_options import Source, file_options, flags_given, print_source, read_file
-from .live import Live, clock_unit, release_option
+from .live import Live, release_option
 from .output import percent, print_columns, print_facts, print_notes, say
 from .sources import InputFile, file_argument, refusing, require_one
-from .units import Unit
 
 _STEPS_IN_TABLE = 12
 _STEPS_IN_JSON = 1000
@@ -94,6 +93,10 @@ def command(
     require_one(file=file, service=None if file else service, failures=failures)
     if (failures is None) != (exposure is None):
         raise click.UsageError("--failures and --exposure go together")
+    if failures is not None and (release or bursts):
+        raise click.UsageError(
+            f"{'--release' if release else '--bursts'} needs a FILE or --service, not totals"
+        )
     if file is None and (flags := [flag for flag in flags_given(options) if service or flag != "--unit"]):
         raise click.UsageError(f"{flags[0]} applies only to a FILE")
     if file is not None:
@@ -102,21 +105,20 @@ def command(
         record = _from_service(Live(settings_path), service, release)
     else:
         record = _typed(failures or 0, exposure or "", options.unit)
-    with refusing("--objective-mttf"):
-        objective = record.objective if objective_mttf is None else record.unit.read(objective_mttf)
+    objective = record.unit.read_flag("--objective-mttf", objective_mttf) or record.objective
     if objective is None:
         raise BadInput(f"{record.source.name} has no objective; give --objective-mttf, such as 30d")
 
     history, scatter = record.history, dispersion(record.history)
     with refusing():
         chart = Chart(discrimination, supplier_risk, consumer_risk, scatter if bursts else 1.0)
-    counts = None if history.counts is None else history.counts.tolist()
-    result = demonstrate(history.times.tolist(), history.end, objective, chart, counts)
+    result = demonstrate(history, objective, chart)
     steps, notes = _steps(history, objective, chart), _notes(result, record.unit)
-    if scatter > _BURSTY and not bursts:
+    allowing = demonstrate(history, objective, replace(chart, dispersion=scatter)).decision
+    if not bursts and (scatter > _BURSTY or allowing != result.decision):
         notes.append(
-            f"These failures come in bursts of about {figure(scatter)}, so the risks are higher than stated; "
-            "--bursts allows for that."
+            "These failures come unevenly, so the risks are higher than stated. "
+            f"--bursts allows for that, and says {allowing}."
         )
     if result.decision == "accept" and assess(history).degraded:
         notes.append("The chart supposes a constant rate, but failures have lately become more frequent.")
@@ -145,7 +147,7 @@ def _from_service(live: Live, service: str, release: str | None) -> _Record:
     time_base = live.time_base(service)
     release, history = live.release(service, time_base, release)
     read_as = f"{f'release {release}' if release else 'the whole record'}, on the {time_base} clock"
-    return _Record(Source(service, read_as, ()), history, clock_unit(time_base), live.objective(service))
+    return _Record(Source(service, read_as, ()), history, unit_of(time_base), live.objective(service))
 
 
 def _typed(failures: int, exposure: str, unit_name: str | None) -> _Record:

@@ -13,16 +13,16 @@ from ...tracker.models import fit
 from ...tracker.models.execution_time import BAND_LEVELS, MusaBand, MusaPoint, estimate_musa
 from ...tracker.planning.doubt import Figure
 from ...tracker.planning.growth import Model, best_objective, field_compression, plan_growth
+from ..analysis.units import Unit, unit_of
 from ..common import BadInput, json_option, print_json, settings_option
 from ..file_options import file_options, flags_given, read_file
 from . import growth_file
 from .growth_file import TYPED_KEYS, GrowthFile
 from .growth_result import Result, SecondOpinion, Usage
-from .live import Live, clock_unit, service_option
+from .live import Live, service_option
 from .rates import RateReader, RateTable
-from .sources import InputFile, locate, refusing
+from .sources import InputFile, locate
 from .toml_file import TomlFile
-from .units import Unit
 
 
 @dataclass(frozen=True)
@@ -180,7 +180,7 @@ def _from_service(live: Live, service: str, time_base: TimeBase | None, first_on
     clock = time_base or own
     objective = live.objective(service) if clock == own and not first_only else None
     history = live.observed(service, clock, first_only)
-    return _Record(f"{service}, on its {clock} clock", history, clock_unit(clock), (), objective)
+    return _Record(f"{service}, on its {clock} clock", history, unit_of(clock), (), objective)
 
 
 def _converted(record: _Record, unit: Unit) -> _Record:
@@ -200,9 +200,8 @@ def _converted(record: _Record, unit: Unit) -> _Record:
 def _objective(
     source: TomlFile, plan: GrowthFile, unit: Unit, flag: str | None, record: _Record | None
 ) -> float:
-    if flag is not None:
-        with refusing("--objective-mttf"):
-            return unit.read(flag)
+    if typed := unit.read_flag("--objective-mttf", flag):
+        return typed
     if plan.objective_mttf is not None:
         with source.at("objective_mttf"):
             return unit.read(plan.objective_mttf)

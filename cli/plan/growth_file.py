@@ -8,9 +8,9 @@ from msgspec import Meta
 from ...tracker.models.execution_time import MusaBand, MusaPoint
 from ...tracker.planning.calendar_time import Resource, correction_utilisation
 from ...tracker.planning.growth import Logarithmic, Model
+from ..analysis.units import Amount, Unit, UnitName
 from .program import Averages, read_program
 from .toml_file import Chance, NotNegative, Positive, Share, Subtable, Table, TomlFile
-from .units import Amount, Unit, UnitName
 
 TYPED_KEYS = ("total_failures", "initial_mttf", "present_mttf", "decay")
 _RESOURCES = ("identification", "correction", "computer")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from ...tracker.planning.calendar_time import Period
 from ...tracker.planning.doubt import Figure
 from ..analysis.figures import figure
+from ..analysis.units import Unit
 from .output import percent, print_columns, print_facts, print_notes, say, shown
-from .units import Unit
 
 _TWO_MODELS = "Musa-Okumoto supposes that later faults are rarer; where the two differ much, plan with care."
 

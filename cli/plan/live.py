@@ -7,12 +7,12 @@ import click
 
 from ...config.loading import nearest
 from ...config.settings import Settings, TimeBase
-from ...store.reading import StoredHistory, read_history, service_names
+from ...store.reading import StoredHistory, only_release, read_history, service_names
 from ...store.records import Totals
 from ...store.resuming import read_totals
 from ...tracker.history import History
+from ...tracker.stored import history_of, present_release
 from ..common import BadInput, read_settings, reading, require_service
-from .units import Unit
 
 service_option = click.option(
     "--service", metavar="NAME", help="Take the figures from this service's record."
@@ -20,14 +20,6 @@ service_option = click.option(
 release_option = click.option(
     "--release", metavar="NAME", help="The release to judge. Default: the present one."
 )
-
-
-def clock_unit(time_base: TimeBase) -> Unit:
-    return Unit("uses" if time_base == "uses" else "seconds")
-
-
-def as_history(stored: StoredHistory) -> History:
-    return History.from_times(stored.times, max([stored.end, *stored.times[-1:]]))
 
 
 class Live:
@@ -46,16 +38,14 @@ class Live:
         configured = self.settings.services.get(service)
         return configured.objective if configured else None
 
-    def stored(
-        self, service: str, time_base: TimeBase, release: str | None = None, first_only: bool = False
-    ) -> StoredHistory:
+    def stored(self, service: str, time_base: TimeBase, first_only: bool = False) -> StoredHistory:
         with reading(self.settings) as db:
             require_service(service, {*self.settings.services, *service_names(db)})
-            return read_history(db, service, time_base, release=release, first_only=first_only)
+            return read_history(db, service, time_base, first_only=first_only)
 
     def observed(self, service: str, time_base: TimeBase, first_only: bool = False) -> History:
         """The whole record, which must have some exposure."""
-        history = as_history(self.stored(service, time_base, first_only=first_only))
+        history = history_of(self.stored(service, time_base, first_only=first_only))
         if history.end == 0:
             remedy = "report them through the client" if time_base == "uses" else "let the daemon watch it"
             raise BadInput(
@@ -64,13 +54,15 @@ class Live:
         return history
 
     def release(self, service: str, time_base: TimeBase, name: str | None) -> tuple[str | None, History]:
-        """The named release or the present one; the whole record if it has no releases."""
+        """The named release or the present one; the whole record if no release is named now."""
         whole = self.stored(service, time_base)
-        known = [span.name for span in whole.releases if span.name is not None]
-        if name is not None and name not in known:
-            raise BadInput(f"{service} has no release {name!r}; {nearest(name, set(known))}")
-        name = name or (known[-1] if known else None)
-        return name, as_history(whole if name is None else self.stored(service, time_base, name))
+        if name is None:
+            present = present_release(whole)
+            return present.name, present.history
+        known = {span.name for span in whole.releases if span.name is not None}
+        if name not in known:
+            raise BadInput(f"{service} has no release {name!r}; {nearest(name, known)}")
+        return name, history_of(only_release(whole, name))
 
     def totals(self, service: str) -> Totals | None:
         with reading(self.settings) as db:

@@ -9,12 +9,12 @@ import click
 from ...tracker.planning.doubt import Figure
 from ...tracker.planning.profile import probabilities, select_tests
 from ..analysis.figures import figure
+from ..analysis.units import LARGEST
 from ..common import BadInput, json_option, print_json, settings_option
 from .csv_file import Row, read_rows, whole_number
 from .live import Live, service_option
 from .output import INTERVALS, percent, print_columns, print_notes, say, shown
 from .sources import InputFile, file_argument, refusing, require_one
-from .units import LARGEST
 
 
 @dataclass(frozen=True)

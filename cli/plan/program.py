@@ -2,8 +2,8 @@
 
 from ...config.places import Keys
 from ...tracker.planning.prediction import Program
+from ..analysis.units import Unit
 from .toml_file import Positive, Share, Table, TomlFile
-from .units import Unit
 
 
 class Averages(Table, frozen=True):

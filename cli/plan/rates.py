@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from ...config.places import Keys
 from ...config.settings import TimeBase
 from ...tracker.planning.doubt import Rate
+from ..analysis.units import Amount, Unit
 from ..common import BadInput
 from .live import Live
 from .toml_file import NotNegative, Share, Table, TomlFile, Whole
-from .units import Amount, Unit
 
 RATE_KEYS = ("mttf", "rate", "reliability", "failures", "service")
 

@@ -1,13 +1,14 @@
 """Where a plan's file comes from: the user's own, or an example that ships with fieldwatch."""
 
 from collections.abc import Generator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import click
 
 from ...config.loading import nearest
+from ...tracker.files import FileError, decode
 from ..common import BadInput
 from ..tables import print_table
 
@@ -26,16 +27,20 @@ class InputFile:
         try:
             with self.path.open("rb") as file:
                 data = file.read(_MOST_BYTES + 1)
-            if len(data) > _MOST_BYTES:
-                raise BadInput(f"{self.name}: is over 1 MiB, too large for a plan; check the path")
-            return data.decode("utf-8-sig")
         except OSError as error:
             raise BadInput(
                 f"{self.name}: cannot read it: {error.strerror}; check the path, "
                 "or start from `fieldwatch plan example`"
             ) from None
-        except UnicodeDecodeError:
-            raise BadInput(f"{self.name}: is not UTF-8 text; save it as UTF-8") from None
+        if len(data) > _MOST_BYTES:
+            raise BadInput(f"{self.name}: is over 1 MiB, too large for a plan; check the path")
+        # Unlike a failure file's figures, a plan's names do depend on the code page.
+        unreadable: list[str] = []
+        with suppress(FileError):
+            text = decode(data, None, unreadable)
+            if not unreadable:
+                return text
+        raise BadInput(f"{self.name}: is not Unicode text; save it as CSV or TOML in UTF-8")
 
 
 def locate(name: str) -> InputFile:

@@ -9,12 +9,12 @@ from msgspec import Meta
 from ...tracker.planning.blocks import Block, Diagram, ImproperDiagram
 from ...tracker.planning.doubt import Draws, Figure, Rate
 from ...tracker.planning.priorities import prioritise
+from ..analysis.units import Amount, Unit, UnitName
 from ..common import BadInput
 from .rates import RateReader, RateTable
 from .sources import refusing
 from .system_result import Asked, Outcome, Part, Result, first_to_fix, ranked
 from .toml_file import Subtables, Table, TomlFile
-from .units import Amount, Unit, UnitName
 
 _Members = Annotated[tuple[str, ...], Meta(min_length=1, max_length=100)]
 _NO_REPAIR = "Redundant parts are not repaired here, so a system that restarts them does better than this."

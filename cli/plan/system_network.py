@@ -10,11 +10,11 @@ from ...tracker.planning.doubt import Draws, Figure, Rate
 from ...tracker.planning.network import ImproperNetwork, Network
 from ...tracker.planning.priorities import prioritise
 from ...tracker.planning.sampling import MOST_TESTS, tests_needed
+from ..analysis.units import Amount, Unit
 from ..common import BadInput
 from .rates import RateReader, RateTable
 from .system_result import Asked, Outcome, Part, Result, first_to_fix, ranked
 from .toml_file import Chance, Subtables, Table, TomlFile
-from .units import Amount, Unit
 
 _CONFIDENCE = 0.9
 

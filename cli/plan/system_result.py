@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from ...config.loading import nearest
 from ...tracker.planning.doubt import Figure, Rate
 from ...tracker.planning.priorities import Priority
+from ..analysis.units import Unit
 from ..common import BadInput
 from .output import INTERVALS, nines, percent, print_columns, print_facts, print_notes, say, shown
 from .sources import refusing
-from .units import Unit
 
 _FAIRLY_SURE = 0.8
 _UNKNOWN = Figure(None)

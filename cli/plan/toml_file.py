@@ -12,9 +12,9 @@ from msgspec import Meta, Struct
 
 from ...config.loading import nearest
 from ...config.places import Keys, error_at
+from ..analysis.units import LARGEST, SMALLEST
 from ..common import BadInput
 from .sources import InputFile
-from .units import LARGEST, SMALLEST
 
 Positive = Annotated[float, Meta(ge=SMALLEST, le=LARGEST)]
 NotNegative = Annotated[float, Meta(ge=0, le=LARGEST)]

@@ -10,8 +10,12 @@ from fieldwatch.cli.file_options import Source
 from fieldwatch.store.advice import Advice, Recommendation
 from fieldwatch.store.assessments import Assessment
 from fieldwatch.store.changes import Assessed, Dismissed
+from fieldwatch.store.connections import open_for_reading
+from fieldwatch.store.refits import RefitTask
 from fieldwatch.tracker import History
-from fieldwatch.tracker.analysis import Questions, Record, Release, analyze
+from fieldwatch.tracker.analysis import Questions, Record, analyze
+from fieldwatch.tracker.assessment import assess_service
+from fieldwatch.tracker.releases import Release
 from support.pages import Contents, chromium
 from support.records import BEGAN, ServiceRecord, invoke, json_of
 
@@ -84,6 +88,20 @@ def test_the_verdict_follows_the_record(tmp_path, history, objective, said):
     assert [words for words in said if words not in text] == []
 
 
+def test_the_report_the_plan_and_the_daemon_agree_on_a_burst_before_a_rollback(tmp_path):
+    service, path = ServiceRecord(tmp_path, 'objective_mttf = "1d"'), tmp_path / "out.html"
+    for release, gaps in (("1", [20 * HOUR, *[30] * 7]), ("2", [HOUR]), ("1", [])):
+        service.start(release)
+        service.fail_after(gaps)
+    service.run(20 * HOUR)
+    with open_for_reading(service.database) as db:
+        exported = assess_service(db, "api", RefitTask("uptime", DAY, 0.1)).objective
+    assert exported.demonstration == json_of("plan", "demonstrate", *service.flags)["decision"] == "reject"
+    invoke("analyze", *service.flags, "--model", "constant", "--report", path)
+    text = Contents(path.read_text(encoding="utf-8")).text
+    assert "Rejected: release 1" in text and "the answer would be to continue" in text
+
+
 def test_a_hundred_thousand_failures_make_a_small_page_with_enough_digits(tmp_path):
     path = tmp_path / "out.html"
     text = written(path, Record(History.from_gaps(exponential(600, 100_000)), "seconds"), 300).text
@@ -105,7 +123,7 @@ def test_counts_with_dates_releases_and_a_table_of_their_own(tmp_path):
         ],
     )
     hosts = Table("Outlying hosts", ["Host"], [["web-7"]])
-    text = written(tmp_path / "out.html", record, None, Background(clock="uptime"), [hosts]).text
+    text = written(tmp_path / "out.html", record, None, Background(time_base="uptime"), [hosts]).text
     for words in (
         "record ends 3 Jan 2026",
         "began around 2 Jan 2026",

@@ -1,9 +1,10 @@
 """Reads the failure files that people have, and refuses to guess where one could mean two things."""
 
-from .names import SECONDS_PER_UNIT
+from .names import SECONDS_PER_UNIT, unit_named
 from .options import DateOrder, DecimalMark, FileError, Layout, ReadOptions
 from .reader import read_failures
 from .record import FailureFile, Incident
+from .text import decode
 
 __all__ = [
     "SECONDS_PER_UNIT",
@@ -14,5 +15,7 @@ __all__ = [
     "Incident",
     "Layout",
     "ReadOptions",
+    "decode",
     "read_failures",
+    "unit_named",
 ]

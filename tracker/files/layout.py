@@ -20,7 +20,7 @@ _LAYOUTS: dict[Role | None, Layout] = {
     Role.CUMULATIVE_COUNT: "cumulative-counts",
 }
 # Ten random gaps fall in ascending order once in 3.6 million files.
-_ENOUGH_TO_SUSPECT = 10
+_ENOUGH_TO_SUSPECT, _ENOUGH_TO_MENTION = 10, 3
 _CASRE_TIMES_WIDTH, _CASRE_COUNTS_WIDTH = 3, 7
 
 
@@ -53,13 +53,15 @@ def column_with(table: Table, *roles: Role) -> int | None:
     return None
 
 
-def choose(table: Table, options: ReadOptions) -> Choice:
+def choose(table: Table, options: ReadOptions, notes: list[str]) -> Choice:
     column = table.find(options.column) if options.column else _choose_column(table, options)
     if options.layout:
         return Choice(column, options.layout)
     if holds_dates(table, column):
         return Choice(column, "dates")
-    return Choice(column, _LAYOUTS.get(role_of(table.names[column])) or _infer_layout(table, column, options))
+    return Choice(
+        column, _LAYOUTS.get(role_of(table.names[column])) or _infer_layout(table, column, options, notes)
+    )
 
 
 def date_column(table: Table) -> int | None:
@@ -125,7 +127,7 @@ def _choose_column(table: Table, options: ReadOptions) -> int:
     )
 
 
-def _infer_layout(table: Table, column: int, options: ReadOptions) -> Layout:
+def _infer_layout(table: Table, column: int, options: ReadOptions, notes: list[str]) -> Layout:
     name = table.names[column]
     role = role_of(name)
     if suggests_date(name) and (not holds_numbers(table, column) or _holds_numeric_dates(table, column)):
@@ -162,6 +164,8 @@ def _infer_layout(table: Table, column: int, options: ReadOptions) -> Layout:
         ):
             return "gaps"
         raise _which_layout(f"{what} are small and whole", "counts", "gaps")
+    if rising and len(values) >= _ENOUGH_TO_MENTION:
+        notes.append("The numbers never fall; if they are times since the start, pass --layout times.")
     return "gaps"
 
 

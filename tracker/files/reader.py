@@ -77,7 +77,7 @@ def _interpret(table: Table, options: ReadOptions, notes: list[str]) -> FailureF
             "Drop --time-base; --column picks a column."
         )
     selected = select_rows(table, options, notes)
-    choice = choose(selected, options)
+    choice = choose(selected, options, notes)
     if choice.layout == "dates":
         _refuse_unit(options)
         return read_incidents(selected, choice, options, notes)

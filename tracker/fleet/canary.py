@@ -1,6 +1,5 @@
 """Compare a fleet's releases, over the same periods wherever they ran side by side."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -45,7 +44,7 @@ def compare_all(
                 failures=own.failures,
                 intensity_interval=own.intensity_interval,
                 ratio=change and change.ratio,
-                ratio_interval=change and _bounded(*change.interval),
+                ratio_interval=change and Interval.of(change.interval),
                 verdict=change and change.verdict,
                 hosts=release.hosts,
                 first_seen=datetime.fromtimestamp(round(edges[release.first_period]), UTC),
@@ -88,7 +87,3 @@ def _hardship(older: Floats, newer: Floats) -> float:
             break
         ratio = newer[0].sum() / older[0].sum() * older[1].sum() / newer[1].sum() / hardship
     return hardship
-
-
-def _bounded(low: float, high: float) -> Interval:
-    return Interval(low, high if math.isfinite(high) else None)

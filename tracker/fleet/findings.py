@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
-from ..analysis import Analysis, Progress, Questions, Record, Release, analyze
+from ..analysis import Analysis, Progress, Questions, Record, analyze
+from ..releases import Release
 from .canary import FleetRelease, compare_all
 from .counted import counted_history
 from .outliers import Outlier, find_outliers
@@ -44,7 +45,13 @@ def analyze_pool(pool: Pool, models: Sequence[str] = (), progress: Progress | No
         for release in pool.releases
     ]
     unit = "uses" if pool.time_base == "uses" else "seconds"
-    record = Record(history, unit, moments=pool.edges[kept + 1].tolist(), releases=releases)
+    record = Record(
+        history,
+        unit,
+        moments=pool.edges[kept + 1].tolist(),
+        releases=releases,
+        present_release=releases[-1] if releases else None,
+    )
     asked = Questions(objective_mttf=pool.objective, models=tuple(dict.fromkeys(("constant", *models))))
     analysis = analyze(record, asked, progress)
     compared = compare_all(pool.releases, analysis.findings.releases, pool.edges)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import overload
 
 import numpy as np
@@ -21,9 +21,6 @@ from .registry import MODEL_NAMES, MODELS
 CONFIDENCE = 0.9
 # In lengths of the history. After a long quiet spell some curves claim 1e100, on the word of their formula.
 _LONGEST_MTTF = 10
-_MOST_STEPS_IN_A_BAND = 5000
-_TIMES_AT_ONCE = 2000
-Band = tuple[Floats, Floats]
 _Function = Callable[[Floats, Candidates], Floats]
 
 
@@ -161,19 +158,6 @@ class Curve:
             for column, name in enumerate(("time", "failures"))
         }
 
-    def intensity_band(self, t: ArrayLike, confidence: float = CONFIDENCE) -> Band | None:
-        """The pointwise lower and upper limits of `intensity`."""
-        return self._band(_intensity, t, confidence)
-
-    def expected_failures_band(self, t: ArrayLike, confidence: float = CONFIDENCE) -> Band | None:
-        """The pointwise lower and upper limits of `expected_failures`.
-
-        None past 5,000 failures for a model that steps, where every curve must be summed over every gap.
-        """
-        if MODELS[self.name].needs_times and self.history.failures > _MOST_STEPS_IN_A_BAND:
-            return None
-        return self._band(_expected, t, confidence)
-
     def _evaluate(self, function: _Function, t: ArrayLike) -> float | Floats | None:
         times = _times(t)
         if not self._drawn:
@@ -194,17 +178,6 @@ class Curve:
             return Interval(None, None)
         # Over the model's own range even at a boundary: the limit alone would understate the doubt.
         return self._region(self._own, confidence).interval(quantity)
-
-    def _band(self, function: _Function, t: ArrayLike, confidence: float) -> Band | None:
-        times = _times(t)
-        if not self._own:
-            return None
-        region = self._region(self._own, confidence)
-        parts = np.array_split(times.ravel(), times.size // _TIMES_AT_ONCE + 1)
-        low, high = np.hstack([region.bounds(partial(function, part)) for part in parts])
-        return (
-            (low.reshape(times.shape), high.reshape(times.shape)) if np.isfinite(low + high).all() else None
-        )
 
 
 def _intensity(times: Floats, curves: Candidates) -> Floats:

@@ -7,7 +7,7 @@ brackets are the paper's equations.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import digamma
@@ -111,13 +111,27 @@ def estimate_musa(
 
     best = point(moment)
     deviation = _deviation(best.total_failures, seen)
-    reaches = {level: deviation / math.sqrt(1 - level) for level in BAND_LEVELS}
-    bands = {
-        level: MusaBand(point(moment - reach), point(moment + reach)) for level, reach in reaches.items()
-    }
+
+    def band(reach: float) -> MusaBand:
+        ends = point(moment - reach * deviation), point(moment + reach * deviation)
+        return _widened(MusaBand(*ends), best, 1 + reach / math.sqrt(seen))
+
+    bands = {level: band(1 / math.sqrt(1 - level)) for level in BAND_LEVELS}
     return MusaEstimate(
         "ok" if best.total_failures and best.present_mttf else "boundary", moment, best, bands
     )
+
+
+def _widened(band: MusaBand, best: MusaPoint, factor: float) -> MusaBand:
+    """(47) leaves out the error of the mean gap (49), so without growth its band would have no width."""
+    slow, quick = band.pessimistic, band.optimistic
+    slow = replace(slow, initial_mttf=max(slow.initial_mttf, best.initial_mttf * factor))
+    quick = replace(quick, initial_mttf=min(quick.initial_mttf, best.initial_mttf / factor))
+    if best.present_mttf and slow.present_mttf:
+        slow = replace(slow, present_mttf=min(slow.present_mttf, best.present_mttf / factor))
+    if best.present_mttf and quick.present_mttf:
+        quick = replace(quick, present_mttf=max(quick.present_mttf, best.present_mttf * factor))
+    return MusaBand(slow, quick)
 
 
 def _smoother_length(seen: int) -> int:

@@ -31,6 +31,11 @@ class Interval(NamedTuple):
     low: float | None
     high: float | None
 
+    @classmethod
+    def of(cls, ends: tuple[float, float]) -> Interval:
+        """From ends of which the upper may be infinite."""
+        return cls(ends[0], ends[1] if np.isfinite(ends[1]) else None)
+
 
 class Region:
     def __init__(self, solution: Solution, confidence: float) -> None:
@@ -48,17 +53,13 @@ class Region:
         for axis, at in zip(axes, points.T, strict=True):
             self._inner &= (at < axis.high - 0.5) & (axis.closed | (at > axis.low + 0.5))
 
-    def bounds(self, quantity: Callable[[Candidates], Floats]) -> tuple[Floats, Floats]:
-        """The least and greatest of each column of `quantity`; not finite where unbounded or unknown."""
+    def interval(self, quantity: Callable[[Candidates], Floats]) -> Interval:
+        """The least and greatest of `quantity`, which gives one number for each curve."""
         with np.errstate(all="ignore"):
             values = quantity(self._curves)
             inner = values[self._inner] if self._inner.any() else values
             low = -_extended(-values.min(axis=0), -inner.min(axis=0))
-            return low, _extended(values.max(axis=0), inner.max(axis=0))
-
-    def interval(self, quantity: Callable[[Candidates], Floats]) -> Interval:
-        low, high = self.bounds(quantity)
-        return Interval(known(low), known(high))
+            return Interval(known(low), known(_extended(values.max(axis=0), inner.max(axis=0))))
 
 
 def known(value: Floats) -> float | None:

@@ -7,10 +7,11 @@ is the number of failures.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Literal
+
+from ..history import History
 
 Decision = Literal["accept", "continue", "reject"]
 Point = tuple[float, float]
@@ -65,7 +66,7 @@ class Chart:
         return (failures * math.log(self.discrimination) - evidence) / (self.discrimination - 1)
 
 
-STANDARD_CHART = Chart()
+_STANDARD_CHART = Chart()
 
 
 @dataclass(frozen=True)
@@ -92,14 +93,8 @@ class Demonstration:
     """Each change of decision. A test that stops at its first decision ends with the first of these."""
 
 
-def demonstrate(
-    times: Iterable[float],
-    end: float,
-    objective_mttf: float,
-    chart: Chart = STANDARD_CHART,
-    counts: Iterable[float] | None = None,
-) -> Demonstration:
-    """Judge ascending failure `times`, watched until `end`; with `counts`, `times` are the periods' ends.
+def demonstrate(history: History, objective_mttf: float, chart: Chart = _STANDARD_CHART) -> Demonstration:
+    """Follow a history across the chart.
 
     A service goes on running after a decision, so a decision stands until the other line is crossed. The
     likelihood ratio is a martingale, so the chance of ever crossing the wrong line stays within Wald's bound.
@@ -107,7 +102,7 @@ def demonstrate(
     if not 0 < objective_mttf < math.inf:
         raise ValueError(f"the MTTF objective must be finite and above zero, not {objective_mttf:g}")
     crossings: list[Crossing] = []
-    failures = 0
+    failures, end, counts = 0, history.end, history.counts
 
     def note(decision: Decision, exposure: float) -> None:
         if decision != "continue" and not (crossings and crossings[-1].decision == decision):
@@ -117,7 +112,9 @@ def demonstrate(
         if chart.region(failures, exposure / objective_mttf) == "accept":
             note("accept", chart.accept_time(failures) * objective_mttf)
 
-    for time, count in zip(times, repeat(1) if counts is None else counts, strict=False):
+    for time, count in zip(
+        history.times.tolist(), repeat(1) if counts is None else counts.tolist(), strict=False
+    ):
         # Within a period that had failures, nobody knows how long it stayed quiet.
         if counts is None or count == 0:
             wait_until(time)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ....exporters.report import Band, Chart, Ink, Line, Whiskers
+from ....tracker.planning.demonstration import Chart as Rule
 from ....tracker.planning.demonstration import Decision
-from ..figures import rough
 from .facts import Facts, Trial, release_name
 from .time_charts import drawn_curves, log_range, staircase
 from .timeline import MOST_MARKS
@@ -88,7 +88,7 @@ def demonstration_chart(facts: Facts) -> Chart | None:
     if trial is None or objective is None:
         return None
     times, totals = staircase(trial.history)
-    x, rule = [time / objective.mttf for time in times], trial.chart
+    x, rule = [time / objective.mttf for time in times], Rule()
     right = 1.12 * max(x[-1], 2 * rule.accept_time(0))
     top = 1.12 * max(totals[-1], 2 * rule.reject_line(0)[0][1])
     # Both lines are straight, so each is known from two of its points.
@@ -119,7 +119,7 @@ def demonstration_chart(facts: Facts) -> Chart | None:
 
 
 def _demonstration_caption(facts: Facts, trial: Trial) -> str:
-    outcome, rule = trial.outcome, trial.chart
+    outcome, rule = trial.outcome, Rule()
     what = f"release {trial.release}" if trial.release else "the record"
     said = [_DECISIONS[outcome.decision].format(what=what)]
     if outcome.region != outcome.decision:
@@ -132,8 +132,9 @@ def _demonstration_caption(facts: Facts, trial: Trial) -> str:
         f"and a {rule.consumer_risk:.0%} risk of accepting software that fails {rule.discrimination:g} times "
         "as often. It weighs all of this time alike, while the verdict at the top speaks for the present."
     )
-    if rule.dispersion >= 1.1:
+    if trial.allowing_for_bursts != outcome.decision:
         said.append(
-            f"Failures came unevenly, so the lines stand {rough(rule.dispersion)} times as far apart."
+            "These failures came unevenly, which raises both risks: with the lines moved apart to allow for "
+            f"that, the answer would be to {trial.allowing_for_bursts}."
         )
     return " ".join(said)

@@ -9,12 +9,11 @@ from typing import Literal
 
 from ....store.assessments import Assessment
 from ....store.fingerprints import fingerprint
-from ....tracker.analysis import AlarmResult, Analysis, Findings, Record, ReleaseResult
-from ....tracker.analysis_replay import Stop
+from ....tracker.analysis import AlarmResult, Analysis, Findings, Record, ReleaseResult, Stop
 from ....tracker.dispersion import dispersion
 from ....tracker.files import Incident
 from ....tracker.history import History
-from ....tracker.planning.demonstration import Chart, Demonstration, demonstrate
+from ....tracker.planning.demonstration import Chart, Decision, Demonstration, demonstrate
 from ...common import printable
 from ..figures import SpokenClock
 
@@ -25,8 +24,7 @@ Direction = Literal["degraded", "worsening", "improving", "mixed", "steady", "un
 class Background:
     """What is known of the subject besides its analysis."""
 
-    clock: str | None = None
-    """What the exposure measures, as it would follow "3 days of": "uptime", "CPU time"."""
+    time_base: str | None = None
     incidents: Sequence[Incident] = ()
     """Oldest first, for the top causes."""
     assessment: Assessment | None = None
@@ -35,12 +33,13 @@ class Background:
 
 @dataclass(frozen=True)
 class Trial:
-    """The demonstration test, on the present release where there are several."""
+    """The demonstration test, on the present release where one is named."""
 
     release: str | None
     history: History
-    chart: Chart
     outcome: Demonstration
+    """By the standard chart, as the daemon and `plan demonstrate` have it."""
+    allowing_for_bursts: Decision
 
 
 @dataclass(frozen=True)
@@ -106,18 +105,21 @@ class Facts:
 
     @cached_property
     def trial(self) -> Trial | None:
-        objective, releases = self.findings.objective, self.record.releases
-        history = releases[-1].history if releases else self.record.history
+        objective, release = self.findings.objective, self.record.present_release
+        history = release.history if release else self.record.history
         if objective is None or history.end == 0:
             return None
-        chart = Chart(dispersion=dispersion(history))
-        counts = None if history.counts is None else history.counts.tolist()
-        outcome = demonstrate(history.times.tolist(), history.end, objective.mttf, chart, counts)
-        return Trial(release_name(releases[-1].name) if releases else None, history, chart, outcome)
+        name = release_name(release.name) if release and release.name else None
+        allowing = demonstrate(history, objective.mttf, Chart(dispersion=dispersion(history)))
+        return Trial(name, history, demonstrate(history, objective.mttf), allowing.decision)
+
+    @property
+    def measure(self) -> str | None:
+        """What the exposure is, as it would follow "3 days of"."""
+        return {"uptime": "uptime", "cpu": "CPU time"}.get(self.background.time_base or "")
 
     def running(self, time: float) -> str:
-        measured = self.background.clock
-        return self.clock.length(time) + (f" of {measured}" if measured else "")
+        return self.clock.length(time) + (f" of {self.measure}" if self.measure else "")
 
     def when(self, time: float) -> str:
         """A reading of the record's clock, as a date where that is known."""

@@ -8,8 +8,7 @@ from pathlib import Path
 import click
 
 from ....exporters.report import Chart, Page, Section, Table
-from ....tracker.analysis import Analysis, Progress
-from ....tracker.analysis_replay import replay
+from ....tracker.analysis import Analysis, Progress, replay
 from ...common import BadInput, printable
 from ...file_options import Source
 from . import tables, verdict

@@ -26,7 +26,7 @@ class Timeline:
             readings, places = [0, *history.times], [2 * moments[0] - moments[1], *moments]
         else:
             size, unit = facts.clock.scale(end / 2)
-            measured = facts.background.clock or "exposure"
+            measured = facts.measure or "exposure"
             self._label, self._dated = f"{measured[0].upper()}{measured[1:]} ({unit})", False
             places = [0, end / size]
         self._readings, self._places = np.asarray(readings, float), np.asarray(places, float)

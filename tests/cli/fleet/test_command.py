@@ -85,7 +85,7 @@ def test_report(fleet, tmp_path):
         ("--speed wev-1=2 --service idle", "no host is called 'wev-1'"),
         ("--speed-file /nonexistent", "cannot read /nonexistent"),
         ("--objective-mttf 0", "above zero"),
-        ("--objective-mttf 3d --time-base uses", "worker counts uses"),
+        ("--objective-mttf 3d --time-base uses", "for worker: 3d is a duration"),
         ("--where cluster", "LABEL=VALUE"),
         ("--host-label a)b", "not the name of a label"),
         ("--username me", "both --username and --password-file"),

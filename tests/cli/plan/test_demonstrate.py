@@ -25,6 +25,14 @@ def test_a_plain_objective_beside_a_duration_needs_a_unit(plan):
     assert plan.json(f"{line} --unit hours")["decision"] == "continue"
 
 
+def test_a_duration_may_be_written_as_the_answers_write_it(plan):
+    assert plan.json("demonstrate example:soak-test --objective-mttf '2 days'")["objective_mttf"] == 48
+
+
+def test_totals_have_no_releases_or_bursts(plan):
+    assert "not totals" in plan.error("demonstrate --failures 9 --exposure 5d --objective-mttf 1d --bursts")
+
+
 def test_a_service_is_judged_on_its_present_release_and_its_own_clock(plan, record):
     record("api", [1] * 8, release="1", configured='time_base = "cpu"\nobjective_mttf = "1h"')
     record("api", [5], quiet=5, release="2")

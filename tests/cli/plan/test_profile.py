@@ -36,3 +36,11 @@ def test_a_service_without_named_uses_is_told_how_to_get_them(plan, record):
 )
 def test_impossible_figures(plan, flags, message):
     assert message in plan.error(f"profile {flags}")
+
+
+def test_names_survive_utf_16_and_are_not_guessed_from_a_code_page(plan, tmp_path):
+    text = "operation\trate\nlöschen\t3\n"
+    (tmp_path / "uses.csv").write_text(text, "utf-16")
+    assert plan.json("profile uses.csv")["operations"][0]["name"] == "löschen"
+    (tmp_path / "uses.csv").write_text(text, "cp1252")
+    assert "UTF-8" in plan.error("profile uses.csv")

@@ -136,3 +136,9 @@ def test_any_locale_gives_the_clean_result(read, hundredths, style, encoding, ne
     rows = [f"{number}{separator}{f'{gap:,.2f}'.translate(marks)}" for number, gap in enumerate(gaps, 1)]
     lines = [*title, f"FN{separator}IF", *(rows[::-1] if newest_first else rows)]
     assert read(newline.join(lines).encode(encoding)).history.times.tolist() == np.cumsum(gaps).tolist()
+
+
+def test_a_few_rising_numbers_are_gaps_and_the_doubt_is_told(read):
+    found = read("40\n95\n310\n322\n")
+    assert found.history.end == 767
+    assert any("--layout times" in note for note in found.notes)

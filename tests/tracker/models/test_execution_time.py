@@ -89,6 +89,12 @@ def test_no_growth_gives_the_mean_gap_and_no_fault_count(worsening):
     assert estimate.most_likely.to_objective(1000) is None
 
 
+def test_bands_hold_a_constant_mttf_although_there_is_no_growth_to_be_unsure_of():
+    runs = np.random.default_rng(2).exponential(size=(100, 30))
+    bands = [estimate_musa(History.from_gaps(gaps)).bands[0.75].present_mttf for gaps in runs]
+    assert np.mean([low < 1 < (high or np.inf) for low, high in bands]) >= 0.75
+
+
 def test_unusable_input(improving):
     assert estimate_musa(History.from_gaps([1, 2])) is None
     assert estimate_musa(History.from_counts([5, 3, 1, 1])) is None

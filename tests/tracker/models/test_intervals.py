@@ -35,7 +35,7 @@ def test_interval_ends_lie_on_the_profile_likelihood(held, improving):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", MODEL_NAMES)
 def test_intervals_hold_their_estimates(name, improving):
-    curve, times = fit(improving, name), np.array([0, 100, 900.0])
+    curve = fit(improving, name)
     pairs = [(curve.parameters[key], interval) for key, interval in curve.intervals().items()]
     pairs += [(curve.present_intensity, curve.present_intensity_interval())]
     if curve.remaining_faults:
@@ -45,9 +45,6 @@ def test_intervals_hold_their_estimates(name, improving):
     for estimate, (low, high) in pairs:
         assert low is None or low <= estimate
         assert high is None or estimate <= high
-    low, high = curve.expected_failures_band(times)
-    assert np.all((low <= curve.expected_failures(times)) & (curve.expected_failures(times) <= high))
-    assert curve.intensity_band(900) == pytest.approx(curve.present_intensity_interval())
 
 
 def test_weak_growth_sets_no_upper_bound_on_faults():

@@ -1,12 +1,14 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fieldwatch.tracker import History
 from fieldwatch.tracker.planning.demonstration import Chart, demonstrate
+
+
+def judged(times, end, *more):
+    return demonstrate(History.from_times(times, end), *more)
 
 
 def test_the_published_boundaries():
@@ -18,7 +20,7 @@ def test_the_published_boundaries():
 
 def test_musas_example_continues_twice_and_then_accepts():
     times = [0.1875, 0.3125, 1.25]
-    decisions = [demonstrate(times[:n], times[n - 1], 0.25).decision for n in (1, 2, 3)]
+    decisions = [judged(times[:n], times[n - 1], 0.25).decision for n in (1, 2, 3)]
     assert decisions == ["continue", "continue", "accept"]
 
 
@@ -29,29 +31,29 @@ def test_the_lines_to_draw_are_the_boundaries():
 
 
 def test_a_decision_stands_until_the_other_line_is_crossed():
-    drifted = demonstrate([3, 3.1, 3.2], 3.2, 1)
+    drifted = judged([3, 3.1, 3.2], 3.2, 1)
     assert (drifted.decision, drifted.region) == ("accept", "continue")
-    overturned = demonstrate([3 + n / 100 for n in range(10)], 3.2, 1)
+    overturned = judged([3 + n / 100 for n in range(10)], 3.2, 1)
     assert [crossing.decision for crossing in overturned.crossings] == ["accept", "reject"]
     assert overturned.decision == "reject"
 
 
 def test_a_period_with_failures_is_judged_only_at_its_end():
-    assert demonstrate([3], 3, 1, counts=[2]).decision == "continue"
-    assert demonstrate([3, 3.1], 3.1, 1, counts=[0, 2]).decision == "accept"
+    assert demonstrate(History.from_counts([2], [3]), 1).decision == "continue"
+    assert demonstrate(History.from_counts([0, 2], [3, 0.1]), 1).decision == "accept"
 
 
 @given(st.lists(st.floats(0, 2), max_size=12), st.floats(0.1, 10))
 def test_the_time_still_needed_is_just_enough(gaps, objective):
-    times, end = np.cumsum(gaps).tolist(), sum(gaps)
-    needed = demonstrate(times, end, objective).failure_free_needed
-    assert demonstrate(times, end + needed + 1e-9, objective).decision == "accept"
-    assert needed < 1e-6 or demonstrate(times, end + 0.999 * needed, objective).decision != "accept"
+    times, end = np.cumsum(gaps), History.from_gaps(gaps).end
+    needed = judged(times, end, objective).failure_free_needed
+    assert judged(times, end + needed + 1e-9, objective).decision == "accept"
+    assert needed < 1e-6 or judged(times, end + 0.999 * needed, objective).decision != "accept"
 
 
 def share_ever(decision, mttf, chart, shape=1.0):
     histories = np.random.default_rng(1).gamma(shape, mttf / shape, (1000, 120)).cumsum(axis=1).tolist()
-    found = [demonstrate(times, times[-1], 1, chart).crossings for times in histories]
+    found = [judged(times, times[-1], 1, chart).crossings for times in histories]
     return np.mean([any(crossing.decision == decision for crossing in each) for each in found])
 
 
@@ -69,8 +71,3 @@ def test_bursts_break_the_risk_unless_the_chart_allows_for_them():
 def test_an_impossible_chart_is_refused(values):
     with pytest.raises(ValueError, match="must"):
         Chart(*values)
-
-
-def test_it_needs_no_numpy():
-    code = "import sys, fieldwatch.tracker.planning.demonstration; sys.exit('numpy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from fieldwatch.tracker import MODEL_NAMES, History, assess
-from fieldwatch.tracker.analysis import Questions, Record, Release, analyze
+from fieldwatch.tracker.analysis import Questions, Record, analyze
+from fieldwatch.tracker.releases import Release
 
 RANDOM = np.random.default_rng(5)
 GROWING = History.from_gaps(RANDOM.exponential(1.06 ** np.arange(60)), quiet=5)

@@ -1,7 +1,7 @@
 import numpy as np
 
 from fieldwatch.tracker import History, assess
-from fieldwatch.tracker.analysis_replay import replay
+from fieldwatch.tracker.analysis import replay
 
 
 def test_each_stop_knows_only_its_past_and_the_last_is_the_headline():

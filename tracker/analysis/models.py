@@ -5,8 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from .history import History
-from .models import Curve, Effort, GoodnessOfFit, Interval, MusaPoint, Prequential, Ranked, estimate_musa, fit
+from ..history import History
+from ..models import (
+    Curve,
+    Effort,
+    GoodnessOfFit,
+    Interval,
+    MusaPoint,
+    Prequential,
+    Ranked,
+    estimate_musa,
+    fit,
+)
 
 _UNBOUNDED = Interval(None, None)
 

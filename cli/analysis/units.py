@@ -1,12 +1,14 @@
-"""Amounts of exposure as a plan writes them: a duration, or a plain number in the plan's unit."""
+"""Amounts of exposure as people type them: a duration, or a plain number in the unit at hand."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 from ...config.durations import parse_duration
-from ...tracker.files import SECONDS_PER_UNIT
-from ..analysis.figures import Clock
+from ...tracker.files import SECONDS_PER_UNIT, unit_named
+from ..common import BadInput
+from .figures import Clock
 
 UnitName = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years", "uses"]
 Amount = float | str
@@ -44,9 +46,15 @@ class Unit:
             raise ValueError(f"{amount} is out of range; it must be {bound}, and at most {LARGEST:g}")
         return value
 
+    def read_flag(self, flag: str, text: str | None) -> float | None:
+        try:
+            return None if text is None else self.read(text)
+        except ValueError as error:
+            raise BadInput(f"{flag}: {error}") from None
+
     def _duration(self, text: str) -> float:
         try:
-            seconds = parse_duration(text)
+            seconds = _seconds_in(text)
         except ValueError as error:
             raise ValueError(f"{error}, or as a number of {self.name or 'units'}") from None
         if self.seconds is None:
@@ -65,3 +73,15 @@ class Unit:
     def duration(self, value: float) -> str:
         """As a duration wherever it is one."""
         return Clock("seconds").length(value * self.seconds) if self.seconds else self.length(value)
+
+
+def unit_of(time_base: str) -> Unit:
+    return Unit("uses" if time_base == "uses" else "seconds")
+
+
+def _seconds_in(text: str) -> float:
+    """Also takes "40 hours", which is how the answers put it."""
+    spelt = re.fullmatch(r"\s*(\d{1,15}(?:\.\d+)?)\s*([a-z]+)\s*", text, re.ASCII)
+    if spelt and (unit := unit_named(spelt[2])):
+        return float(spelt[1]) * SECONDS_PER_UNIT[unit]
+    return parse_duration(text)

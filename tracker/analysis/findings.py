@@ -1,75 +1,24 @@
-"""Everything that can be said of one history, as plain data that a table, JSON or a report can show."""
+"""The present estimate, the trend, alarms, releases and models of a record, gathered in one result."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
-import numpy as np
 from scipy.special import gammaincinv
 
-from .alarms import DEFAULT_BUDGET, Alarm, degradations, false_alarms_allowed
-from .analysis_models import ModelResult, MusaResult, model_results, musa_result
-from .dispersion import dispersion
-from .estimate import assess
-from .history import History
-from .models import MODEL_NAMES, Interval, Ranked, rank
-from .objective import ObjectiveVerdict, judge_objective
-from .releases import ReleaseVerdict, compare_releases
-from .trend import Trend, TrendVerdict, laplace
-
-Progress = Callable[[str, int, int], None]
-"""Called with what is being done, the steps done and the steps in all."""
-
-
-@dataclass(frozen=True)
-class Release:
-    name: str | None
-    start: float
-    """On the record's clock."""
-    history: History
-    """On a clock of its own, from zero."""
-
-
-@dataclass(frozen=True)
-class Record:
-    """A history, and what is known of it besides its numbers."""
-
-    history: History
-    unit: str | None = None
-    origin: float | None = None
-    """Unix time of the history's zero, where its clock is the calendar."""
-    moments: Sequence[float | None] = ()
-    """Where its clock is another: Unix time of each failure or, for counts, of each period's end."""
-    starts_at_failure: bool = False
-    """One more failure, not in the history, started the clock."""
-    releases: Sequence[Release] = ()
-
-    def date_at(self, time: float) -> datetime | None:
-        """None unless the clock is the calendar or a dated failure happened at that very reading."""
-        moment = None if self.origin is None else self.origin + time
-        index = int(np.searchsorted(self.history.times, time))
-        if index < len(self.moments) and self.history.times[index] == time:
-            moment = self.moments[index]
-        return None if moment is None else datetime.fromtimestamp(round(moment), UTC)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Questions:
-    """Durations are in the record's unit."""
-
-    objective_mttf: float | None = None
-    mission: float | None = None
-    """The stretch to forecast; by default a round one, shorter than the MTTF."""
-    models: Sequence[str] = MODEL_NAMES
-    false_alarm_budget: float = DEFAULT_BUDGET
-    reduction: float = 1.0
-    """Musa's B: faults removed per failure."""
-    compression: float = 1.0
-    """Musa's C: how much faster failures come in test than in use."""
-    smooth: bool = False
+from ..alarms import Alarm, degradations, false_alarms_allowed
+from ..dispersion import dispersion
+from ..estimate import assess
+from ..history import History
+from ..models import Interval, Ranked, rank
+from ..objective import ObjectiveVerdict, judge_objective
+from ..releases import Release, ReleaseVerdict, compare_releases
+from ..trend import Trend, TrendVerdict, laplace
+from .models import ModelResult, MusaResult, model_results, musa_result
+from .record import Progress, Questions, Record
 
 
 @dataclass(frozen=True)
@@ -179,7 +128,7 @@ def analyze(record: Record, questions: Questions | None = None, progress: Progre
         mttf=estimate.mttf,
         mttf_interval=Interval(*estimate.mttf_interval),
         intensity=estimate.intensity,
-        intensity_interval=_bounded(estimate.intensity_interval),
+        intensity_interval=Interval.of(estimate.intensity_interval),
         trend=trend.verdict,
         trend_test=trend,
         forecast=Forecast(mission, reliability) if mission and reliability is not None else None,
@@ -203,11 +152,6 @@ def _round_mission(mttf: float | None, unit: str | None) -> float | None:
     return 10.0 ** math.floor(math.log10(mttf))
 
 
-def _bounded(interval: tuple[float, float]) -> Interval:
-    low, high = interval
-    return Interval(low, high if math.isfinite(high) else None)
-
-
 def _alarm_result(alarm: Alarm, record: Record) -> AlarmResult:
     return AlarmResult(
         failure=alarm.failure + record.starts_at_failure,
@@ -218,7 +162,7 @@ def _alarm_result(alarm: Alarm, record: Record) -> AlarmResult:
         raised_date=record.date_at(alarm.raised),
         cleared_date=None if alarm.cleared is None else record.date_at(alarm.cleared),
         factor=alarm.factor,
-        factor_interval=_bounded(alarm.factor_interval),
+        factor_interval=Interval.of(alarm.factor_interval),
     )
 
 
@@ -234,7 +178,7 @@ def _release_results(releases: Sequence[Release]) -> list[ReleaseResult]:
                 failures=release.history.failures,
                 intensity_interval=_average_rate_interval(release.history),
                 ratio=change and change.ratio,
-                ratio_interval=change and _bounded(change.interval),
+                ratio_interval=change and Interval.of(change.interval),
                 verdict=change and change.verdict,
             )
         )

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .analysis import Progress
-from .estimate import assess
-from .history import History
-from .trend import TrendVerdict, laplace
+from ..estimate import assess
+from ..history import History
+from ..trend import TrendVerdict, laplace
+from .record import Progress
 
 _STOPS = 80
 
