@@ -88,6 +88,8 @@ class Daemon:
 
     def close(self) -> None:
         self._control.close()
+        # The loop closes this pipe before it drops its handlers, and a late SIGCHLD would print a traceback.
+        signal.set_wakeup_fd(-1)
 
     def snapshot(self) -> Snapshot:
         """Safe to call from any thread."""

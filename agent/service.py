@@ -116,7 +116,7 @@ class Service:
             self.recorder.run_is_stable()
         if self._memory:
             run.note_memory(self._memory)
-        if self.tuner.restart_is_due(self._now() - run.born) and self._may_restart():
+        if self.tuner.restart_is_due(self._now() - run.born, self._memory) and self._may_restart():
             self.restart("preventive")
 
     def start(self) -> None:
@@ -128,6 +128,7 @@ class Service:
             self._act(None)
 
     def stop(self) -> None:
+        log.info("%s: stopping (operator)", self.name)
         self._hold.set(True)
         self._stop("operator")
         self.driver.keep_down()
