@@ -51,6 +51,7 @@ def test_workers_of_a_master_that_died_meanwhile_go_before_the_new_start(daemon)
     daemon.start().running("api", other_than=master)
 
     assert not alive(worker)
+    daemon.samples(1)
     assert [row[0] for row in daemon.sql("SELECT outcome FROM runs")] == ["unobserved", None]
 
 
