@@ -2,12 +2,14 @@
 
 import logging
 import math
+import time
 from collections.abc import Callable
 from typing import NamedTuple, get_args
 
 from ..config.durations import format_duration
 from ..config.settings import ServiceSettings
-from ..store.advice import Advice, Recommendation, Tunable
+from ..config.values import Window
+from ..store.advice import Advice, Headroom, Recommendation, Tunable
 from ..store.changes import Tuned
 from ..store.refits import PolicyTask, ProbeTask
 from ..store.resuming import Saved
@@ -17,6 +19,7 @@ log = logging.getLogger(__name__)
 
 _TUNABLE: tuple[Tunable, ...] = get_args(Tunable)
 _LARGEST_STEP = 2.0
+_DAY = 86400
 
 
 class Moment(NamedTuple):
@@ -36,6 +39,12 @@ def configured_policy(settings: ServiceSettings) -> dict[Tunable, float]:
     return policy
 
 
+def _until_next_opening(window: Window, wall: float) -> float:
+    local = time.localtime(wall)
+    since_monday = local.tm_wday * _DAY + local.tm_hour * 3600 + local.tm_min * 60
+    return min((opens - since_monday) % (7 * _DAY) or 7 * _DAY for opens, _ in window.openings())
+
+
 class Tuner:
     def __init__(
         self,
@@ -52,6 +61,7 @@ class Tuner:
         self._stepped: dict[Tunable, float] = {}
         # What justified restarts may be long out of date, so none is made before the first refit.
         self._may_prevent = False
+        self._headroom: Headroom | None = None
         for setting, tuned in saved.tuned.items():
             if tuned.seconds is not None and tuned.seconds != tuned.configured:
                 self._resume(setting, tuned.seconds, tuned.configured)
@@ -89,16 +99,24 @@ class Tuner:
         """After each refit."""
         preventive = advice.settings.get("preventive_restart")
         self._may_prevent = preventive is not None and not preventive.hold_off
+        self._headroom = preventive and preventive.headroom
         if self._settings.tuning == "apply":
             for setting in _TUNABLE:
                 self._follow(setting, advice.settings.get(setting))
 
-    def restart_is_due(self, run_age: float) -> bool:
+    def restart_is_due(self, run_age: float, memory: int | None = None) -> bool:
         """At each sample of a healthy run that we could restart."""
         limit, window = self.in_force.get("preventive_restart"), self._settings.policy.maintenance_window
         if limit is None or run_age < limit or not self._may_prevent:
             return False
-        return window is None or window.holds(self._now().wall)
+        wall = self._now().wall
+        if window and not window.holds(wall):
+            return False
+        if not self._headroom or not memory:
+            return True
+        next_chance = run_age + (_until_next_opening(window, wall) if window else 0.0)
+        start, safe = self._headroom.start, self._headroom.safe
+        return start + (memory - start) * next_chance / run_age >= safe
 
     def _follow(self, setting: Tunable, advice: Recommendation | None) -> None:
         configured, present = self._configured.get(setting), self.in_force.get(setting)

@@ -32,6 +32,13 @@ class Run(Struct, frozen=True):
     release: str | None = None
 
 
+class Headroom(Struct, frozen=True):
+    """The bytes with which the runs of a leaking service start, and up to which they may safely grow."""
+
+    start: int
+    safe: int
+
+
 class Recommendation(Struct, frozen=True):
     seconds: float | None
     """None: no value is advised. For a preventive restart on enough data, that means: make none."""
@@ -43,6 +50,8 @@ class Recommendation(Struct, frozen=True):
     """How many heartbeats, probes, failures or runs it rests on."""
     hold_off: bool = False
     """Not to be acted on for now. The evidence says why."""
+    headroom: Headroom | None = None
+    """A preventive restart can wait while the run's memory stays within it."""
 
 
 class Advice(Struct, frozen=True):

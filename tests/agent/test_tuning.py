@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fieldwatch.agent.tuning import Moment, Tuner
-from fieldwatch.store.advice import Advice, Recommendation
+from fieldwatch.store.advice import Advice, Headroom, Recommendation
 from fieldwatch.store.refits import PolicyTask
 from fieldwatch.store.resuming import Saved, TunedValue
 from support.policies import HOUR, service
@@ -35,10 +35,11 @@ class Bench:
             lambda: Moment(self.now, self.wall),
         )
 
-    def advise(self, after=HOUR, enough=True, hold_off=False, **values):
+    def advise(self, after=HOUR, enough=True, hold_off=False, headroom=None, **values):
         self.now += after
         advice = {
-            name: Recommendation(value, "why", enough, hold_off=hold_off) for name, value in values.items()
+            name: Recommendation(value, "why", enough, hold_off=hold_off, headroom=headroom)
+            for name, value in values.items()
         }
         self.tuner.consider(Advice(advice))
         return self.tuner.in_force
@@ -127,6 +128,27 @@ def test_a_restart_needs_age_fresh_advice_no_trial_and_the_window():
     assert bench.tuner.restart_is_due(3 * HOUR) and not bench.tuner.restart_is_due(HOUR)
     bench.wall += HOUR
     assert not bench.tuner.restart_is_due(3 * HOUR)
+
+
+def test_a_restart_waits_while_memory_has_headroom_but_never_comes_sooner():
+    bench = Bench(TUNED)
+    bench.advise(preventive_restart=7200, headroom=Headroom(100, 900))
+    due = bench.tuner.restart_is_due
+
+    assert not due(100 * HOUR, 899) and not due(HOUR, 1000)
+    assert due(3 * HOUR, 900) and due(3 * HOUR, None)
+    bench.advise(preventive_restart=7200)
+    assert due(3 * HOUR, 200)
+
+
+@pytest.mark.parametrize(("day", "minute", "days_to_next"), [(7, 0, 4), (11, 0, 3), (11, 1, 3)])
+def test_a_window_is_let_pass_only_if_memory_lasts_until_the_next(day, minute, days_to_next):
+    bench = Bench(TUNED, policy={"maintenance_window": "Wed,Sun 02:00-04:00"})
+    bench.wall = time.mktime((2026, 1, day, 2, minute, 0, 0, 0, -1))
+    bench.advise(preventive_restart=7200, headroom=Headroom(100, 900))
+
+    assert not bench.tuner.restart_is_due(days_to_next * 24 * HOUR, 490)
+    assert bench.tuner.restart_is_due(days_to_next * 24 * HOUR, 510)
 
 
 def test_the_task_is_plain_json():

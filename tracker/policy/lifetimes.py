@@ -5,6 +5,7 @@ from statistics import median
 from typing import NamedTuple
 
 from ...store.advice import Run
+from .leaks import Leak
 from .outages import age_of, failed
 
 _FEWEST_TO_OUTLIVE = 3
@@ -12,9 +13,6 @@ OUTLIVED = 2.0
 """A run that gets this many times older than any that failed shows that the service has changed."""
 _FAR_OLDER = 1.3
 _YOUNG_STREAK, _COMPARED = 4, 20
-_LEAST_GROWTH = 1.2
-_LEAST_PROGRESS = 0.25
-_FURTHEST_PROJECTION = 1.5
 
 
 class Life(NamedTuple):
@@ -23,25 +21,6 @@ class Life(NamedTuple):
     entered: float
     left: float
     died: bool
-    projected: bool = False
-
-
-class Leak(NamedTuple):
-    ceiling: float
-    """The memory at which runs have died, in bytes."""
-    rate: float
-    """Bytes a second."""
-    oldest: float
-
-    def fatal_age(self, run: Run) -> float | None:
-        """When a run that did not fail would have reached the ceiling, if it was clearly on its way."""
-        if failed(run) or not run.memory_start or not run.memory_end or run.memory_start >= self.ceiling:
-            return None
-        progress = (run.memory_end - run.memory_start) / (self.ceiling - run.memory_start)
-        if not _LEAST_PROGRESS <= progress <= 1:
-            return None
-        age = run.entered_at_age + run.lifetime / progress
-        return age if age <= _FURTHEST_PROJECTION * self.oldest else None
 
 
 def past_their_start(runs: Sequence[Run], stable_after: float) -> list[Run]:
@@ -83,25 +62,11 @@ def since_longer_lives(runs: list[Run]) -> Iterator[list[Run]]:
         oldest = max(oldest, age)
 
 
-def find_leak(runs: Sequence[Run]) -> Leak | None:
-    """Growth alone proves nothing, since caches fill and then stop. Runs must have died of it."""
-    deaths = [
-        (run.memory_end, (run.memory_end - run.memory_start) / run.lifetime, age_of(run))
-        for run in runs
-        if run.outcome == "oom" and run.lifetime and run.memory_start and run.memory_end
-        if run.memory_end > _LEAST_GROWTH * run.memory_start
-    ][-_COMPARED:]
-    if len(deaths) < 2:
-        return None
-    ceilings, rates, ages = zip(*deaths, strict=True)
-    return Leak(median(ceilings), median(rates), max(ages))
-
-
 def lives_of(runs: Sequence[Run], leak: Leak | None, stable_after: float) -> list[Life]:
     """A run that we ended says only that it would have lived longer, unless its memory says how much."""
     lives: list[Life] = []
     for run in runs:
         fatal = leak and leak.fatal_age(run)
         entered = max(run.entered_at_age, (run.startup or 0.0) + stable_after)
-        lives.append(Life(entered, fatal, True, True) if fatal else Life(entered, age_of(run), failed(run)))
+        lives.append(Life(entered, fatal, True) if fatal else Life(entered, age_of(run), failed(run)))
     return [life for life in lives if life.left > life.entered]

@@ -10,30 +10,24 @@ from scipy.special import betainc
 from ...config.durations import format_duration
 from ...store.advice import Recommendation, Run
 from ...store.refits import PolicyTask
-from .lifetimes import (
-    OUTLIVED,
-    Leak,
-    find_leak,
-    lives_of,
-    past_their_start,
-    since_last_change,
-    since_longer_lives,
-)
+from .leaks import Leak, find_leak, headroom_past
+from .lifetimes import OUTLIVED, lives_of, past_their_start, since_last_change, since_longer_lives
 from .outages import DAY, Costs, Outage, age_of, counted, exposure_of, failed, restart_costs
 from .replacement import downtime_rate_unaided, downtime_rates
 from .wear import Wear, fit_wear
 
 # It takes more to begin than to go on, so that the advice does not flap.
 _FAILURES_TO_BEGIN, _FAILURES_TO_GO_ON = 5, 3
-_ODDS_TO_BEGIN, _ODDS_TO_GO_ON = 50.0, 3.0
+_ODDS_TO_BEGIN, _ODDS_TO_GO_ON = 25.0, 3.0
 _SAVING_TO_BEGIN, _SAVING_TO_GO_ON = 0.1, 0.02
-_COST_OF_PICKING = 100.0
+_COST_OF_PICKING = 4.0
 _WORTH_A_CHANGE = 0.99
 _IN_VAIN = 0.005
 _TRIAL_BUDGET = 0.03
 _TRIAL_AFTER_RELEASE = 30
 _LATEST_TRIAL = 300
 _RESTARTS_WITHOUT_LEAK = 3
+_HEADROOM_BUDGET = 0.2
 
 
 class _Case(NamedTuple):
@@ -42,6 +36,7 @@ class _Case(NamedTuple):
     runs: list[Run]
     leak: Leak | None
     failures_needed: int
+    odds_needed: float
     wear: Wear | None
     """None with too few failures."""
 
@@ -55,16 +50,17 @@ def advise_preventive_restart(
 ) -> Recommendation:
     in_force = task.in_force.get("preventive_restart")
     started = past_their_start(record, task.stable_after)
-    runs, leak, needed, wear = _best_case(since_last_change(started), task.stable_after, bool(in_force))
+    case = _best_case(since_last_change(started), task.stable_after, bool(in_force))
+    runs, leak, wear = case.runs, case.leak, case.wear
     seen = f"{counted(sum(map(failed, runs)), 'failure')} in {counted(len(runs), 'stable run')}"
     seen += " since its lifetimes changed" if len(runs) < len(started) else ""
     if wear is None:
-        return Recommendation(None, f"{seen}; it needs {needed}", False, None, len(runs))
+        return Recommendation(None, f"{seen}; it needs {case.failures_needed}", False, None, len(runs))
 
     def none(reason: str) -> Recommendation:
         return Recommendation(None, f"{seen}; {reason}", True, None, len(runs))
 
-    if wear.odds < (_ODDS_TO_GO_ON if in_force else _ODDS_TO_BEGIN):
+    if wear.odds < case.odds_needed:
         return none("no clear sign of ageing")
     if _restarts_were_in_vain(runs):
         return none("it fails as often after a preventive restart, so age is not the cause")
@@ -89,11 +85,14 @@ def advise_preventive_restart(
         )
         return none(f"restarts would save too little{limited if costs.failure > 2 * costs.planned else ''}")
 
+    age = float(limits[best])
+    headroom = headroom_past(age, runs, leak) if leak and not _waiting_failed(age, runs, costs) else None
     hold_off = bool(in_force) and _trial_is_due(runs, leak, costs)
     seen += f"; {saving:.0%} less downtime than without"
+    seen += f"; an older run goes on up to {_mib(headroom.safe)}" if headroom else ""
     seen += "; this run is left alone, to see whether it still ages" if hold_off else ""
     saved = float((rates[0] if in_force else unaided) - rates[best]) * DAY
-    return Recommendation(float(limits[best]), seen, True, saved, len(runs), hold_off)
+    return Recommendation(age, seen, True, saved, len(runs), hold_off, headroom)
 
 
 def _best_case(runs: list[Run], stable_after: float, begun: bool) -> _Case:
@@ -101,15 +100,21 @@ def _best_case(runs: list[Run], stable_after: float, begun: bool) -> _Case:
 
     def case(chosen: list[Run], discount: float) -> _Case:
         leak = find_leak(chosen)
-        lives = lives_of(chosen, leak, stable_after)
-        fewer = begun or any(life.projected for life in lives)
-        needed = _FAILURES_TO_GO_ON if fewer else _FAILURES_TO_BEGIN
+        # A cache's growth foretells deaths too, so those count only once the leak is plain.
+        if begun or (leak and any(map(leak.is_retraced_by, chosen))):
+            lives, needed, odds = lives_of(chosen, leak, stable_after), _FAILURES_TO_GO_ON, _ODDS_TO_GO_ON
+        else:
+            lives, needed, odds = lives_of(chosen, None, stable_after), _FAILURES_TO_BEGIN, _ODDS_TO_BEGIN
         wear = fit_wear(lives) if sum(life.died for life in lives) >= needed else None
-        return _Case(chosen, leak, needed, wear and wear._replace(odds=wear.odds / discount))
+        return _Case(chosen, leak, needed, odds, wear and wear._replace(odds=wear.odds / discount))
 
-    whole = case(runs, 1.0)
-    picked = (case(latest, _COST_OF_PICKING) for latest in since_longer_lives(runs))
-    convincing = [each for each in picked if each.odds >= (_ODDS_TO_GO_ON if begun else _ODDS_TO_BEGIN)]
+    def pick(latest: list[Run]) -> _Case:
+        # The inverses of these costs sum to a quarter, so a long record gives chance no more openings.
+        skipped = sum(map(failed, runs[: -len(latest)]))
+        return case(latest, _COST_OF_PICKING * (skipped + 1) * (skipped + 2))
+
+    whole, picked = case(runs, 1.0), map(pick, since_longer_lives(runs))
+    convincing = [each for each in picked if each.odds >= each.odds_needed]
     return max([whole, *convincing], key=lambda each: each.odds)
 
 
@@ -119,6 +124,17 @@ def _restarts_were_in_vain(runs: Sequence[Run]) -> bool:
     deaths, all_deaths = sum(map(failed, renewed)), sum(map(failed, runs))
     share = min(1.0, exposure_of(renewed) / exposure_of(runs))
     return deaths > 0 and bool(betainc(deaths, all_deaths - deaths + 1, share) < _IN_VAIN)
+
+
+def _waiting_failed(age: float, runs: Sequence[Run], costs: Costs) -> bool:
+    """Memory can mislead. After a run has failed past the age for its restart, age alone decides for as
+    many restarts as make that loss small."""
+    restarts, at_failure = 0, 0
+    for run in runs:
+        restarts += run.outcome == "preventive"
+        if failed(run) and age_of(run) > age:
+            at_failure = restarts
+    return at_failure > 0 and restarts - at_failure < costs.failure / costs.planned / _HEADROOM_BUDGET
 
 
 def _trial_is_due(runs: Sequence[Run], leak: Leak | None, costs: Costs) -> bool:
@@ -132,20 +148,13 @@ def _trial_is_due(runs: Sequence[Run], leak: Leak | None, costs: Costs) -> bool:
             restarts, witness = [], run
     if leak and len(restarts) >= _RESTARTS_WITHOUT_LEAK:
         latest = restarts[-_RESTARTS_WITHOUT_LEAK:]
-        if all(_has_not_leaked(run, leak) for run in latest):
+        if all(leak.has_spared(run, OUTLIVED * leak.oldest) for run in latest):
             return True
         if any(map(leak.fatal_age, latest)):
             return len(restarts) >= _LATEST_TRIAL
     new_release = witness and witness.release != runs[-1].release
     most = _TRIAL_AFTER_RELEASE if new_release else _LATEST_TRIAL
     return len(restarts) >= min(costs.failure / costs.planned / _TRIAL_BUDGET, most)
-
-
-def _has_not_leaked(run: Run, leak: Leak) -> bool:
-    if not run.memory_start or not run.memory_end:
-        return False
-    growth_in_time = (run.memory_end - run.memory_start) / run.lifetime * OUTLIVED * leak.oldest
-    return run.memory_start + growth_in_time < leak.ceiling
 
 
 def _mib(size: float) -> str:

@@ -16,9 +16,11 @@ from .lifetimes import Life
 Array = NDArray[np.float64]
 
 _RISING = np.geomspace(1.25, 80, 24)
+# Triangular in 1 / k, the lifetimes' relative spread: a shape near 1 is not worth a restart.
+_SHAPE_PRIOR = (1 - 1 / _RISING) / _RISING
 _NOT_RISING = np.array([0.3, 0.45, 0.6, 0.8, 1.0])
 _SHARES = np.array([0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.85, 0.93, 1.0])
-_SHARE_PRIOR = np.array([1, 1, 1, 1, 1, 1, 1, 1, 4]) / 12
+_SHARE_PRIOR = np.array([1, 1, 1, 1, 1, 1, 1, 1, 16]) / 24
 _AGES = np.concatenate([[0.0], np.geomspace(1e-3, 0.1, 60, endpoint=False), np.geomspace(0.1, 4, 240)])
 _AGE_STEP = 0.005
 _NEGLIGIBLE = 1e-3
@@ -28,7 +30,8 @@ _CURVE_WORTH = 50
 
 class Wear(NamedTuple):
     odds: float
-    """The Bayes factor for a hazard that rises with age, against one that is level or falls."""
+    """The Bayes factor for a hazard that rises with age, against the likeliest that is level or falls.
+    Without ageing it ever reaches `x` with a chance of about `1 / x` at most, however often we look."""
     shape: float
     ages: Array
     survival: Array
@@ -37,7 +40,7 @@ class Wear(NamedTuple):
 
 def fit_wear(lives: Sequence[Life]) -> Wear:
     """At least one of them must have died."""
-    entered, left, died, _ = (np.array(column, dtype=float) for column in zip(*lives, strict=True))
+    entered, left, died = (np.array(column, dtype=float) for column in zip(*lives, strict=True))
     oldest = left.max()
     shapes = np.concatenate([_RISING, _NOT_RISING])[:, None]
     log_left, log_entered = np.log(left / oldest), np.log(np.maximum(entered / oldest, 1e-300))
@@ -48,9 +51,10 @@ def fit_wear(lives: Sequence[Life]) -> Wear:
 
     mixed = (1 - _SHARES[:, None, None]) * level + _SHARES[:, None, None] * np.exp(log_hazards[:rising])
     # A flat prior on the logarithm of the Weibull scale weighs each shape by its inverse.
-    ageing = np.log(np.maximum(mixed, 1e-300)) @ deaths + np.log(_SHARE_PRIOR[:, None] / _RISING / rising)
-    ageless = log_hazards[rising:] @ deaths - np.log(_NOT_RISING * len(_NOT_RISING))
-    log_odds = np.logaddexp.reduce(ageing, axis=None) - np.logaddexp.reduce(ageless)
+    prior = _SHARE_PRIOR[:, None] * _SHAPE_PRIOR / _SHAPE_PRIOR.sum()
+    ageing = np.log(np.maximum(mixed, 1e-300)) @ deaths + np.log(prior / _RISING)
+    ageless = log_hazards[rising:] @ deaths - np.log(_NOT_RISING)
+    log_odds = np.logaddexp.reduce(ageing, axis=None) - ageless.max()
 
     belief = np.exp(ageing - ageing.max())
     share, shape = np.nonzero(belief > _NEGLIGIBLE)

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -26,6 +28,7 @@ def leaking(age, outcome, limit=DAY):
 
 WORN = [run(age) for age in weibull(6, 12)]
 RESTART = run(10 * HOUR, "preventive")
+LEAKED = [leaking(age, "oom", age) for age in weibull(20, 5)]
 
 
 def test_the_age_is_nearly_the_best_for_the_true_lifetimes():
@@ -64,6 +67,20 @@ def test_a_service_that_does_not_age_is_left_alone_however_often_we_look(shape):
     assert sum(begun) <= 1
 
 
+def test_the_odds_for_ageing_give_chance_no_edge():
+    rng = np.random.default_rng(3)
+    odds = [fit_wear([Life(0, age, True) for age in rng.exponential(DAY, 4)]).odds for _ in range(1000)]
+    assert np.mean(odds) < 1
+
+
+def test_a_chance_streak_counts_for_less_after_a_long_record():
+    streak = [run(40 * DAY), *(run(age) for age in np.linspace(0.75 * DAY, 1.25 * DAY, 8))]
+    by_chance = [run(age) for age in 10 * weibull(1, 200)]
+
+    assert preventive(streak).seconds
+    assert preventive([*by_chance, *streak]).seconds is None
+
+
 def test_a_crash_loop_is_not_ageing():
     assert not preventive([failed_start(30)] * 200).enough_data
 
@@ -90,6 +107,49 @@ def test_memory_growth_shows_ageing_after_two_deaths_but_not_before():
     assert "37.5 MiB an hour" in advice.evidence
 
 
+def test_two_deaths_are_enough_only_at_one_ceiling_and_with_a_third_run_on_their_path():
+    deaths = [leaking(age, "oom", age) for age in (0.85 * DAY, 1.15 * DAY)]
+    at_other_memory = [leaking(age, "oom") for age in (0.85 * DAY, 1.15 * DAY)]
+
+    assert preventive([*deaths, leaking(0.4 * DAY, None)]).seconds
+    assert not preventive([*deaths, leaking(0.1 * DAY, None, 0.25 * DAY)]).enough_data
+    assert not preventive([*at_other_memory, leaking(0.4 * DAY, None)]).enough_data
+
+
+@pytest.mark.parametrize("share_of_ceiling", [0.8, 1])
+def test_a_cache_that_fills_is_not_taken_for_a_leak(share_of_ceiling):
+    def caching(age, outcome):
+        grown = 900 * share_of_ceiling * -math.expm1(-age / HOUR)
+        return run(age, outcome, memory_start=100 * MIB, memory_end=int((100 + grown) * MIB))
+
+    record = [leaking(age, "oom", age) for age in (0.9 * DAY, 1.1 * DAY)]
+    record += [caching(0.8 * DAY, "operator")] * 10
+    for age in np.geomspace(0.1 * HOUR, 2 * DAY, 30):
+        assert preventive([*record, caching(age, None)]).seconds is None
+
+
+def test_a_leaking_run_gets_headroom_below_the_least_memory_that_was_fatal():
+    advice = preventive(LEAKED)
+    assert (advice.headroom.start, advice.headroom.safe) == pytest.approx((100 * MIB, 865 * MIB))
+    assert "goes on up to 865 MiB" in advice.evidence
+
+    assert preventive([*LEAKED, leaking(DAY, "hang", 1.5 * DAY)]).headroom.safe == pytest.approx(610 * MIB)
+    assert preventive([*LEAKED, leaking(DAY, "hang", math.inf)]).headroom is None
+    assert preventive([*LEAKED, run(DAY, "hang")]).headroom is None
+    assert preventive(WORN).headroom is None
+
+
+def test_age_alone_decides_for_a_while_after_waiting_has_failed():
+    restart, in_force = leaking(0.85 * DAY, "preventive"), {"preventive_restart": 0.7 * DAY}
+    runs = LEAKED + [restart] * 5
+    assert preventive(runs, in_force).headroom
+
+    runs.append(leaking(DAY, "oom"))
+    advice = preventive(runs + [restart] * 40, in_force)
+    assert advice.seconds and advice.headroom is None
+    assert preventive(runs + [restart] * 60, in_force).headroom
+
+
 def test_restarts_that_work_do_not_talk_it_out_of_them():
     by_chance = [run(age) for age in np.linspace(0.5 * HOUR, 9.5 * HOUR, 20)]
     runs = WORN + [each for crash in by_chance for each in (*[RESTART] * 10, crash)]
@@ -108,9 +168,8 @@ def test_a_run_is_left_alone_now_and_then_and_its_fate_decides():
 
 def test_the_trial_comes_sooner_after_a_release_or_once_the_leak_has_gone():
     assert preventive(WORN + [run(10 * HOUR, "preventive", release="2")] * 30, IN_FORCE).hold_off
-    deaths = [leaking(age, "oom", age) for age in weibull(20, 5)]
-    assert not preventive(deaths + [leaking(10 * HOUR, "preventive")] * 3, IN_FORCE).hold_off
-    assert preventive(deaths + [leaking(10 * HOUR, "preventive", 100 * DAY)] * 3, IN_FORCE).hold_off
+    assert not preventive(LEAKED + [leaking(10 * HOUR, "preventive")] * 3, IN_FORCE).hold_off
+    assert preventive(LEAKED + [leaking(10 * HOUR, "preventive", 100 * DAY)] * 3, IN_FORCE).hold_off
 
 
 def test_a_long_calm_past_does_not_hide_faster_ageing():
