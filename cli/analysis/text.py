@@ -60,7 +60,7 @@ def _summary(findings: Findings, clock: Clock) -> list[tuple[str, str]]:
     rows.append(("Trend", _trend(findings)))
     rows.append(("Degraded", _degradation(findings, clock)))
     if objective := findings.objective:
-        doubt = ": the interval reaches both sides of it" if objective.verdict == "undecided" else ""
+        doubt = ": the interval reaches both sides of it" if objective.verdict == "undecided" and low else ""
         rows.append(("Objective", f"MTTF of {clock.length(objective.mttf)} is {objective.verdict}{doubt}"))
     return rows
 

@@ -1,6 +1,7 @@
 """Read a plan's CSV file: a header, then rows that each start with a name."""
 
 import csv
+import re
 from dataclasses import dataclass
 
 from ..common import BadInput
@@ -35,10 +36,19 @@ def read_rows(file: InputFile, *layouts: tuple[str, ...]) -> tuple[tuple[str, ..
         place = f"{file.name}, line {number}"
         if len(record) != len(header):
             raise BadInput(f"{place}: has {len(record)} fields, but the header has {len(header)}; match them")
-        rows.append(
-            Row(place, record[0].strip(), dict(zip(columns, map(str.strip, record[1:]), strict=True)))
-        )
+        cells = dict(zip(columns, map(str.strip, record[1:]), strict=True))
+        if separator == ";":
+            cells |= {name: _with_decimal_point(cells[name], place) for name in layout}
+        rows.append(Row(place, record[0].strip(), cells))
     return layout, rows
+
+
+def _with_decimal_point(cell: str, place: str) -> str:
+    """Semicolons come from places where the decimal mark is a comma, and a point may group thousands."""
+    if parts := re.fullmatch(r"([1-9]\d{0,2})\.(\d{3})", cell, re.ASCII):
+        whole, rest = parts.groups()
+        raise BadInput(f"{place}: {cell} could be read two ways; write {whole}{rest} or {whole},{rest}")
+    return cell.replace(",", ".") if re.fullmatch(r"\d+,\d+", cell, re.ASCII) else cell
 
 
 def whole_number(text: str) -> int:

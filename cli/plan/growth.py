@@ -115,6 +115,10 @@ def command(
         record = _from_file(failure_file, options)
     elif service is not None:
         record = _from_service(live, service, time_base, first_occurrences)
+    if record is None and (time_base or first_occurrences or smooth):
+        raise click.UsageError(
+            "--time-base, --first-occurrences and --smooth need a file of failures or --service"
+        )
     if record and typed.keys() & set(TYPED_KEYS):
         raise click.UsageError("the failures give the model; drop the typed figures")
     unit = record.unit if record and plan_file is None else Unit(plan.unit)

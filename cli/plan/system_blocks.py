@@ -1,6 +1,7 @@
 """`plan system` for parts in series, parallel, standby and k-of-n blocks."""
 
 import math
+from functools import partial
 from typing import Annotated
 
 import msgspec
@@ -79,7 +80,7 @@ def solve(source: TomlFile, reader: RateReader, asked: Asked) -> Result:
         mttf=now.mttf,
         fix_first=first_to_fix(priorities),
         parts=ranked(parts, priorities),
-        what_if=outcome(asked.changed(rates, lambda text: 1 / unit.read(text))) if asked.what_if else None,
+        what_if=outcome(asked.changed(rates, partial(_typed_rate, unit))) if asked.what_if else None,
         notes=reader.notes + [_NO_REPAIR] * redundant,
     )
 
@@ -97,3 +98,10 @@ def _block(source: TomlFile, name: str, table: _Block) -> Block:
 def _survival(rate: Rate, mission: float) -> Figure:
     failure = rate.mapped(lambda value: -math.expm1(-value * mission))
     return Figure(failure.value, failure.interval).complement()
+
+
+def _typed_rate(unit: Unit, mttf: str) -> float:
+    # In a network the same flag takes a reliability.
+    if (length := unit.read(mttf)) < 1 and mttf.strip()[-1].isdigit():
+        raise ValueError(f"{mttf} looks like a reliability, but a part of a block takes an MTTF, such as 60d")
+    return 1 / length

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from ..history import Floats, History
 from ..ratios import Tally
@@ -13,13 +14,19 @@ _QUIET_GAPS = 20.0  # mean gaps of the degraded service
 _MOST_DISPERSION = 3.0  # lets bursts lengthen the quiet that is asked for, but not without limit
 
 
+class Recovery(NamedTuple):
+    cleared: float | None
+    """None while the alarm stands."""
+    resume: int
+    """The entry at which watching resumes."""
+    degraded_until: int
+    """The first entry of what looks like recovery."""
+
+
 def recovery(
     history: History, counts: Floats, lengths: Floats, first: int, before: Tally, after: Tally
-) -> tuple[int, float | None]:
-    """The entry at which watching resumes and the time the alarm cleared, or None if it still stands.
-
-    `counts` and `lengths` are the history's entries, and `first` is the one after the alarm was raised.
-    """
+) -> Recovery:
+    """`counts` and `lengths` are the history's entries, and `first` is the one after the alarm was raised."""
     usual = max(before.failures, 1.0) / before.exposure
     factor = max(after.rate / usual, 1.1)
     raised = max(math.sqrt(factor), min(factor, _RAISED_FACTOR))
@@ -27,6 +34,7 @@ def recovery(
     needed = _EVIDENCE * before.dispersion
     patience = _QUIET_GAPS * min(before.dispersion, _MOST_DISPERSION)
     failures, exposure, evidence, quiet = after.failures, after.exposure, 0.0, 0.0
+    until = first
 
     for index in range(first, len(lengths) + 1):
         is_tail = index == len(lengths)
@@ -38,12 +46,13 @@ def recovery(
         if history.counts is None:
             wait = min(long_quiet, (needed + loss_per_failure - evidence) / gain_per_time)
             if length >= wait:
-                return index, float(history.times[index - 1]) + wait
+                return Recovery(float(history.times[index - 1]) + wait, index, until)
         elif not is_tail:
             quiet = 0.0 if count else quiet + length
             if quiet >= long_quiet or evidence + gain_per_time * length - loss >= needed:
-                return index + 1, float(history.times[index])
+                return Recovery(float(history.times[index]), index + 1, until)
         evidence = max(0.0, evidence + gain_per_time * length - loss)
         if evidence == 0:  # what looks like recovery must not dilute the degraded rate
             failures, exposure = failures + count, exposure + length
-    return len(lengths), None
+            until = min(index + 1, len(lengths))
+    return Recovery(None, len(lengths), until)

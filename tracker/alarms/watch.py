@@ -45,7 +45,7 @@ class Alarm:
     since: float
     """When the rise most likely began."""
     factor: float
-    """The rate from `since` to `raised` over the rate before. Alarms come on bad runs, so it errs high."""
+    """The rate from `since`, for as long as it stayed raised, over the rate before. At first it errs high."""
     factor_interval: tuple[float, float]
     """90% bounds; the upper one is infinite where nothing had failed before."""
     cleared: float | None
@@ -120,9 +120,11 @@ class _Watch:
             normal = normal[baseline_start(self.counts[normal]) :]
             if len(onsets) >= _HABIT and onsets[-_HABIT] > normal[0]:
                 normal = np.concatenate((normal, np.arange(change.onset, change.last + 1)))
-            position, cleared = recovery(
+            cleared, position, until = recovery(
                 self.history, self.counts, self.lengths, change.last + 1, before, after
             )
+            # Alarms come on bad runs, so what has happened since gives the truer factor.
+            _, after = self.tallies(replace(change, last=until - 1))
             alarms.append(
                 Alarm(
                     failure=int(numbers[change.last]),

@@ -32,11 +32,17 @@ class LittlewoodVerrall(GapModel):
 
     def outlook(self, ahead: Floats, at: Candidates) -> tuple[Floats, Floats]:
         """One failure per mean gap. Where alpha is 1 or less, gaps have no mean and there is no outlook."""
-        growth, pace = from_zero(at.shape[0]), at.scale - from_zero(at.shape[1])
-        pace = np.where(pace > 0, pace, np.nan)
+        growth, fading = from_zero(at.shape[0]), from_zero(at.shape[1])
+        pace = np.where(at.scale > fading, at.scale - fading, np.nan)
         present = 1 + growth * at.sample.failures
-        future = np.sqrt(present**2 + 2 * growth * pace * ahead)
-        return pace / future, 2 * pace * ahead / (present + future)
+        # The gap in progress has the more to run the longer it has lasted, so it passes more slowly.
+        longer = fading * (1 - at.sample.times[-1])
+        speed, first_gap = present / (present + longer), (present + longer) / pace
+        elapsed = ahead - (1 - speed) * np.minimum(ahead, first_gap)
+        future = np.sqrt(present**2 + 2 * growth * pace * elapsed)
+        return np.where(ahead < first_gap, speed, 1.0) * pace / future, 2 * pace * elapsed / (
+            present + future
+        )
 
     def parameters(self, at: Candidates) -> dict[str, Floats]:
         return {

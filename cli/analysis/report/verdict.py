@@ -123,7 +123,7 @@ def _better_or_worse(facts: Facts) -> list[str]:
     findings = facts.findings
     if alarm := facts.alarm:
         said = [
-            f"Worse. When the alarm was raised, failures were coming {rough(alarm.factor)} times as often as "
+            f"Worse. Since the rise, failures have come {rough(alarm.factor)} times as often as "
             f"before (90% interval: {span(alarm.factor_interval, rough)})."
         ]
     else:

@@ -1,5 +1,6 @@
 """Credentials, certificates and a server's errors, through a proxy before a real Prometheus."""
 
+import socket
 from base64 import b64encode
 
 import pytest
@@ -77,7 +78,8 @@ def test_a_passing_error_is_tried_again(fleet, proxy):
     assert fleet(*IDLE, url=proxy.url)["idle"]["exposure"] == 10 * DAY
 
 
-def test_a_server_that_has_stopped(fleet, proxy):
-    proxy.shutdown()
-    proxy.server_close()
-    assert "Connection refused; check the address" in fleet(url=proxy.url, status=2)
+def test_a_server_that_has_stopped(fleet):
+    with socket.socket() as holder:  # bound but not listening, so that nothing else can take the port
+        holder.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{holder.getsockname()[1]}"
+        assert "Connection refused; check the address" in fleet(url=url, status=2)

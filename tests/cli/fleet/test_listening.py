@@ -1,6 +1,7 @@
 import re
 import subprocess
 import threading
+import urllib.error
 import urllib.request
 from pathlib import Path
 
@@ -12,8 +13,7 @@ from fieldwatch.store.assessments import ObjectiveVerdict, RateEstimate, Release
 from support.backfill import DAY, START
 from support.daemon import FIELDWATCH, Metrics
 from support.programs import require
-from support.prometheus import answers
-from support.waiting import accepts, free_port, wait_for
+from support.waiting import wait_for
 
 
 def lint(text):
@@ -23,26 +23,29 @@ def lint(text):
     assert (checked.returncode, checked.stdout + checked.stderr) == (0, "")
 
 
+def listening(processes, folder, *flags):
+    """The command chooses its own port, and names it in folder/log."""
+    with (folder / "log").open("wb") as file:
+        process = processes.start([*FIELDWATCH, "fleet", "--listen", "127.0.0.1:0", *flags], stderr=file)
+    return process, wait_for(lambda: re.search(r"serving (\S+)/metrics", (folder / "log").read_text()))[1]
+
+
+def status(url, **headers):
+    try:
+        with urllib.request.urlopen(urllib.request.Request(url, headers=headers)) as response:
+            return response.status
+    except urllib.error.HTTPError as error:
+        with error:
+            return error.code
+
+
 def test_results_are_served_withdrawn_when_stale_and_served_again(fleet, proxy, processes, tmp_path):
     token, log = tmp_path / "token", tmp_path / "log"
     token.write_text("first-s3cr3t")
     proxy.intercept = lambda _: (401, b"")
-    flags = [
-        "--end",
-        START + 10 * DAY,
-        "--token-file",
-        token,
-        "--listen",
-        "127.0.0.1:0",
-        "--interval",
-        "200ms",
-    ]
+    flags = ["--end", START + 10 * DAY, "--token-file", token, "--interval", "200ms"]
     services = ["--service", "api", "--service", "retired"]
-    with log.open("wb") as file:
-        process = processes.start(
-            [*FIELDWATCH, "fleet", "--prometheus", proxy.url, *flags, *services], stderr=file
-        )
-    url = wait_for(lambda: re.search(r"serving (\S+)/metrics", log.read_text()))[1]
+    process, url = listening(processes, tmp_path, "--prometheus", proxy.url, *flags, *services)
 
     def scrape_when(name, value):
         def scrape():
@@ -54,18 +57,13 @@ def test_results_are_served_withdrawn_when_stale_and_served_again(fleet, proxy, 
         return Metrics.parse(text)
 
     unfilled = scrape_when("fleet_refresh_success", 0)
-    assert (unfilled("fleet_stale"), unfilled("fleet_degraded"), answers(f"{url}/healthz")) == (
-        1,
-        None,
-        False,
-    )
+    assert (unfilled("fleet_stale"), unfilled("fleet_degraded")) == (1, None)
+    assert status(f"{url}/healthz") == 503
 
     proxy.intercept = lambda headers: headers["Authorization"] != "Bearer second-s3cr3t" and (401, b"")
     token.write_text("second-s3cr3t")
-    served, once = (
-        scrape_when("fleet_stale", 0),
-        fleet("--service", "api", "--json", "--model", "constant")["api"],
-    )
+    served = scrape_when("fleet_stale", 0)
+    once = fleet("--service", "api", "--json", "--model", "constant")["api"]
     assert served("fleet_failures", "api") == once["failures"]
     assert served("fleet_mttf_seconds", "api", time_base="uptime") == pytest.approx(once["mttf"])
     assert served("fleet_release_verdict", "api", release="2.0", previous="1.9", verdict="worse") == 1
@@ -105,12 +103,9 @@ def test_listening_is_guarded_by_the_settings(proxy, processes, tmp_path):
     (tmp_path / "token").write_text("let-me-in")
     (tmp_path / "fleet.toml").write_text('[http]\ntoken_file = "token"\n')
     (tmp_path / "fleet.toml").chmod(0o644)
-    flags = ["--listen", f"127.0.0.1:{(port := free_port())}", "-c", tmp_path / "fleet.toml"]
-    process = processes.start([*FIELDWATCH, "fleet", "--prometheus", proxy.url, *flags])
-    wait_for(lambda: accepts(port) or process.poll() is not None)
-    url = f"http://127.0.0.1:{port}/metrics"
-    assert answers(urllib.request.Request(url, headers={"Authorization": "Bearer let-me-in"}))
-    assert not answers(url)
+    _, url = listening(processes, tmp_path, "--prometheus", proxy.url, "-c", tmp_path / "fleet.toml")
+    assert status(f"{url}/metrics", Authorization="Bearer let-me-in") == 200
+    assert status(f"{url}/metrics") == 401
 
 
 def test_the_reference_lists_exactly_the_served_metrics_and_their_labels():

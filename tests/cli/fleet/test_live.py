@@ -58,20 +58,22 @@ def test_counts_what_happened_while_it_was_scraped(kind, tmp_path, processes):
         # VictoriaMetrics shows a failed scrape as a sample of NaN.
         return [[point for point in series.points if not math.isnan(point[1])] for series in found]
 
-    def scraped():
-        since = time.time()
-        wait_for(lambda: sum(points[-1][0] > since for points in uptimes(time.time())) == 2, 120, 0.2)
-        return int(time.time()) + 1
+    def scraped_after(moment):
+        def hosts():
+            return sum(any(stamp > moment for stamp, _ in points) for points in uptimes(time.time()))
 
-    scraped()
+        wait_for(lambda: hosts() == 2, 120, 0.2)
+
+    scraped_after(0)
     crash(canary)
     canary.stop()
     canary.start()
     crash(canary)
     crash(stable)
-    end = scraped()
-    wait_for(lambda: time.time() > end)
-    scraped()
+    # A server rounds its stamps to its schedule, so a sample may be a little older than it says.
+    scraped_after(time.time() + 0.2)
+    end = int(time.time()) + 1
+    scraped_after(end)
 
     def pooled(*flags):
         result = CliRunner().invoke(cli, ["fleet", "--prometheus", server.url, "--json", *flags])

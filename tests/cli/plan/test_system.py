@@ -121,3 +121,7 @@ def test_a_wrong_network_is_refused_at_its_place(plan, old, new, message):
 
 def test_a_what_if_must_name_a_part(plan):
     assert "did you mean payment?" in plan.error("system example:network --what-if paymnt=1")
+
+
+def test_a_reliability_is_not_taken_for_a_parts_mttf(plan):
+    assert "takes an MTTF" in plan.error("system example:blocks --what-if web=0.999")

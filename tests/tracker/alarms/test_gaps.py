@@ -1,7 +1,6 @@
 """Alarms on exact failure times."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -121,12 +120,9 @@ def test_an_unchanged_or_improving_service_stays_silent(gaps):
 def test_a_longer_history_repeats_the_earlier_alarms(gaps, share):
     seen = int(share * len(gaps))
     now = History.from_gaps(gaps[:seen]).end
-    known_then = [
-        alarm if alarm.cleared is not None and alarm.cleared <= now else replace(alarm, cleared=None)
-        for alarm in alarms(gaps)
-        if alarm.failure <= seen
-    ]
-    assert alarms(gaps[:seen]) == known_then
+    for early, late in zip(alarms(gaps[:seen]), (a for a in alarms(gaps) if a.failure <= seen), strict=True):
+        assert early == late if late.cleared is not None and late.cleared <= now else early.cleared is None
+        assert (early.failure, early.since, early.raised) == (late.failure, late.since, late.raised)
 
 
 def test_replays_agree_on_long_histories_too():
@@ -135,7 +131,16 @@ def test_replays_agree_on_long_histories_too():
     whole = alarms(gaps)
     assert len(whole) >= 3
     for number, alarm in enumerate(whole):
-        assert alarms(gaps[: alarm.failure]) == [*whole[:number], replace(alarm, cleared=None)]
+        *earlier, fresh = alarms(gaps[: alarm.failure])
+        assert earlier == whole[:number]
+        assert (fresh.failure, fresh.since, fresh.cleared) == (alarm.failure, alarm.since, None)
+
+
+def test_the_factor_of_a_standing_alarm_comes_to_the_truth():
+    runs = np.random.default_rng(10).exponential(np.repeat([5, 1], [100, 200]), (100, 300))
+    standing = [found[-1] for gaps in runs if (found := alarms(gaps)) and found[-1].cleared is None]
+    assert np.median([alarm.factor for alarm in standing]) == pytest.approx(5, rel=0.1)
+    assert np.mean([low < 5 < high for low, high in (alarm.factor_interval for alarm in standing)]) >= 0.8
 
 
 @given(histories)

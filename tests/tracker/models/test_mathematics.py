@@ -124,6 +124,14 @@ def test_remaining_faults_are_all_the_failures_to_come(name, inside):
         )
 
 
+def test_the_outlook_remembers_a_long_quiet_spell():
+    curve = fit(
+        History.from_gaps(np.random.default_rng(1).exponential(5, 40), quiet=130), "littlewood-verrall"
+    )
+    end = curve.history.end
+    assert curve.intensity(1.01 * end) == pytest.approx(curve.intensity(end), rel=0.5)
+
+
 def test_effort_matches_the_logarithmic_model_in_closed_form(improving):
     curve = fit(improving, "musa-okumoto")
     effort, decay = curve.to_objective(5 * curve.mttf), curve.parameters["decay"]
