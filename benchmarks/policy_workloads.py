@@ -1,6 +1,7 @@
 """The simulated services, by the target that each one tests."""
 
 import math
+from typing import NamedTuple
 
 from policy_world import DAY, HOUR, Phase, Workload
 
@@ -13,8 +14,12 @@ def lognormal(median, sigma):
     return lambda rng, size: median * rng.lognormal(0, sigma, size)
 
 
-def pareto(least, exponent):
-    return lambda rng, size: least * (1 + rng.pareto(exponent, size))
+class Pareto(NamedTuple):
+    least: float
+    exponent: float
+
+    def __call__(self, rng, size):
+        return self.least * (1 + rng.pareto(self.exponent, size))
 
 
 def gamma(mean, shape):
@@ -33,6 +38,10 @@ def failing(name, chance, outage=None, rest=0.0):
     return Workload(name, (Phase(crash_every=DAY, outage_chance=chance, outage=outage, rest=rest),), days=120)
 
 
+def cached(name, fills_in):
+    return Workload(name, (Phase(crash_every=4 * DAY, cache_fills_in=fills_in),), 180, None, failure_cost=300)
+
+
 def changing(name, before, after, release="1", **more):
     return Workload(name, (Phase(**before), Phase(120 * DAY, release, **after)), **more)
 
@@ -47,9 +56,9 @@ def development():
         "heartbeat": [
             beating("no pauses"),
             beating("log-normal pauses", (60, lognormal(0.05, 0.8))),
-            beating("Pareto 3 pauses", (60, pareto(0.03, 3))),
-            beating("Pareto 2 pauses", (60, pareto(0.03, 2))),
-            beating("Pareto 1.2 pauses", (60, pareto(0.05, 1.2))),
+            beating("Pareto 3 pauses", (60, Pareto(0.03, 3))),
+            beating("Pareto 2 pauses", (60, Pareto(0.03, 2))),
+            beating("Pareto 1.2 pauses", (60, Pareto(0.05, 1.2))),
         ],
         "ageing": [
             living("Weibull 2", weibull(2 * DAY, 2), failure_cost=60),
@@ -64,6 +73,8 @@ def development():
         "ageless": [
             living("chance crashes", weibull(2 * DAY, 1), failure_cost=300, probe=None),
             living("early deaths", weibull(2 * DAY, 0.6), failure_cost=300, probe=None),
+            cached("quick cache, chance memory kills", HOUR),
+            cached("slow cache, chance memory kills", 2 * DAY),
         ],
         "other": [
             failing("short outages", 0.5, lognormal(20, 1)),
@@ -73,6 +84,12 @@ def development():
             living("ages, but crashes are cheap", weibull(DAY, 4)),
             Workload("nightly job crashes it", (Phase(nightly_crash=True),), failure_cost=60),
             Workload("polled, with pauses", (Phase(hang_every=DAY, pauses=((600, lognormal(0.5, 1)),)),)),
+            Workload(
+                "leak speeds up, nightly window",
+                (Phase(lifetime=lognormal(4 * DAY, 0.15), dies_of="oom", growth_power=3),),
+                failure_cost=60,
+                window="02:00-04:00",
+            ),
             changing("leak fixed unannounced", leak, {}, failure_cost=60),
             changing("wear fixed by a release", wear, {"crash_every": 20 * DAY}, "2", failure_cost=60),
             changing(
@@ -107,9 +124,9 @@ def validation():
             beating("no pauses, rare hangs", hang_every=5 * DAY),
             beating("exponential pauses", (20, gamma(0.08, 1)), hang_every=12 * HOUR),
             beating("log-normal pauses", (120, lognormal(0.02, 1)), hang_every=2 * DAY),
-            beating("Pareto 3.5 pauses", (300, pareto(0.08, 3.5)), hang_every=2 * DAY),
-            beating("Pareto 2.5 pauses", (120, pareto(0.02, 2.5))),
-            beating("Pareto 1.5 pauses", (300, pareto(0.02, 1.5))),
+            beating("Pareto 3.5 pauses", (300, Pareto(0.08, 3.5)), hang_every=2 * DAY),
+            beating("Pareto 2.5 pauses", (120, Pareto(0.02, 2.5))),
+            beating("Pareto 1.5 pauses", (300, Pareto(0.02, 1.5))),
         ],
         "ageing": [
             living("Weibull 3", weibull(36 * HOUR, 3), failure_cost=120, startup=10),
@@ -137,13 +154,13 @@ def validation():
         "other": [
             failing("brief outages", 0.7, gamma(6, 2)),
             failing("outages of 55 s", 0.6, lognormal(55, 0.05)),
-            failing("Pareto outages", 0.4, pareto(10, 1.3)),
+            failing("Pareto outages", 0.4, Pareto(10, 1.3)),
             failing("needs a rest of 5 s", 0.8, rest=5),
             living("log-normal lives, wide", lognormal(2 * DAY, 0.9), failure_cost=200),
             living("ages, slow to start", weibull(3 * DAY, 3), startup=50, failure_cost=10),
             beating("a 20 s pause a day", (DAY, lognormal(20, 0.1)), hang_every=3 * DAY),
             Workload(
-                "polled, Pareto pauses", (Phase(pauses=((900, pareto(0.5, 1.5)),), **hangs),), failure_cost=60
+                "polled, Pareto pauses", (Phase(pauses=((900, Pareto(0.5, 1.5)),), **hangs),), failure_cost=60
             ),
             changing("wear fixed unannounced", wear, {"crash_every": 30 * DAY}, failure_cost=90),
             changing("flawless, then wears", {}, {"lifetime": weibull(20 * HOUR, 5)}, "2", failure_cost=40),
@@ -171,9 +188,9 @@ def held_out():
         "heartbeat": [
             beating("Weibull pauses", (90, weibull(0.03, 0.6)), hang_every=36 * HOUR),
             beating("two kinds of pause", (30, gamma(0.02, 2)), (6 * HOUR, lognormal(0.8, 0.3))),
-            beating("Pareto 2.8 pauses", (200, pareto(0.04, 2.8)), hang_every=3 * DAY),
-            beating("Pareto 2.2 pauses", (600, pareto(0.015, 2.2)), hang_every=18 * HOUR),
-            beating("Pareto 1.7 pauses", (400, pareto(0.05, 1.7)), hang_every=2 * DAY),
+            beating("Pareto 2.8 pauses", (200, Pareto(0.04, 2.8)), hang_every=3 * DAY),
+            beating("Pareto 2.2 pauses", (600, Pareto(0.015, 2.2)), hang_every=18 * HOUR),
+            beating("Pareto 1.7 pauses", (400, Pareto(0.05, 1.7)), hang_every=2 * DAY),
         ],
         "ageing": [
             living("Weibull 2.5", weibull(20 * HOUR, 2.5), failure_cost=100),
@@ -200,7 +217,7 @@ def held_out():
             beating("a 6 s pause in three days", (3 * DAY, lognormal(6, 0.3)), hang_every=2 * DAY),
             Workload(
                 "Pareto pauses, dear kills",
-                (Phase(hang_every=20 * DAY, pauses=((150, pareto(0.04, 2.1)),)),),
+                (Phase(hang_every=20 * DAY, pauses=((150, Pareto(0.04, 2.1)),)),),
                 probe="heartbeat",
                 failure_cost=300,
             ),

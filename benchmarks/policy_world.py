@@ -43,6 +43,10 @@ class Phase:
     lifetime: Draw | None = None
     dies_of: str = "crash"
     """At the end of its lifetime. With "oom", its memory grows until then."""
+    growth_power: float = 1.0
+    """Above 1, such a leak speeds up with age."""
+    cache_fills_in: float = 0.0
+    """Instead, its memory levels off on this time scale, and its chance crashes are memory kills."""
     pauses: tuple[tuple[float, Draw], ...] = ()
     """How often the healthy service stands still, and for how long."""
     outage_chance: float = 0.0
@@ -82,6 +86,8 @@ class Result:
     """From each failure or stop until it serves again, and `failure_cost` for each outage."""
     detections: list[float] = field(default_factory=list)
     false_kills: int = 0
+    recoveries: list[tuple[float, float]] = field(default_factory=list)
+    """When it served again after each failure, and the downtime up to then."""
     preventive_restarts: list[float] = field(default_factory=list)
     failed_starts: int = 0
     changes: list = field(default_factory=list)
@@ -104,7 +110,8 @@ class World:
             self.faults += [(at, "hang", 0.0) for at in arrivals(phase.hang_every)]
             for at in arrivals(phase.crash_every):
                 stubborn = rng.random() < phase.outage_chance
-                self.faults.append((at, "crash", stubborn and (phase.rest or phase.outage(rng, 1)[0])))
+                kind = "oom" if phase.cache_fills_in else "crash"
+                self.faults.append((at, kind, stubborn and (phase.rest or phase.outage(rng, 1)[0])))
             if phase.nightly_crash:
                 nights = np.arange(phase.begins + 3.5 * HOUR, until, DAY)
                 self.faults += [(at + rng.uniform(0, 600), "crash", 0.0) for at in nights]
@@ -134,8 +141,10 @@ class World:
 
 
 class Simulation:
-    def __init__(self, world: World, fixed: dict[str, float] | None = None) -> None:
-        """`fixed` holds settings that replace the defaults for good. Without it, the policy is refitted."""
+    def __init__(self, world: World, fixed: dict[str, float] | None = None, wait_for: int = 0) -> None:
+        """`fixed` holds settings that replace the defaults for good. Without it, the policy is refitted.
+        No preventive restart is made before `wait_for` failures."""
+        self.wait_for = wait_for
         self.world, self.workload, self.fixed = world, world.workload, fixed
         self.settings, self.result, self.now = world.workload.settings(), Result(), 0.0
         self.tuner = Tuner(
@@ -155,7 +164,7 @@ class Simulation:
         self.timings: dict[tuple[int, str], Counter] = {}
         self.served: list[tuple[float, float]] = []
         self.blocked_until = self.rest = self.refit_at = self.ended_at = 0.0
-        self.lives = 0
+        self.lives = self.failures = 0
 
     def run(self, hopeless: float = math.inf) -> Result:
         """It ends early once the downtime is `hopeless`."""
@@ -178,23 +187,33 @@ class Simulation:
         self.rest = 0.0
         self._down(self.workload.startup * self.rng.uniform(0.8, 1.2))
         self.lifecycle.became_ready(self.now)
+        if len(self.result.recoveries) < self.failures:
+            self.result.recoveries.append((self.now, self.result.downtime))
         self.lives += 1
         lifetimes = self.world.lifetimes[phase.begins]
         life, startup = lifetimes[self.lives % len(lifetimes)], self.now - born
 
+        def memory() -> int:
+            age = self.now - born
+            grown = (age / (startup + life)) ** phase.growth_power if phase.dies_of == "oom" else 0.0
+            if phase.cache_fills_in:
+                grown = -math.expm1(-age / phase.cache_fills_in)
+            return int(
+                (MEMORY_AT_START + grown * (MEMORY_CEILING - MEMORY_AT_START)) * self.rng.normal(1, 0.02)
+            )
+
         def so_far(**more) -> Run:
-            grown = (self.now - born) / (startup + life) if phase.dies_of == "oom" else 0.0
-            memory = (MEMORY_AT_START + grown * (MEMORY_CEILING - MEMORY_AT_START)) * self.rng.normal(1, 0.02)
-            known = {"lifetime": self.now - born, "memory_start": MEMORY_AT_START, "memory_end": int(memory)}
+            known = {"lifetime": self.now - born, "memory_start": MEMORY_AT_START, "memory_end": memory()}
             return msgspec.structs.replace(run, startup=startup, **known, **more)
 
-        outcome, outage = self._serve(born, phase, self.now + life, so_far)
+        outcome, outage = self._serve(born, phase, self.now + life, so_far, memory)
         if outcome in ("preventive", "reload"):
             if outcome == "preventive":
                 self.result.preventive_restarts.append(self.now)
             return self._end(so_far(outcome=outcome), self.workload.stopping)
         if outcome is None:
             return None
+        self.failures += 1
         self.result.downtime += self.workload.failure_cost
         self.blocked_until, self.rest = (0.0, outage) if phase.rest else (self.now + outage, 0.0)
         self.refit_at = self.now
@@ -210,7 +229,7 @@ class Simulation:
         self._down(detection)
         return self._end(so_far(outcome="hang", silence=silence), math.inf)
 
-    def _serve(self, born, phase, wears_out, so_far):
+    def _serve(self, born, phase, wears_out, so_far, memory):
         """Returns what ended the run, and how long starts then fail."""
         world = self.world
         at, kind, outage = world.faults[bisect.bisect(world.faults, (self.now,))]
@@ -228,7 +247,9 @@ class Simulation:
                 check = (self.now // HOUR + 1) * HOUR + 2
                 if self.fixed is None and not self._refit_if_due(so_far):
                     self.tuner.consider(self.advice)
-            if self.tuner.restart_is_due(self.now - born):
+            if self.failures >= self.wait_for and self.tuner.restart_is_due(
+                self.now - born, memory() if self.fixed is None else None
+            ):
                 return "preventive", 0.0
 
     def _pause_kills(self, until: float) -> bool:
