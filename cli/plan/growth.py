@@ -9,8 +9,7 @@ import click
 from ...config.settings import TimeBase
 from ...tracker.files import ReadOptions
 from ...tracker.history import History
-from ...tracker.models import fit
-from ...tracker.models.execution_time import BAND_LEVELS, MusaBand, MusaPoint, estimate_musa
+from ...tracker.models import BAND_LEVELS, MusaBand, MusaPoint, estimate_musa, fit
 from ...tracker.planning.doubt import Figure
 from ...tracker.planning.growth import Model, best_objective, field_compression, plan_growth
 from ..analysis.units import Unit, unit_of

@@ -5,7 +5,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from ...tracker.models.execution_time import MusaBand, MusaPoint
+from ...tracker.models import MusaBand, MusaPoint
 from ...tracker.planning.calendar_time import Resource, correction_utilisation
 from ...tracker.planning.growth import Logarithmic, Model
 from ..analysis.units import Amount, Unit, UnitName

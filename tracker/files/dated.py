@@ -25,7 +25,7 @@ _FEWEST_PERIODS = 4
 
 
 def read_incidents(table: Table, choice: Choice, options: ReadOptions, notes: list[str]) -> FailureFile:
-    table, moments, source = dated_rows(table, choice.column, options, notes)
+    table, moments, source = _dated_rows(table, choice.column, options, notes)
     _note_repeats(table, notes)
     if options.layout is None:
         _refuse_periodic(table, choice.column, moments, options)
@@ -100,7 +100,7 @@ def read_dated_counts(
 ) -> FailureFile:
     if options.start is not None or options.end is not None:
         raise FileError("--start and --end do not apply to counts. Add or remove rows instead.")
-    table, moments, source = dated_rows(table, dated, options, notes)
+    table, moments, source = _dated_rows(table, dated, options, notes)
     steps = np.diff(moments)
     lengths = _period_lengths(moments, options)
     if lengths is None:
@@ -122,7 +122,7 @@ def read_dated_counts(
     )
 
 
-def dated_rows(
+def _dated_rows(
     table: Table, column: int, options: ReadOptions, notes: list[str]
 ) -> tuple[Table, Floats, str]:
     """The rows oldest first, their moments, and the columns that gave them."""

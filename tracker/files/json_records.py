@@ -24,7 +24,7 @@ from .options import (
 from .table import NativeNumber, Row, Table
 from .text import UNDECODED
 
-Json: TypeAlias = "dict[str, Json] | list[Json] | str | bool | None"  # numbers arrive as NativeNumber
+_Json: TypeAlias = "dict[str, _Json] | list[_Json] | str | bool | None"  # numbers arrive as NativeNumber
 
 _SPACE = re.compile(r"\s*(?:(?://|#).*\s*)*")  # people head hand-written files with comments
 
@@ -55,12 +55,12 @@ def read_json(text: str, options: ReadOptions, notes: list[str]) -> tuple[Table,
         raise FileError("its JSON is nested too deeply. Give a flat list of records.") from None
 
 
-def _documents(text: str) -> tuple[list[int], list[Json]]:
+def _documents(text: str) -> tuple[list[int], list[_Json]]:
     decoder = json.JSONDecoder(
         parse_float=NativeNumber, parse_int=NativeNumber, parse_constant=str, object_pairs_hook=_unrepeated
     )
     lines: list[int] = []
-    documents: list[Json] = []
+    documents: list[_Json] = []
     line, counted_to, position = 1, 0, 0
     while (space := _SPACE.match(text, position)) and (position := space.end()) < len(text):
         line += text.count("\n", counted_to, position)
@@ -73,7 +73,7 @@ def _documents(text: str) -> tuple[list[int], list[Json]]:
     return lines, documents
 
 
-def _unrepeated(pairs: list[tuple[str, Json]]) -> dict[str, Json]:
+def _unrepeated(pairs: list[tuple[str, _Json]]) -> dict[str, _Json]:
     record = dict(pairs)
     if len(record) < len(pairs):
         key = Counter(key for key, _ in pairs).most_common(1)[0][0]
@@ -81,7 +81,7 @@ def _unrepeated(pairs: list[tuple[str, Json]]) -> dict[str, Json]:
     return record
 
 
-def _from_object(document: dict[str, Json], options: ReadOptions, notes: list[str]) -> Table:
+def _from_object(document: dict[str, _Json], options: ReadOptions, notes: list[str]) -> Table:
     fields = _flatten(document)
     lists = {key: value for key, value in fields.items() if isinstance(value, list)}
     if options.sheet is not None:
@@ -108,7 +108,7 @@ def _from_object(document: dict[str, Json], options: ReadOptions, notes: list[st
     )
 
 
-def _from_columns(columns: dict[str, list[Json]]) -> Table:
+def _from_columns(columns: dict[str, list[_Json]]) -> Table:
     if len({len(items) for items in columns.values()}) > 1:
         raise FileError(f"the lists {listed(list(columns))} differ in length. Choose one with --sheet.")
     if any(len(items) > MAX_FAILURES + 1 for items in columns.values()):
@@ -118,14 +118,14 @@ def _from_columns(columns: dict[str, list[Json]]) -> Table:
     return Table([key.rpartition(".")[2] for key in columns], rows, "record")
 
 
-def _from_list(items: list[Json], options: ReadOptions, notes: list[str]) -> Table:
+def _from_list(items: list[_Json], options: ReadOptions, notes: list[str]) -> Table:
     if len(items) > MAX_FAILURES + 1:
         raise too_many("records")
     return _tabulate(items, list(range(1, len(items) + 1)), "record", options, notes)
 
 
 def _tabulate(
-    items: list[Json], numbers: list[int], row_word: str, options: ReadOptions, notes: list[str]
+    items: list[_Json], numbers: list[int], row_word: str, options: ReadOptions, notes: list[str]
 ) -> Table:
     for number, item in zip(numbers, items, strict=True):
         if _shape(item) != _shape(items[0]):
@@ -148,12 +148,12 @@ def _tabulate(
     return Table(names, rows, row_word)
 
 
-def _shape(item: Json) -> str:
+def _shape(item: _Json) -> str:
     return "an object" if isinstance(item, dict) else "a list" if isinstance(item, list) else "a single value"
 
 
-def _flatten(record: dict[str, Json], prefix: str = "") -> dict[str, Json]:
-    flat: dict[str, Json] = {}
+def _flatten(record: dict[str, _Json], prefix: str = "") -> dict[str, _Json]:
+    flat: dict[str, _Json] = {}
     for key, value in record.items():
         if isinstance(value, dict):
             flat |= _flatten(value, f"{prefix}{key}.")
@@ -162,7 +162,7 @@ def _flatten(record: dict[str, Json], prefix: str = "") -> dict[str, Json]:
     return flat
 
 
-def _text(value: Json) -> str:
+def _text(value: _Json) -> str:
     if isinstance(value, NativeNumber):
         return value
     if isinstance(value, str):

@@ -11,8 +11,8 @@ from .sample import Sample, Spells, Tally
 Labels = NDArray[np.intp]
 
 EXACT_UP_TO = 1500
-BLOCKS = 64
-LOG_STEP = 0.25
+_BLOCKS = 64
+_LOG_STEP = 0.25
 
 
 def condense(sample: Sample, by_gap: bool) -> Tally:
@@ -30,8 +30,8 @@ def _blocks(spells: Spells, log_step: float) -> Labels:
     size = len(spells.start)
     position, stop = np.arange(size), spells.start + spells.length
     scales = (
-        position * BLOCKS / size,
-        stop * BLOCKS,
+        position * _BLOCKS / size,
+        stop * _BLOCKS,
         np.log(stop) / log_step,
         np.log1p(position) / log_step,
         np.log(size - position) / log_step,
@@ -62,7 +62,7 @@ def _paired(labels: Labels, whole: Tally, start: Floats, length: Floats) -> Tall
 
 
 def _merged_times(whole: Tally) -> Tally:
-    labels = _blocks(whole.spells, LOG_STEP)
+    labels = _blocks(whole.spells, _LOG_STEP)
     times = _either_side(labels, whole.spells.start + whole.spells.length)
     return _paired(labels, whole, times, np.zeros(len(times)))
 
@@ -70,14 +70,14 @@ def _merged_times(whole: Tally) -> Tally:
 def _merged_gaps(whole: Tally, half_tick: float) -> Tally:
     spells = whole.spells
     octave = np.ceil(np.log2(np.maximum(spells.length / half_tick, 1.0))).astype(np.intp)
-    _, labels = np.unique(_blocks(spells, LOG_STEP) * (octave.max() + 1) + octave, return_inverse=True)
+    _, labels = np.unique(_blocks(spells, _LOG_STEP) * (octave.max() + 1) + octave, return_inverse=True)
     length = _either_side(labels, spells.length)
     return _paired(labels, whole, np.tile(_mean(labels, spells.start), 2), length)
 
 
 def _merged_periods(whole: Tally) -> Tally:
     spells = whole.spells
-    labels = _blocks(spells, LOG_STEP / 16)
+    labels = _blocks(spells, _LOG_STEP / 16)
     first = np.flatnonzero(np.diff(labels, prepend=-1))
     merged = Spells(
         spells.seen[first], spells.later[first], spells.start[first], _total(labels, spells.length)

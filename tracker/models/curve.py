@@ -18,7 +18,7 @@ from .objective import Effort, check_objective, efforts
 from .region import Interval, Region, known
 from .registry import MODEL_NAMES, MODELS
 
-CONFIDENCE = 0.9
+_CONFIDENCE = 0.9
 # In lengths of the history. After a long quiet spell some curves claim 1e100, on the word of their formula.
 _LONGEST_MTTF = 10
 _Function = Callable[[Floats, Candidates], Floats]
@@ -133,7 +133,7 @@ class Curve:
             time, failures = efforts(self._best.curve, mttf)[0]
         return Effort(float(time), float(failures)) if np.isfinite(time + failures) else None
 
-    def intervals(self, confidence: float = CONFIDENCE) -> dict[str, Interval]:
+    def intervals(self, confidence: float = _CONFIDENCE) -> dict[str, Interval]:
         """A profile-likelihood interval for each of `parameters`."""
         if not self._best:
             return {}
@@ -143,14 +143,14 @@ class Curve:
             for name in self.parameters
         }
 
-    def present_intensity_interval(self, confidence: float = CONFIDENCE) -> Interval:
+    def present_intensity_interval(self, confidence: float = _CONFIDENCE) -> Interval:
         return self._interval(lambda curves: _intensity(np.array([curves.unit]), curves), confidence)
 
-    def remaining_faults_interval(self, confidence: float = CONFIDENCE) -> Interval:
+    def remaining_faults_interval(self, confidence: float = _CONFIDENCE) -> Interval:
         """For the expected number; the number that then occurs varies about it."""
         return self._interval(_remaining, confidence)
 
-    def to_objective_intervals(self, mttf: float, confidence: float = CONFIDENCE) -> dict[str, Interval]:
+    def to_objective_intervals(self, mttf: float, confidence: float = _CONFIDENCE) -> dict[str, Interval]:
         """For the `time` and the `failures` of `to_objective`."""
         check_objective(mttf)
         return {

@@ -20,11 +20,11 @@ REFITS = 24
 # A long history is refitted less often: its fits barely move, and each costs a pass over the data.
 _MOST_TERMS, _FEWEST_REFITS = 500_000, 3
 _MOST_TAIL_PIECES = 4
-FEWEST_TO_LEARN_FROM = 5
-FEWEST_FORECASTS = 5
+_FEWEST_TO_LEARN_FROM = 5
+_FEWEST_FORECASTS = 5
 # Each forecast gives this weight to the constant rate. Otherwise one "no faults are left" followed by a
 # failure would score minus infinity, whatever else the model got right.
-HEDGE = 0.01
+_HEDGE = 0.01
 
 Progress = Callable[[int, int], None]
 """Called with the steps done and the steps in all."""
@@ -106,10 +106,10 @@ def _refit_points(history: History, refits: int) -> list[int]:
     size = len(history.times)
     refits = min(refits, max(_MOST_TERMS // max(size, 1), _FEWEST_REFITS))
     news = history.gaps > 0 if history.counts is None else history.counts > 0
-    learnt = int(np.searchsorted(np.cumsum(news), FEWEST_TO_LEARN_FROM)) + 1
+    learnt = int(np.searchsorted(np.cumsum(news), _FEWEST_TO_LEARN_FROM)) + 1
     # Fits to the first fifth are mostly noise, and say little about which model to trust now.
     first = max(learnt, size // 5)
-    if size - first < FEWEST_FORECASTS:
+    if size - first < _FEWEST_FORECASTS:
         return []
     if size - first <= refits:
         origins = list(range(first, size))
@@ -165,5 +165,5 @@ def _spread(first: int, stop: int) -> Floats:
 
 
 def _hedged(forecast: Floats, baseline: Floats) -> Floats:
-    score = np.logaddexp(math.log1p(-HEDGE) + forecast[0], math.log(HEDGE) + baseline[0])
-    return np.array([score, (1 - HEDGE) * forecast[1] + HEDGE * baseline[1]])
+    score = np.logaddexp(math.log1p(-_HEDGE) + forecast[0], math.log(_HEDGE) + baseline[0])
+    return np.array([score, (1 - _HEDGE) * forecast[1] + _HEDGE * baseline[1]])

@@ -20,9 +20,9 @@ from .contract import Axis
 Objective = Callable[[Floats], Floats]
 """From points, one a row, to their values; minus infinity where there is none."""
 
-STARTS = 3
-MOST_STEPS = 200
-NEGLIGIBLE = 1e-9
+_STARTS = 3
+_MOST_STEPS = 200
+_NEGLIGIBLE = 1e-9
 _NOISE = 1e-7
 _SCAN = 64
 _DELTA = 1e-4
@@ -73,13 +73,13 @@ def _starts(objective: Objective, axes: Sequence[Axis]) -> Floats:
     around = np.max([padded[i : i + rows, j : j + columns] for i in range(3) for j in range(3)], axis=0)
     tops = np.flatnonzero(grid >= around)
     _, distinct = np.unique(-values[tops].round(6), return_index=True)  # A plateau deserves one start.
-    return points[tops[distinct[:STARTS]]]
+    return points[tops[distinct[:_STARTS]]]
 
 
 def _climb(objective: Objective, point: Floats, low: Floats, high: Floats) -> Peak:
     stencil = _DELTA * _lattice(*[(-1.0, 0.0, 1.0)] * len(point))
     value = -np.inf
-    for _ in range(MOST_STEPS):
+    for _ in range(_MOST_STEPS):
         nearby = objective(point + stencil)
         value = float(nearby[len(nearby) // 2])
         if not np.isfinite(nearby).all():
@@ -93,7 +93,7 @@ def _climb(objective: Objective, point: Floats, low: Floats, high: Floats) -> Pe
         gain = float(values[best]) - value
         if gain > 0:
             point, value = trials[best], value + gain
-        if gain < NEGLIGIBLE:
+        if gain < _NEGLIGIBLE:
             return Peak(point, value, converged=True)
     return Peak(point, value, converged=False)
 

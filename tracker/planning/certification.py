@@ -18,7 +18,7 @@ from scipy.special import digamma, gammaln, polygamma, stdtrit
 from ..history import Floats
 from .doubt import TAIL, Figure
 
-FEWEST_VERSIONS = 3
+_FEWEST_VERSIONS = 3
 _DRAWS = 20_000
 _LARGEST_LOG = 700
 
@@ -57,9 +57,9 @@ class Line:
     """The least-squares line. Each observation is weighted by the precision of its log."""
 
     def __init__(self, observations: Sequence[Observation]) -> None:
-        if len(observations) < FEWEST_VERSIONS:
+        if len(observations) < _FEWEST_VERSIONS:
             raise ValueError(
-                f"the model needs failures in {FEWEST_VERSIONS} versions or more, and has them in "
+                f"the model needs failures in {_FEWEST_VERSIONS} versions or more, and has them in "
                 f"{len(observations)}; `plan demonstrate` judges a single version"
             )
         self._versions = np.array([each.version for each in observations], dtype=np.float64)

@@ -6,8 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..models.execution_time import MusaBand, MusaPoint
-from ..models.objective import Effort
+from ..models import Effort, MusaBand, MusaPoint
 from .calendar_time import Period, Resource, schedule
 from .doubt import Figure, Rate
 

@@ -14,7 +14,7 @@ from ..history import Floats
 from .doubt import last_true
 from .priorities import share_of
 
-EXIT = "exit"
+_EXIT = "exit"
 _SUM_TOLERANCE = 1e-6
 _MOST_VISITS = 1e10  # beyond this the inverse is rounding error
 _CELLS_AT_ONCE = 1_000_000
@@ -27,14 +27,14 @@ class ImproperNetwork(ValueError):
 
 
 class Network:
-    """`transitions[a][b]` is the chance that b follows a. A use starts at `entry`, and succeeds at EXIT."""
+    """`transitions[a][b]` is the chance that b follows a. A use starts at `entry`, and succeeds at _EXIT."""
 
     def __init__(self, transitions: Mapping[str, Mapping[str, float]], entry: str) -> None:
         _check_proper(transitions, entry)
         self.names = list(transitions)
         self._entry = self.names.index(entry)
         rows = np.array(
-            [[row.get(name, 0.0) for name in (*self.names, EXIT)] for row in transitions.values()]
+            [[row.get(name, 0.0) for name in (*self.names, _EXIT)] for row in transitions.values()]
         )
         rows /= rows.sum(axis=1, keepdims=True)
         self._next: Floats = rows[:, :-1]
@@ -100,14 +100,14 @@ class Network:
 
 
 def _check_proper(transitions: Mapping[str, Mapping[str, float]], entry: str) -> None:
-    if EXIT in transitions:
-        raise ImproperNetwork(EXIT, "is the name of the successful end; call the component something else")
+    if _EXIT in transitions:
+        raise ImproperNetwork(_EXIT, "is the name of the successful end; call the component something else")
     if entry not in transitions:
         raise ImproperNetwork(entry, "is the entry, but is not a component; correct the name")
     for name, row in transitions.items():
         for target, chance in row.items():
-            if target != EXIT and target not in transitions:
-                raise ImproperNetwork(name, f"leads to {target}, which is neither a component nor {EXIT}")
+            if target != _EXIT and target not in transitions:
+                raise ImproperNetwork(name, f"leads to {target}, which is neither a component nor {_EXIT}")
             if not 0 <= chance <= 1:
                 raise ImproperNetwork(name, f"leads to {target} with {chance:g}; a probability is 0 to 1")
         if abs(sum(row.values()) - 1) > _SUM_TOLERANCE:
@@ -115,7 +115,7 @@ def _check_proper(transitions: Mapping[str, Mapping[str, float]], entry: str) ->
                 name, f"has transition probabilities that add up to {sum(row.values()):.7g}; make them 1"
             )
     arcs = [(name, target) for name, row in transitions.items() for target in row if row[target] > 0]
-    reached, leaving = _reach(entry, arcs), _reach(EXIT, [(b, a) for a, b in arcs])
+    reached, leaving = _reach(entry, arcs), _reach(_EXIT, [(b, a) for a, b in arcs])
     for name in transitions:
         if name not in reached:
             raise ImproperNetwork(
@@ -124,7 +124,7 @@ def _check_proper(transitions: Mapping[str, Mapping[str, float]], entry: str) ->
     if stuck := [name for name in transitions if name not in leaving]:
         # Name one inside the dead end, not one that merely leads there.
         trapped = min(stuck, key=lambda name: len(_reach(name, arcs)))
-        raise ImproperNetwork(trapped, f"has no path to {EXIT}; add a transition that leads there")
+        raise ImproperNetwork(trapped, f"has no path to {_EXIT}; add a transition that leads there")
 
 
 def _reach(start: str, arcs: Iterable[tuple[str, str]]) -> set[str]:

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from fieldwatch.tracker.history import History
-from fieldwatch.tracker.models import EXPORTED_MODELS, GrowthSummary, fit, rank, summarise_growth
+from fieldwatch.tracker.models import EXPORTED_MODELS, fit, rank, summarise_growth
+from fieldwatch.tracker.models.summary import GrowthSummary
 
 FEW = ("constant", "musa-basic", "musa-okumoto", "duane", "musa-1975")
 
