@@ -37,10 +37,10 @@ class Leak(NamedTuple):
         return age if age <= _ALIKE * self.oldest else None
 
     def is_retraced_by(self, run: Run) -> bool:
-        """Seen midway, it is due to die at about the age at which all the others did. So growth is steady,
+        """Seen midway, it is due to die at about an age at which the others did. So growth is steady,
         where a cache would have grown early and then stood still."""
         age = self.fatal_age(run, _MIDWAY) if self.one_ceiling else None
-        return age is not None and max(age, self.oldest) <= _ALIKE * min(age, self.youngest)
+        return age is not None and self.youngest <= _ALIKE * age
 
     def has_spared(self, run: Run, until: float) -> bool:
         """It grew too slowly to reach the ceiling by that age."""

@@ -112,6 +112,7 @@ def test_two_deaths_are_enough_only_at_one_ceiling_and_with_a_third_run_on_their
     at_other_memory = [leaking(age, "oom") for age in (0.85 * DAY, 1.15 * DAY)]
 
     assert preventive([*deaths, leaking(0.4 * DAY, None)]).seconds
+    assert preventive([*deaths, leaking(1.4 * DAY, "oom", 1.4 * DAY), leaking(0.4 * DAY, None)]).seconds
     assert not preventive([*deaths, leaking(0.1 * DAY, None, 0.25 * DAY)]).enough_data
     assert not preventive([*at_other_memory, leaking(0.4 * DAY, None)]).enough_data
 
