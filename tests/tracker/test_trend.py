@@ -46,4 +46,5 @@ def test_a_growing_fleet_is_not_a_worsening_one():
 @given(histories)
 def test_the_unit_of_time_does_not_matter(history):
     trend, other = laplace(history), laplace(rescaled(history, 1000))
-    assert (other.verdict, other.factor) == (trend.verdict, pytest.approx(trend.factor, rel=1e-6, abs=1e-6))
+    assert (other.verdict, other.factor is None) == (trend.verdict, trend.factor is None)
+    assert (other.factor or 0) == pytest.approx(trend.factor or 0, rel=1e-6, abs=1e-6)
