@@ -64,7 +64,8 @@ def _frame(axes: Axes, chart: Chart) -> None:
     left, right = _placed(chart, chart.x_range)
     axes.set(xlim=(left, right), xlabel=chart.x_label, ylabel=chart.y_label)
     if chart.x_dates:
-        locator = dates.AutoDateLocator(UTC, minticks=3, maxticks=9 if chart.wide else 6)
+        # With fewer than seven ticks, no interval suits a span of just under three hours.
+        locator = dates.AutoDateLocator(UTC, minticks=3, maxticks=9 if chart.wide else 7)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, UTC, _TICKS, _YEARS, _FIRSTS))
     elif chart.x_names:

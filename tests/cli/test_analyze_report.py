@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fieldwatch.cli.analysis.report import Background, Table, write_report
@@ -143,7 +143,8 @@ def test_tickets_are_grouped_by_summary_and_our_folders_are_not_named(tmp_path):
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=15)
+@settings(max_examples=12)
+@example(amounts=[1], scale=1e4, counted=False, place=("seconds", BEGAN), objective=None)
 @given(
     amounts=st.lists(st.sampled_from([0, 0, 1, 2, 7, 5000]), max_size=12),
     scale=st.sampled_from([1e-6, 1, 1e4]),

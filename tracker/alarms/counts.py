@@ -61,7 +61,11 @@ def first_rise(
         left = chance < allowed[risen]
         risen = risen[left]
         chance_given = partial(_chance, seen[risen], usual[risen], reach[risen])
-        chance = np.maximum(chance[left], chance_in_doubt(chance_given, dispersion[left], freedom[left]))
+        in_doubt = chance_in_doubt(chance_given, dispersion[left], freedom[left])
+        # However large the batches may be, each period with failures is at least one.
+        batches = (tested[risen] + 1 - earlier[risen]).astype(np.float64)
+        in_doubt = np.minimum(in_doubt, _chance(batches, usual[risen], reach[risen], _PRESUMED_DISPERSION))
+        chance = np.maximum(chance[left], in_doubt)
         tested, onset, chance = tested[risen], onset[risen], chance / allowed[risen]
         stronger = chance < chances[tested]
         chances[tested[stronger]], onsets[tested[stronger]] = chance[stronger], onset[stronger]
