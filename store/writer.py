@@ -139,7 +139,7 @@ class Writer:
                     if isinstance(change, c.ServiceChange) and not isinstance(change, _LEAVE_COUNTERS_ALONE)
                 }
                 totals = read_totals(db, self.totals, recount)
-        except (sqlite3.Error, OSError, StoreError) as error:
+        except Exception as error:  # Of any kind: were this thread to end, nothing would show it.
             self._note_trouble(error)
             return False
         if self.problem:
@@ -159,7 +159,7 @@ class Writer:
             return apply(db, change)
         except c.Refused as refusal:
             return refusal
-        except (sqlite3.IntegrityError, ArithmeticError, ValueError) as error:
+        except (sqlite3.IntegrityError, ArithmeticError, LookupError, TypeError, ValueError) as error:
             # No retry would store this one, and it must not hold up the rest.
             log.exception("cannot store a %s", type(change).__name__)
             return c.Refused(f"cannot store that: {error}")
@@ -177,7 +177,7 @@ class Writer:
         self._db = None
 
     def _note_trouble(self, error: Exception) -> None:
-        problem = f"{self._files.database}: {error}"
+        problem = f"{self._files.database}: {str(error) or type(error).__name__}"
         if problem != self.problem:
             log.error("cannot write to the database, so changes wait in memory: %s", problem)
         self.problem = problem

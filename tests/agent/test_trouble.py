@@ -55,6 +55,24 @@ def test_a_locked_database(daemon):
         rides_out_the_trouble(daemon, intruder.rollback)
 
 
+def test_a_writer_that_runs_out_of_memory_carries_on(daemon):
+    switch = daemon.folder / "starved"
+    patch = f"""
+import os
+from fieldwatch.store import writer
+def apply(db, change, apply=writer.apply):
+    if os.path.exists({str(switch)!r}):
+        raise MemoryError
+    return apply(db, change)
+writer.apply = apply
+import fieldwatch.__main__
+"""
+    daemon.start({"api": SLEEPER}, command=[sys.executable, "-c", patch])
+    switch.touch()
+
+    rides_out_the_trouble(daemon, switch.unlink)
+
+
 def test_a_full_disk(daemon):
     """A limit on the size of the daemon's files stands in for it."""
     daemon.start({"api": SLEEPER}).samples()
