@@ -306,4 +306,4 @@ def test_the_workers_of_a_master_that_detached_after_we_found_it_end_with_it(dae
 
     daemon.running("api", other_than=first)
     assert daemon.processes.running("sleep", "1000") == []
-    assert [failure["kind"] for failure in daemon.failures()] == ["crash"]
+    assert [failure["kind"] for failure in daemon.failed("api")] == ["crash"]

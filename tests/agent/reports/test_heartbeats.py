@@ -97,7 +97,7 @@ def test_a_script_written_for_systemds_watchdog_works_unchanged(daemon, tmp_path
     (tmp_path / "sick").touch()
 
     daemon.running("api", other_than=pid)
-    assert [(each["kind"], each["message"]) for each in daemon.failures()] == [
+    assert [(each["kind"], each["message"]) for each in daemon.failed("api")] == [
         ("hang", "it triggered its own watchdog")
     ]
 
