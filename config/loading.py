@@ -30,7 +30,7 @@ _RELATIVE_DEFAULTS: dict[type, dict[str, str]] = {
     Settings: {"database": str(Settings().database)},
     ServiceSettings: {"directory": "."},
 }
-_TOML_WORDS = {
+TOML_WORDS = {
     "str": "text in quotes",
     "int": "a whole number",
     "float": "a number",
@@ -168,7 +168,7 @@ class _Reader:
             return msgspec.convert(value, annotation, dec_hook=self._from_text)
         except msgspec.ValidationError as error:
             message = re.sub(r" - at `.*| \| null", "", str(error))
-            message = re.sub(r"`(\w+)`", lambda word: _TOML_WORDS.get(word[1], word[0]), message)
+            message = re.sub(r"`(\w+)`", lambda word: TOML_WORDS.get(word[1], word[0]), message)
             raise self.error(keys, message.replace("Expected", "expected")) from None
 
     def _from_text(self, kind: type, value: object) -> object:

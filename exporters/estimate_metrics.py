@@ -77,7 +77,7 @@ ESTIMATE_METRICS: tuple[ServiceMetric, ...] = (
     ),
     Metric(
         "degradation_ratio",
-        "The failure rate that raised the alarm over the rate before",
+        "The failure rate since the rise began over the rate before",
         _assessed(lambda a: a.alarm and a.alarm.factor),
     ),
     Metric(

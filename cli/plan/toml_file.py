@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
-from ...config.loading import nearest
+from ...config.loading import TOML_WORDS, nearest
 from ...config.places import Keys, error_at
 from ..analysis.units import LARGEST, SMALLEST
 from ..common import BadInput
@@ -26,13 +26,8 @@ Subtable = dict[str, Any]
 Subtables = Annotated[dict[str, Any], Meta(max_length=100)]
 
 _WORDS = {
-    "`str`": "text in quotes",
-    "`int`": "a whole number",
-    "`float`": "a number",
+    **{f"`{jargon}`": words for jargon, words in TOML_WORDS.items()},
     "`float | str`": "a number or a duration",
-    "`bool`": "true or false",
-    "`array`": "a list",
-    "`object`": "a table",
     f">= {SMALLEST:g}": "above 0",
     f"{LARGEST:.1f}": f"{LARGEST:g}",
     ">=": "of at least",
