@@ -3,6 +3,7 @@
 import textwrap
 from collections import defaultdict
 from collections.abc import Collection
+from dataclasses import replace
 
 import click
 
@@ -38,14 +39,18 @@ model_option = click.option(
 def backed_models(findings: Findings) -> list[ModelResult]:
     """Figures from a curve that the trend test does not back would claim a change that may be chance."""
     backed = {model.name: model for model in findings.models if model.supported}
-    return [model for model in backed.values() if model.limit not in backed]
+    shown = [model for model in backed.values() if model.limit not in backed]
+    if findings.trend == "improving":
+        return shown
+    # An S-shaped curve through a rise promises a turn for the better, of which the record shows nothing.
+    return [replace(model, remaining_faults=None, to_objective=None) for model in shown]
 
 
 def left_out(findings: Findings) -> dict[str, list[str]]:
     """The names of the other models, by reason."""
-    shown, reasons = backed_models(findings), defaultdict[str, list[str]](list)
+    shown, reasons = {each.name for each in backed_models(findings)}, defaultdict[str, list[str]](list)
     for model in findings.models:
-        if model not in shown:
+        if model.name not in shown:
             reasons[_why_left_out(model)].append(model.name)
     return reasons
 
@@ -68,7 +73,7 @@ def print_models(findings: Findings, clock: Clock, in_full: Collection[str]) -> 
         click.echo(f"\nParameters are for times in {clock.unit}.")
     for model in findings.models:
         if model.name in in_full:
-            _print_in_full(model, clock)
+            _print_in_full(model, clock, growth_shown=findings.trend == "improving")
     if findings.musa_1975 and "musa-1975" in in_full:
         _print_musa(findings.musa_1975, clock, growth_shown=findings.trend == "improving")
     if not in_full:
@@ -121,7 +126,7 @@ def _print_efforts(models: list[ModelResult], clock: Clock, objective: float) ->
         click.echo("  No model that the record supports improves to it.")
 
 
-def _print_in_full(model: ModelResult, clock: Clock) -> None:
+def _print_in_full(model: ModelResult, clock: Clock, *, growth_shown: bool) -> None:
     click.echo(f"\n{model.name}: {model.status}" + (f"; {model.note}" if model.note else ""))
     if model.rank is None:
         return
@@ -144,6 +149,8 @@ def _print_in_full(model: ModelResult, clock: Clock) -> None:
         rows.append(("Faults left", with_interval(model.remaining_faults, model.remaining_faults_interval)))
     if not model.supported:
         rows.append(("Caution", _why_left_out(model).lower()))
+    elif model.remaining_faults is not None and not growth_shown:
+        rows.append(("Caution", "the faults left assume growth, which the trend test does not show"))
     print_table(("", ""), [(f"  {label}", text) for label, text in rows])
 
 

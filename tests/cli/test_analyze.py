@@ -51,6 +51,19 @@ def test_the_table_says_how_the_file_was_read(gaps):
         assert part in output
 
 
+def test_a_worsening_record_is_promised_no_growth(gaps):
+    gaps.write_text("2\n" * 15 + "0.1\n" * 130)
+    flags = ("--objective-mttf", "5", "--model", "inflection-s")
+    result = json_of("analyze", gaps, *flags)
+    assert result["trend"] == "worsening" and result["models"][0]["to_objective"]["time"] > 0
+
+    output = invoke("analyze", gaps, *flags).output
+
+    assert "No model that the record supports improves to it" in output
+    assert "the faults left assume growth" in output
+    assert next(line for line in output.splitlines() if line.startswith("inflection-s ")).endswith(" -")
+
+
 def test_no_failures_give_a_bound(gaps):
     gaps.write_text("-300\n")
     assert json_of("analyze", gaps)["mttf"] is None
