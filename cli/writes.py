@@ -3,6 +3,7 @@
 import os
 import socket
 import time
+from contextlib import closing, suppress
 from pathlib import Path
 
 import click
@@ -18,9 +19,21 @@ from .common import BadInput, read_settings
 _PATIENCE = 30.0
 
 
+class _HungUp(click.ClickException):
+    pass
+
+
 def ask(settings: Settings, request: Request, patience: float = _PATIENCE) -> Reply | None:
     """The daemon's answer, or None if it is not running."""
     path = StateFiles(settings.database).socket
+    if isinstance(request, GetStatus):
+        # The daemon may just have ended. Only a question is safe to put twice.
+        with suppress(_HungUp):
+            return _ask_once(path, request, patience)
+    return _ask_once(path, request, patience)
+
+
+def _ask_once(path: Path, request: Request, patience: float) -> Reply | None:
     with socket.socket(socket.AF_UNIX) as connection:
         connection.settimeout(patience)
         try:
@@ -39,7 +52,8 @@ def ask(settings: Settings, request: Request, patience: float = _PATIENCE) -> Re
             with connection.makefile("rb") as answers:
                 reply = msgspec.json.decode(answers.readline(), type=Reply)
         except (OSError, msgspec.DecodeError) as error:
-            raise click.ClickException(
+            kind = click.ClickException if isinstance(error, TimeoutError) else _HungUp
+            raise kind(
                 f"the daemon gave no answer ({error}); check whether the request took effect"
             ) from None
     if reply.outcome == "refused":
@@ -80,7 +94,6 @@ def submit(settings: Settings, request: Write) -> str:
 
 def _write_directly(files: StateFiles, request: Write) -> str:
     import sqlite3
-    from contextlib import closing
 
     from ..store.applying import apply, enrol
     from ..store.changes import Refused, ServiceChange

@@ -3,9 +3,12 @@
 import csv
 import io
 import json
+import select
 import shutil
+import socket
 import stat
 import subprocess
+import threading
 from importlib.metadata import version
 
 import pytest
@@ -166,3 +169,15 @@ def test_version():
     printed = subprocess.run([*FIELDWATCH, "--version"], capture_output=True, text=True, check=True)
 
     assert printed.stdout == f"fieldwatch {version('fieldwatch')}\n"
+
+
+def test_status_reads_the_record_when_the_daemon_ends_as_it_is_asked(daemon):
+    daemon.start({"api": {"command": ["sleep", "1000"]}}).stop()
+    with socket.socket(socket.AF_UNIX) as dying:
+        dying.bind(f"{daemon.database}.sock")
+        dying.listen()
+        ending = threading.Thread(target=lambda: (select.select([dying], [], [], 60), dying.close()))
+        ending.start()
+
+        assert "The daemon is not running" in daemon.run("status")
+        ending.join()
