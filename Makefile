@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests mostly wait on servers, so more workers than cores pay off.
+JOBS ?= 4
 
 .PHONY: demo test lint chaos
 
@@ -7,7 +9,7 @@ demo: .venv/has-all
 	$(BIN)/fieldwatch demo
 
 test: .venv/has-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal
 
 chaos: .venv/has-dev
 	FIELDWATCH_CHAOS_KILLS=200 $(BIN)/pytest --timeout 0 -s tests/test_chaos.py

@@ -8,15 +8,15 @@ from contextlib import suppress
 
 import msgspec
 
+from ..domain.requests import Reply, Request
+from ..domain.sockets import socket_address
 from ..store.files import StateFiles, StoreError
-from ..store.requests import Reply, Request
-from ..store.sockets import socket_address
 
 log = logging.getLogger(__name__)
 
 _LARGEST_REQUEST = 64 * 2**20
 _PATIENCE = 10.0
-_MOST_READING = 32
+_MAX_READING = 32
 
 
 class ControlSocket:
@@ -57,7 +57,7 @@ class ControlSocket:
 
     async def _answer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> Reply:
         # Clients that connect and say nothing must not use up our descriptors.
-        if len(self._reading) >= _MOST_READING:
+        if len(self._reading) >= _MAX_READING:
             oldest = next(iter(self._reading))
             del self._reading[oldest]
             oldest.transport.abort()

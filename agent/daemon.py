@@ -12,16 +12,16 @@ from typing import Protocol
 from ..config.loading import load_settings
 from ..config.places import SettingsError
 from ..config.settings import Settings
-from ..store import changes as c
+from ..domain import changes as c
+from ..domain.requests import Act, GetStatus, Reload, Reply, Request
+from ..domain.snapshot import AgentSnapshot, Snapshot
 from ..store.files import StateFiles, StoreError
-from ..store.requests import Act, GetStatus, Reload, Reply, Request
-from ..store.snapshot import AgentSnapshot, Snapshot
 from ..store.writer import Writer
 from . import operations
 from .control import ControlSocket
 from .host import Host, Timer
+from .manager import ServiceManager
 from .refits import Refits
-from .roster import Roster
 from .system.clock import LONGEST_PULSE
 from .system.notify import notify, watchdog_period
 
@@ -49,7 +49,7 @@ class Daemon:
         """The caller holds the lock, has started the writer, and runs an event loop."""
         self._path, self._settings, self._exporters = path, settings, exporters
         self._host = host = Host(files, writer, settings.sample_interval)
-        self._roster = Roster(host)
+        self._roster = ServiceManager(host)
         self._refits = Refits(host, self._roster.services)
         self._control = ControlSocket(files, self._handle)
         self._sampler, self._pulser = Timer(self._sample), Timer(self._pulse)

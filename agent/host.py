@@ -4,14 +4,14 @@ import asyncio
 import time
 from collections.abc import Callable
 
-from ..store.changes import AgentSeen, Change
+from ..domain.changes import AgentSeen, Change
 from ..store.files import StateFiles, StoreError
 from ..store.writer import Writer
-from .system.census import Census
 from .system.children import Children
 from .system.clock import Clock
 from .system.command_lines import CommandLines
 from .system.oom import OomWitness, open_kernel_log
+from .system.process_table import ProcessTable
 
 _LOOK_FOR_TROUBLE = 3.0
 
@@ -21,7 +21,7 @@ class Host:
         self.files, self.writer, self.sample_interval = files, writer, sample_interval
         self.loop = asyncio.get_running_loop()
         self.clock = Clock()
-        self.census = Census()
+        self.census = ProcessTable()
         self.children = Children(self.census)
         self.command_lines = CommandLines()
         self.oom = OomWitness(open_kernel_log())

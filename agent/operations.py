@@ -4,12 +4,12 @@ import asyncio
 from collections.abc import Mapping
 
 from ..config.loading import nearest
-from ..store.changes import Refused, ServiceChange
+from ..domain.changes import Refused, ServiceChange
+from ..domain.requests import Act, Reply, Write
 from ..store.files import StoreError
-from ..store.requests import Act, Reply, Write
 from .host import Host
-from .lifecycle import State
-from .service import Service
+from .service.lifecycle import State
+from .service.service import Service
 
 _MARGIN = 10.0
 

@@ -16,11 +16,11 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler  # pyright: ignore[r
 
 from ..config.durations import format_duration
 from ..config.settings import Settings
-from ..store.assessments import Assessment
+from ..domain.assessments import Assessment
+from ..domain.refits import RefitReply, RefitRequest, RefitTask
 from ..store.files import StoreError
-from ..store.refits import RefitReply, RefitRequest, RefitTask
 from .host import Host, Timer
-from .service import Service
+from .service.service import Service
 from .system.commands import run_command
 from .system.heap import trim_heap
 

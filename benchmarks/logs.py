@@ -25,7 +25,7 @@ from support.daemon import Daemon
 from support.processes import Processes, python
 from support.waiting import wait_for
 
-TARGET_LINES, MOST_GROWTH_MIB, MOST_DELAY_MS = 200_000, 5, 20
+TARGET_LINES, MAX_GROWTH_MIB, MAX_DELAY_MS = 200_000, 5, 20
 LINE = "2031-05-06 07:08:09,123 INFO shop.web 10.1.2.3 GET /orders/12345?page=2 200 1834 bytes in 12.4 ms\n"
 FLOODS = {
     "lines that do not match": LINE,
@@ -149,7 +149,7 @@ def main():
     for name, text in FLOODS.items():
         delay, beside, growth = in_a_flood(text)
         print(f"  {name:26}{delay:12.1f}{beside:12.1f}{growth:12.1f}")
-        met &= growth <= MOST_GROWTH_MIB and delay - beside <= MOST_DELAY_MS
+        met &= growth <= MAX_GROWTH_MIB and delay - beside <= MAX_DELAY_MS
 
     print(f"{IDLE_SERVICES} idle services")
     for name, with_logs in (("without logs", False), ("each with a log", True)):

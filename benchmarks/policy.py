@@ -18,7 +18,7 @@ from scipy.stats import differential_entropy
 SOONER, NEAR_BEST, LEFT_ALONE, WORST = 3.0, 1.15, 0.95, 1.05
 AGELESS_SEEDS_FACTOR = 15
 FIRST_SEEDS = {"development": 5000, "validation": 5000, "held-out": 90000}
-DEFAULT_TIMEOUT, LEAST_TIMEOUT, BEAT = 30.0, 2.0, 1.0
+DEFAULT_TIMEOUT, MIN_TIMEOUT, BEAT = 30.0, 2.0, 1.0
 CHOICES = {
     "hang_timeout": (2, 3, 4, 6, 9, 13, 18, 23, 30, 43, 63, 123),
     "backoff_max": (0.5, 1, 2, 4, 8, 16, 30, 60),
@@ -60,7 +60,7 @@ def best_in_hindsight(worlds):
 def soonest_in_hindsight(worlds):
     """How soon the shortest fixed timeout catches hangs, if it may kill no more of these pauses."""
     gaps = np.concatenate([world.gaps for world in worlds])
-    timeout = float(gaps[gaps <= DEFAULT_TIMEOUT].max(initial=LEAST_TIMEOUT))
+    timeout = float(gaps[gaps <= DEFAULT_TIMEOUT].max(initial=MIN_TIMEOUT))
     return detection(simulate(worlds, {"hang_timeout": timeout}))
 
 

@@ -11,16 +11,16 @@ from dataclasses import dataclass, field, replace
 import msgspec
 import numpy as np
 
-from fieldwatch.agent.lifecycle import Action, Lifecycle, Policy
 from fieldwatch.agent.probes.polling import misses_allowed
-from fieldwatch.agent.tuning import Moment, Tuner
+from fieldwatch.agent.service.lifecycle import Action, Lifecycle, Policy
+from fieldwatch.agent.service.tuning import Moment, Tuner
 from fieldwatch.config.durations import Duration
 from fieldwatch.config.settings import PolicySettings, ProbeSettings, ServiceSettings
 from fieldwatch.config.values import Address, Window
-from fieldwatch.store.advice import Advice, Recommendation, Run
+from fieldwatch.domain.advice import Advice, Recommendation, Run
+from fieldwatch.domain.timings import bucket_of, upper_edge
 from fieldwatch.store.compaction import KEPT_IN_DETAIL, TIMING_DAYS
 from fieldwatch.store.resuming import Saved
-from fieldwatch.store.timings import bucket_of, upper_edge
 from fieldwatch.tracker.policy import Timings, advise
 
 HOUR, DAY = 3600.0, 86400.0

@@ -13,11 +13,11 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from fieldwatch.store import changes
+from fieldwatch.domain import changes
+from fieldwatch.domain.records import Clocks, timestamp
 from fieldwatch.store.applying import apply
 from fieldwatch.store.connections import open_for_writing, transaction
 from fieldwatch.store.files import StateFiles
-from fieldwatch.store.records import Clocks, timestamp
 from support.daemon import Daemon
 from support.processes import Processes
 from support.waiting import accepts, free_port, wait_for

@@ -8,7 +8,7 @@ import click
 from ..config.loading import load_settings
 from ..config.places import SettingsError
 from ..config.settings import Settings
-from ..store.requests import Act, Reload, Request
+from ..domain.requests import Act, Reload, Request
 from .common import BadInput, printable, settings_option
 from .writes import ask, settings_to_reach_daemon
 

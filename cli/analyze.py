@@ -8,9 +8,9 @@ import click
 import msgspec
 
 from ..config.settings import TimeBase
-from ..store.records import KINDS
-from ..tracker.analysis import Questions, analyze
-from ..tracker.files import ReadOptions
+from ..domain.records import KINDS
+from ..readers import ReadOptions
+from ..tracker.analysis import AnalysisOptions, analyze
 from ..tracker.models import MODEL_NAMES
 from .analysis.model_text import model_option
 from .analysis.report import report_option, write_report
@@ -144,6 +144,6 @@ def _subject(
     return from_service(settings_path, service, selection, for_report=for_report)
 
 
-def _in_full(models: tuple[str, ...], asked: Questions) -> tuple[str, ...]:
+def _in_full(models: tuple[str, ...], asked: AnalysisOptions) -> tuple[str, ...]:
     musa_adjusted = asked.smooth or asked.reduction != 1 or asked.compression != 1
     return (*models, "musa-1975") if musa_adjusted else models

@@ -8,10 +8,10 @@ from typing import get_args
 import click
 
 from ..config.settings import Settings, Severity
-from ..store.changes import Classified, Dismissed, FailureSeen, Released
-from ..store.fingerprints import exact_fingerprint, fingerprint
-from ..store.records import KINDS, Kind, Persistence, Scope, Source, storable
-from ..store.requests import Write
+from ..domain.changes import Classified, Dismissed, FailureSeen, Released
+from ..domain.fingerprints import exact_fingerprint, fingerprint
+from ..domain.records import KINDS, Kind, Persistence, Scope, Source, storable
+from ..domain.requests import Write
 from .common import BadInput, known_services, printable, read_settings, require_service, settings_option
 from .writes import submit
 

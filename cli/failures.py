@@ -10,8 +10,8 @@ import click
 import msgspec
 
 from ..config.durations import format_duration, parse_duration
+from ..domain.records import KINDS, Evidence, Failure, timestamp
 from ..store.reading import read_evidence, read_failures
-from ..store.records import KINDS, Evidence, Failure, timestamp
 from .common import (
     BadInput,
     json_option,

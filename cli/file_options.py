@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 import click
 
-from ..tracker.files import DateOrder, DecimalMark, FailureFile, FileError, Layout, ReadOptions, read_failures
+from ..readers import DateOrder, DecimalMark, FailureFile, FileError, Layout, ReadOptions, read_failures
 from .common import BadInput, printable
 
 

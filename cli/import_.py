@@ -10,10 +10,11 @@ import numpy as np
 
 from ..config.durations import format_duration
 from ..config.settings import TimeBase
-from ..store.changes import MOST_IMPORTED_FAILURES, PastFailure
-from ..store.records import KINDS, Kind, storable, timestamp
-from ..store.requests import ImportFailures
-from ..tracker.files import SECONDS_PER_UNIT, FailureFile, ReadOptions
+from ..domain.changes import MAX_IMPORTED_FAILURES, PastFailure
+from ..domain.records import KINDS, Kind, storable, timestamp
+from ..domain.requests import ImportFailures
+from ..domain.units import SECONDS_PER_UNIT
+from ..readers import FailureFile, ReadOptions
 from .common import (
     BadInput,
     json_option,
@@ -104,9 +105,9 @@ class _Unfit(Exception):
 def _past(
     found: FailureFile, clock: TimeBase, spread: bool, notes: list[str]
 ) -> tuple[tuple[PastFailure, ...], float]:
-    if found.failures > MOST_IMPORTED_FAILURES:
+    if found.failures > MAX_IMPORTED_FAILURES:
         raise _Unfit(
-            f"it has {found.failures:,} failures, and import takes at most {MOST_IMPORTED_FAILURES:,}. "
+            f"it has {found.failures:,} failures, and import takes at most {MAX_IMPORTED_FAILURES:,}. "
             "Keep the latest, for instance with --start."
         )
     if found.history.end == 0:

@@ -9,13 +9,13 @@ from contextlib import contextmanager, suppress
 
 from .common import printable
 
-_MOST_WAITING = 1000
+_MAX_WAITING = 1000
 
 
 class _Handler(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
-        self.lines = queue.Queue[str | None](_MOST_WAITING)
+        self.lines = queue.Queue[str | None](_MAX_WAITING)
 
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(queue.Full):

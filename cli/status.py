@@ -6,8 +6,8 @@ import click
 import msgspec
 
 from ..config.settings import Settings
-from ..store.requests import GetStatus
-from ..store.snapshot import ServiceSnapshot, Snapshot
+from ..domain.requests import GetStatus
+from ..domain.snapshot import ServiceSnapshot, Snapshot
 from .common import json_option, print_json, reading, require_service, settings_option
 from .status_text import print_overview, print_service, print_warnings
 from .writes import ask, settings_to_reach_daemon

@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 import click
 
 from ..config.durations import format_duration
-from ..store.advice import Advice
-from ..store.assessments import Assessment, RateEstimate, ReleaseVerdict
-from ..store.records import Totals, timestamp
-from ..store.snapshot import ServiceSnapshot, Snapshot
+from ..domain.advice import Advice
+from ..domain.assessments import Assessment, RateEstimate, ReleaseVerdict
+from ..domain.records import Totals, timestamp
+from ..domain.snapshot import ServiceSnapshot, Snapshot
 from .common import printable
 from .tables import print_table
 
 _BASE_NAMES = {"uptime": "uptime", "cpu": "CPU time", "uses": "uses"}
-_LEAST_SAVING_SHOWN = 0.1
+_MIN_SAVING_SHOWN = 0.1
 
 
 def overview(services: Sequence[ServiceSnapshot]) -> list[list[str]]:
@@ -185,7 +185,7 @@ def _print_policy(service: ServiceSnapshot) -> None:
         if each := advised.get(setting):
             value = format_duration(each.seconds) if each.seconds else "none"
             saved = each.downtime_saved or 0
-            gain = f"{format_duration(saved)} a day" if saved >= _LEAST_SAVING_SHOWN else ""
+            gain = f"{format_duration(saved)} a day" if saved >= _MIN_SAVING_SHOWN else ""
             row += [value if each.enough_data else "not yet", gain, each.evidence]
         rows.append(row)
     if rows:

@@ -11,9 +11,9 @@ import msgspec
 
 from ..config.loading import salvage_database
 from ..config.settings import Settings
+from ..domain.requests import GetStatus, Reply, Request, Write
+from ..domain.sockets import socket_address
 from ..store.files import Locked, StateFiles, StoreError
-from ..store.requests import GetStatus, Reply, Request, Write
-from ..store.sockets import socket_address
 from .common import BadInput, read_settings
 
 _PATIENCE = 30.0
@@ -95,8 +95,8 @@ def submit(settings: Settings, request: Write) -> str:
 def _write_directly(files: StateFiles, request: Write) -> str:
     import sqlite3
 
+    from ..domain.changes import Refused, ServiceChange
     from ..store.applying import apply, enrol
-    from ..store.changes import Refused, ServiceChange
     from ..store.connections import open_for_writing, transaction
 
     lock = files.lock()

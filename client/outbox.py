@@ -15,7 +15,7 @@ from threading import RLock
 SEND_EVERY = 0.2
 _BEAT_EVERY = 0.05
 _PATIENCE_AT_EXIT = 0.25
-_MOST_NAMES = 64
+_MAX_NAMES = 64
 _LONGEST_NAME = 64
 _LARGEST_COUNT = 10**9
 _ERRORS_AT_ONCE, _ERRORS_A_SECOND = 10, 5
@@ -93,7 +93,7 @@ class Outbox:
 
     def _add(self, key: str, name: str, amount: int) -> None:
         counts, entry = self._counts, (key, name)
-        if entry not in counts and len(counts) >= _MOST_NAMES and name:
+        if entry not in counts and len(counts) >= _MAX_NAMES and name:
             entry = key, "other"
         counts[entry] = counts.get(entry, 0) + amount
 

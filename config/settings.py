@@ -1,4 +1,4 @@
-"""The settings and their defaults. docs/settings.md describes each one."""
+"""The settings and their defaults. docs/reference/settings.md describes each one."""
 
 import signal
 from pathlib import Path

@@ -1,6 +1,6 @@
 """Metrics of the daemon's own health. They carry no service, and their counters begin anew with it."""
 
-from ..store.snapshot import AgentSnapshot
+from ..domain.snapshot import AgentSnapshot
 from .metric import Metric
 
 AGENT_METRICS: tuple[Metric[AgentSnapshot], ...] = (

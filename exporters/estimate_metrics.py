@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from ..store.advice import Recommendation
-from ..store.assessments import Assessment, ReleaseVerdict
-from ..store.snapshot import ServiceSnapshot
+from ..domain.advice import Recommendation
+from ..domain.assessments import Assessment, ReleaseVerdict
+from ..domain.snapshot import ServiceSnapshot
 from .metric import Labelled, Metric, Value, flag
 from .service_metrics import ServiceMetric
 

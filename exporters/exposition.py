@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.core import Metric as Family
 from prometheus_client.registry import Collector
 
-from ..store.snapshot import Snapshot
+from ..domain.snapshot import Snapshot
 from .agent_metrics import AGENT_METRICS
 from .estimate_metrics import ESTIMATE_METRICS
 from .metric import Labelled, Metric, Source, Value

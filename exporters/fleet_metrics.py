@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..config.settings import TimeBase
-from ..store.assessments import ObjectiveVerdict, RateEstimate, ReleaseVerdict, StandingAlarm
+from ..domain.assessments import ObjectiveVerdict, RateEstimate, ReleaseVerdict, StandingAlarm
 from .exposition import Exposition
 from .metric import Labelled, Metric, Value, flag
 
 _BASE = ("time_base",)
 _RELEASES = ("release", "previous")
-_MOST_NAMED = 20
+_MAX_NAMED = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,8 +126,8 @@ _RESULT_METRICS: tuple[Metric[FleetService], ...] = (
     Metric("fleet_outlying_hosts", "Hosts that fail more than chance allows", lambda s: len(s.outliers)),
     Metric(
         "fleet_outlying_host_failures",
-        f"Failures in the window of the worst {_MOST_NAMED} of them",
-        lambda s: dict(list(s.outliers.items())[:_MOST_NAMED]),
+        f"Failures in the window of the worst {_MAX_NAMED} of them",
+        lambda s: dict(list(s.outliers.items())[:_MAX_NAMED]),
         ("host",),
     ),
 )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from ..config.settings import Settings
 from ..config.values import Address
-from ..store.snapshot import Snapshot
+from ..domain.snapshot import Snapshot
 from .exposition import Exposition
 from .senders import Deliver, Sender, to_pushgateway, to_textfile
 from .server import Guard, MetricsServer
@@ -14,7 +14,7 @@ from .server import Guard, MetricsServer
 log = logging.getLogger(__name__)
 
 _LAST_WORDS = 2.0
-_STALE_SAMPLES, _LEAST_STALE = 3, 2.0
+_STALE_SAMPLES, _MIN_STALE = 3, 2.0
 
 
 def prepare(settings: Settings) -> tuple[Guard, dict[str, Deliver]]:
@@ -97,7 +97,7 @@ class Publisher:
         agent = self._snapshot().agent
         assert agent
         found = {
-            "samples are stale": agent.sample_age > max(_STALE_SAMPLES * agent.sample_interval, _LEAST_STALE),
+            "samples are stale": agent.sample_age > max(_STALE_SAMPLES * agent.sample_interval, _MIN_STALE),
             "the database takes no writes": agent.database_problem,
             "refits fail": agent.refit_problem,
         }

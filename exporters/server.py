@@ -21,7 +21,7 @@ from .exposition import CONTENT_TYPE
 
 log = logging.getLogger(__name__)
 
-_MOST_CLIENTS = 32
+_MAX_CLIENTS = 32
 _PATIENCE = 20.0
 
 
@@ -54,10 +54,14 @@ class MetricsServer(socketserver.ThreadingTCPServer):
     request_queue_size = 128
 
     def __init__(
-        self, address: Address, guard: Guard, metrics: Callable[[], bytes], ailments: Callable[[], list[str]]
+        self,
+        address: Address,
+        guard: Guard,
+        metrics: Callable[[], bytes],
+        health_problems: Callable[[], list[str]],
     ) -> None:
         """Listens at once, and answers after `start`. Raises SettingsError."""
-        self.guard, self.metrics, self.ailments = guard, metrics, ailments
+        self.guard, self.metrics, self.health_problems = guard, metrics, health_problems
         self._clients: dict[socket.socket, None] = {}
         """The one heard from longest ago comes first."""
         self._lock = threading.Lock()
@@ -90,7 +94,7 @@ class MetricsServer(socketserver.ThreadingTCPServer):
         with self._lock:
             self._clients.pop(client, None)
             self._clients[client] = None
-            if len(self._clients) > _MOST_CLIENTS:
+            if len(self._clients) > _MAX_CLIENTS:
                 idlest = next(iter(self._clients))
                 del self._clients[idlest]
                 _hang_up(idlest)
@@ -135,9 +139,9 @@ class _Handler(BaseHTTPRequestHandler):
         given = self.headers.get("Authorization", "").encode("latin-1", "replace")
         admitted = expected is None or hmac.compare_digest(given, expected.encode())
         if path == "/healthz":
-            ailments = server.ailments()
-            status = HTTPStatus.SERVICE_UNAVAILABLE if ailments else HTTPStatus.OK
-            self._send(status, "\n".join([*(ailments or ["ok"]), ""]).encode())
+            health_problems = server.health_problems()
+            status = HTTPStatus.SERVICE_UNAVAILABLE if health_problems else HTTPStatus.OK
+            self._send(status, "\n".join([*(health_problems or ["ok"]), ""]).encode())
         elif not admitted:
             challenge = f'{(expected or "").partition(" ")[0]} realm="fieldwatch"'
             self._send(HTTPStatus.UNAUTHORIZED, b"credentials needed\n", {"WWW-Authenticate": challenge})

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from ..store.records import KINDS, RESTART_REASONS, Clocks, Totals
-from ..store.snapshot import ServiceSnapshot
+from ..domain.records import KINDS, RESTART_REASONS, Clocks, Totals
+from ..domain.snapshot import ServiceSnapshot
 from .metric import Labelled, Metric, Value, flag
 
 ServiceMetric = Metric[ServiceSnapshot]

@@ -5,13 +5,13 @@ from typing import Any
 
 import msgspec
 
-from . import changes as c
+from ..domain import changes as c
+from ..domain.records import storable, timestamp
 from . import failure_log
 from .compaction import compact
 from .counting import count
 from .importing import import_failures
 from .library import Database
-from .records import storable, timestamp
 
 _WEEK = 7 * 86400
 _ADD_CLOCKS = (

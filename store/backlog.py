@@ -3,9 +3,9 @@
 from concurrent.futures import Future
 from dataclasses import dataclass
 
-from . import changes as c
+from ..domain import changes as c
 
-MOST_WAITING = 10_000
+MAX_WAITING = 10_000
 
 
 @dataclass(slots=True)

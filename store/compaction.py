@@ -1,8 +1,8 @@
 """Keep the database small without changing a total or losing a failure."""
 
-from .changes import Compacted
+from ..domain.changes import Compacted
+from ..domain.records import timestamp
 from .library import Database
-from .records import timestamp
 
 HOURLY_DAYS = 35
 TIMING_DAYS = 91

@@ -2,10 +2,10 @@
 
 import msgspec
 
-from . import changes as c
+from ..domain import changes as c
+from ..domain.records import storable, timestamp
 from .counting import count
 from .library import Database
-from .records import storable, timestamp
 
 MESSAGE_LIMIT = 300
 _EVIDENCE_LIMIT = 4000

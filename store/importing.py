@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 
-from .changes import MOST_IMPORTED_FAILURES, ImportFailures, PastFailure, Refused
+from ..domain.changes import MAX_IMPORTED_FAILURES, ImportFailures, PastFailure, Refused
+from ..domain.fingerprints import fingerprint
+from ..domain.records import parse_timestamp, storable, timestamp
 from .failure_log import MESSAGE_LIMIT
-from .fingerprints import fingerprint
 from .library import Database
-from .records import moment_of, storable, timestamp
 
 
 def import_failures(db: Database, past: ImportFailures) -> str:
@@ -45,9 +45,9 @@ def import_failures(db: Database, past: ImportFailures) -> str:
 
 
 def _check(past: ImportFailures) -> None:
-    if len(past.failures) > MOST_IMPORTED_FAILURES:
+    if len(past.failures) > MAX_IMPORTED_FAILURES:
         raise Refused(
-            f"{past.file}: import takes at most {MOST_IMPORTED_FAILURES:,} failures; keep the latest"
+            f"{past.file}: import takes at most {MAX_IMPORTED_FAILURES:,} failures; keep the latest"
         )
     if not all(0 <= entry.at <= past.exposure for entry in past.failures):
         raise Refused(f"{past.file}: holds failures outside its own span of time")
@@ -72,7 +72,7 @@ def _exposure_before_watching(db: Database, past: ImportFailures) -> float:
         return past.exposure
     time, at = max(dated)
     last = max(entry.at for entry in past.failures)
-    return max(last, min(past.exposure, at + moment_of(began) - time))
+    return max(last, min(past.exposure, at + parse_timestamp(began) - time))
 
 
 def _key(entry: PastFailure) -> str | float | None:

@@ -6,10 +6,10 @@ import msgspec
 from msgspec import Struct
 
 from ..config.settings import TimeBase
-from .advice import Run
+from ..domain.advice import Run
+from ..domain.records import Evidence, Failure, parse_timestamp
+from ..domain.timings import upper_edge
 from .library import Database
-from .records import Evidence, Failure, moment_of
-from .timings import upper_edge
 
 _CLOCKS = ("uptime", "cpu", "uses")
 
@@ -114,7 +114,7 @@ def _spans(
     starts: list[tuple[str | None, float | None, float]] = [(None, None, 0.0)]
     for name, time, start in marks:
         if name != starts[-1][0]:
-            starts.append((name, moment_of(time), start))
+            starts.append((name, parse_timestamp(time), start))
     spans, taken = list[ReleaseSpan](), 0
     for (name, started, start), stop in zip(starts, [*(mark[2] for mark in starts[1:]), end], strict=True):
         first = taken

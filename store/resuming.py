@@ -5,10 +5,10 @@ from contextlib import suppress
 import msgspec
 from msgspec import Struct
 
-from .advice import Tunable
-from .assessments import Assessment
+from ..domain.advice import Tunable
+from ..domain.assessments import Assessment
+from ..domain.records import Clocks, Totals
 from .library import Database
-from .records import Clocks, Totals
 
 
 class TunedValue(Struct, frozen=True):

@@ -8,8 +8,8 @@ from typing import Any, Union, cast
 
 import msgspec
 
+from ..domain.changes import Change
 from .applying import KINDS_OF_CHANGE
-from .changes import Change
 
 log = logging.getLogger(__name__)
 

@@ -8,13 +8,13 @@ from collections.abc import Iterable
 from concurrent.futures import Future
 from contextlib import suppress
 
-from . import changes as c
+from ..domain import changes as c
+from ..domain.records import Totals
 from .applying import apply, enrol
-from .backlog import MOST_WAITING, Backlog, Entry
+from .backlog import MAX_WAITING, Backlog, Entry
 from .connections import is_damage, open_for_writing, transaction
 from .files import StateFiles, StoreError
 from .library import Database
-from .records import Totals
 from .resuming import read_totals
 from .spill import spill, take_spilt
 
@@ -71,7 +71,7 @@ class Writer:
     def flush(self) -> None:
         entries, self._unflushed = self._unflushed, []
         with self._wake:
-            if self.problem and self.waiting >= MOST_WAITING:
+            if self.problem and self.waiting >= MAX_WAITING:
                 self._drop(entries)
                 return
             if self._dropping_since is not None:

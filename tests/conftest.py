@@ -24,5 +24,6 @@ def daemon(tmp_path, processes):
     yield daemon
     print(daemon.log[-5000:])
     assert not re.search(
-        r'Exception in callback|never retrieved|wakeup fd|File ".*/(agent|store|exporters)/', daemon.log
+        r'Exception in callback|never retrieved|wakeup fd|File ".*/(agent|domain|store|exporters)/',
+        daemon.log,
     )

@@ -16,7 +16,7 @@ import pytest
 
 from fieldwatch.cli.writes import ask
 from fieldwatch.config.loading import load_settings
-from fieldwatch.store.changes import FailureSeen
+from fieldwatch.domain.changes import FailureSeen
 from support.processes import alive
 from support.waiting import wait_for
 

@@ -24,7 +24,7 @@ from support.waiting import wait_for
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]}
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]}
 each_page = pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)
 
 
@@ -159,9 +159,9 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert set(re.findall(r"\]\(docs/(\w+\.md)\)", PAGES["README.md"].read_text())) == PAGES.keys() - {
-        "README.md"
-    }
+    assert set(
+        re.findall(r"\]\(docs/(?:[\w-]+/)?([\w-]+\.md)\)", PAGES["README.md"].read_text())
+    ) == PAGES.keys() - {"README.md"}
 
 
 def test_the_tutorial(daemon, monkeypatch):

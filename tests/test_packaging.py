@@ -18,12 +18,17 @@ ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
     "config": set(),
     "client": set(),
-    "store": {"config"},
-    "agent": {"config", "store"},
-    "tracker": {"config", "store"},
-    "exporters": {"config", "store"},
-    "cli": {"config", "client", "store", "agent", "tracker", "exporters"},
+    "domain": {"config"},
+    "store": {"config", "domain"},
+    "agent": {"config", "domain", "store"},
+    "tracker": {"config", "domain", "store"},
+    "exporters": {"config", "domain"},
+    "readers": {"domain", "tracker"},
+    "fleet": {"config", "domain", "tracker"},
+    "planning": {"config", "domain", "tracker", "readers"},
+    "report": {"domain", "tracker", "planning"},
 }
+MAY_IMPORT["cli"] = set(MAY_IMPORT)
 
 
 def shipped_files():

@@ -8,18 +8,18 @@ import numpy as np
 from msgspec.structs import replace
 
 from ..config.settings import TimeBase
-from ..store import assessments as a
-from ..store.advice import Advice
+from ..domain import assessments as a
+from ..domain.advice import Advice
+from ..domain.refits import PolicyTask, RefitTask
+from ..domain.timings import HEARTBEAT_GAP, PROBE_WAIT
+from ..planning.demonstration import demonstrate
 from ..store.library import Database
 from ..store.reading import StoredHistory, read_history, read_runs, read_timings
-from ..store.refits import PolicyTask, RefitTask
-from ..store.timings import HEARTBEAT_GAP, PROBE_WAIT
 from .alarms import Alarm
 from .estimate import Estimate, assess
 from .history import History
 from .models import summarise_growth
 from .objective import judge_objective
-from .planning.demonstration import demonstrate
 from .policy import Timings, advise, advise_checkpoints
 from .releases import compare_releases
 from .stored import history_of, present_release, release_of

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import msgspec
 
-from ..store.assessments import Assessment
+from ..domain.assessments import Assessment
+from ..domain.refits import RefitReply, RefitRequest
 from ..store.connections import open_for_reading
-from ..store.refits import RefitReply, RefitRequest
 
 _NICENESS = 10
 

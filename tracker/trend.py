@@ -14,8 +14,8 @@ from .history import Floats, History
 TrendVerdict = Literal["improving", "steady", "worsening", "unknown"]
 
 _CRITICAL = 1.96  # two-sided, 5%
-_FEWEST_FAILURES = 4  # the normal approximation needs about this many
-_FEWEST_PERIODS_TO_BATCH = 100
+_MIN_FAILURES = 4  # the normal approximation needs about this many
+_MIN_PERIODS_TO_BATCH = 100
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def laplace(history: History) -> Trend:
         dispersion = max(
             neighbour_dispersion(history.counts, shares), _slow_dispersion(history.counts, shares)
         )
-    if factor is None or history.failures < _FEWEST_FAILURES:
+    if factor is None or history.failures < _MIN_FAILURES:
         return Trend(factor, "unknown", dispersion)
     if abs(factor) < _CRITICAL * math.sqrt(dispersion):
         return Trend(factor, "steady", dispersion)
@@ -71,7 +71,7 @@ def _gap_dispersion(gaps: Floats) -> float:
 
 def _slow_dispersion(counts: Floats, shares: Floats) -> float:
     """Between batches of periods, which show the daily cycles and long bursts that neighbours share."""
-    if len(counts) < _FEWEST_PERIODS_TO_BATCH:
+    if len(counts) < _MIN_PERIODS_TO_BATCH:
         return 1.0
     starts = np.arange(0, len(counts), math.isqrt(len(counts)))
     return neighbour_dispersion(np.add.reduceat(counts, starts), np.add.reduceat(shares, starts))

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from typing import Protocol
 
 from ...config.settings import ServiceSettings
-from ...store.records import Outcome, RestartReason
+from ...domain.records import Outcome, RestartReason
 from ...store.resuming import Saved
-from ..findings import Finding
 from ..host import Host
+from ..recording.events import FailureEvent
 
 
 class Listener(Protocol):
@@ -21,7 +21,7 @@ class Listener(Protocol):
 
     def appeared(self, pid: int | None, age: float) -> None: ...
 
-    def exited(self, finding: Finding) -> None:
+    def exited(self, finding: FailureEvent) -> None:
         """The main process is gone. Unless we asked for that or expect it, `finding` is a failure."""
 
     def released(self, outcome: Outcome) -> None:
@@ -30,7 +30,7 @@ class Listener(Protocol):
         After a "handover", `appeared` follows at once. While we are stopping it, our own reason stands.
         """
 
-    def launch_failed(self, finding: Finding) -> None: ...
+    def launch_failed(self, finding: FailureEvent) -> None: ...
 
     def intended(self, *, running: bool) -> None:
         """Between runs: whoever else starts and stops the service means it to run, or does not."""
@@ -46,7 +46,7 @@ class Listener(Protocol):
 
     def restart(self, reason: RestartReason) -> None: ...
 
-    def report(self, finding: Finding, *, observed: bool = True) -> None: ...
+    def report(self, finding: FailureEvent, *, observed: bool = True) -> None: ...
 
 
 class Driver(ABC):

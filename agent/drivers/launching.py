@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from ...config.settings import ServiceSettings
-from ...store.fingerprints import fingerprint
-from ..findings import Finding
+from ...domain.fingerprints import fingerprint
+from ..recording.events import FailureEvent
 from ..system.paths import open_tracing_owners
 
 # These are systemd's words to the daemon, not to its children.
@@ -67,9 +67,9 @@ def output_options(settings: ServiceSettings) -> Generator[tuple[dict[str, Any],
         os.close(descriptor)
 
 
-def launch_failure(program: str, cause: OSError | str) -> Finding:
+def launch_failure(program: str, cause: OSError | str) -> FailureEvent:
     if isinstance(cause, OSError):
         place = f" ({cause.filename})" if cause.filename and cause.filename != program else ""
         cause = f"{cause.strerror or cause}{place}"
     message = f"cannot start {program}: {cause}"
-    return Finding("start", "launch", message, fingerprint(message))
+    return FailureEvent("start", "launch", message, fingerprint(message))

@@ -2,8 +2,8 @@
 
 import signal
 
-from ..findings import Finding, finding_of_exit
 from ..host import Host, Timer
+from ..recording.events import FailureEvent, finding_of_exit
 from ..system.children import Exit
 from ..system.exits import ExitWatch
 from ..system.procfs import Identity, Process
@@ -94,7 +94,7 @@ class ProcessDriver(Driver):
         if self._sweep_pause is not None:
             self._sweep()
 
-    def _explain(self, pid: int, exit: Exit) -> Finding:
+    def _explain(self, pid: int, exit: Exit) -> FailureEvent:
         may_be_oom = exit.code is None and exit.signal in ("SIGKILL", None)
         return finding_of_exit(exit, self.host.oom.evidence(pid, self._oom_counter) if may_be_oom else None)
 

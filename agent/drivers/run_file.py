@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 # One page, always overwritten in place, so that a write is whole and works on a full disk.
 _SIZE, _NOTE_SIZE = 4096, 3072
-MOST_MEMBERS = 100
+MAX_MEMBERS = 100
 
 
 class RunNote(msgspec.Struct, frozen=True):

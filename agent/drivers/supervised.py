@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import msgspec
 
-from ...store.changes import Bookmarked
-from ..findings import Finding, finding_of_exit
+from ...domain.changes import Bookmarked
 from ..host import Host
-from ..system.census import RUN_VARIABLE
+from ..recording.events import FailureEvent, finding_of_exit
 from ..system.children import Exit
+from ..system.process_table import RUN_VARIABLE
 from ..system.procfs import read_process, reread
 from ..system.tree import Tree
 from .base import Listener
 from .launching import launch_failure, output_options, process_options
 from .processes import ProcessDriver
-from .run_file import MOST_MEMBERS, RunFile, RunNote
+from .run_file import MAX_MEMBERS, RunFile, RunNote
 
 _LAST_OOM = "oom"
 _DAEMONIZED = ", leaving processes behind; if it daemonizes, run it in the foreground or watch its pidfile"
@@ -61,7 +61,7 @@ class Supervised(ProcessDriver):
             lasting = [
                 member.identity for member in self.tree.living() if member.age > self.host.sample_interval
             ]
-            self._save(members=tuple(lasting[:MOST_MEMBERS]))
+            self._save(members=tuple(lasting[:MAX_MEMBERS]))
 
     def launch(self) -> None:
         settings = self.service.settings
@@ -93,7 +93,7 @@ class Supervised(ProcessDriver):
         self._save(stopping=True)
         super().terminate(restarting=restarting)
 
-    def _explain(self, pid: int, exit: Exit) -> Finding:
+    def _explain(self, pid: int, exit: Exit) -> FailureEvent:
         if exit.code == 0 and self._targets():
             return finding_of_exit(exit, hint=_DAEMONIZED)
         finding = super()._explain(pid, exit)

@@ -9,7 +9,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...store.fingerprints import exact_fingerprint, fingerprint
+from ...domain.fingerprints import exact_fingerprint, fingerprint
 
 _LONGEST_LINE = 1000
 _GROUP_MARGIN = re.compile(r"^ *\|(?: |$)")

@@ -3,8 +3,8 @@
 import re
 
 from ...config.settings import ServiceSettings, Severity
-from ...store.records import Channel
-from ..findings import Finding
+from ...domain.records import Channel
+from ..recording.events import FailureEvent
 from .causes import cause_of
 from .secrets import Secrets
 
@@ -19,11 +19,11 @@ def finding_of_error(
     settings: ServiceSettings,
     severity: Severity | None = None,
     time: float | None = None,
-) -> Finding:
+) -> FailureEvent:
     text = Secrets(settings).mask(_CONTROLS.sub("", text)).strip("\n")
     cause = cause_of(text)
     detail = text if len(text) <= _HEAD + _TAIL else f"{text[:_HEAD]}\n  ...\n{text[-_TAIL:]}"
-    return Finding(
+    return FailureEvent(
         "error",
         channel,
         _CONTROLS.sub("", cause.message) or "error",

@@ -5,9 +5,9 @@ import time
 from weakref import WeakKeyDictionary
 
 from ...config.settings import ServiceSettings
-from ..budgets import Tally
-from ..collector import Collector, Subject
+from ..collectors.base import Collector, Subject
 from ..host import Host, Timer
+from ..recording.rate_limits import Tally
 
 log = logging.getLogger(__name__)
 

@@ -15,8 +15,8 @@ _NEW_ENTRY = re.compile(
     r"\d|\{|\[[^\]]*\d\d:\d\d|[A-Z][a-z]{2} +\d|[IWEF]\d{4} |(?:time|ts|level)="
     r"|\W?(?:TRACE|DEBUG|INFO|NOTICE|WARN|WARNING|ERROR|CRITICAL|FATAL)\b"
 )
-_FIRST_LINES, _LAST_LINES, _MOST_LINES = 60, 140, 5000
-_MOST_DOUBTFUL = 12
+_FIRST_LINES, _LAST_LINES, _MAX_LINES = 60, 140, 5000
+_MAX_DOUBTFUL = 12
 _KEPT_OF_LINE = 500
 
 
@@ -55,14 +55,14 @@ class Entry:
 
     def takes(self, line: str, matches: bool) -> bool:
         """False if the line is another entry's."""
-        if self.lines >= _MOST_LINES:
+        if self.lines >= _MAX_LINES:
             return False
         if self._continues(line, matches):
             for each in (*self._doubtful, line):
                 self._keep(each)
             self._doubtful.clear()
             return True
-        if matches or begins_trace(line) or _NEW_ENTRY.match(line) or len(self._doubtful) >= _MOST_DOUBTFUL:
+        if matches or begins_trace(line) or _NEW_ENTRY.match(line) or len(self._doubtful) >= _MAX_DOUBTFUL:
             return False
         self._doubtful.append(line[:_KEPT_OF_LINE])
         return True

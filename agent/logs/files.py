@@ -14,7 +14,7 @@ from .scanning import Patterns, Scanner
 
 _BLOCK = 16384
 _SAMPLE = 512
-_MOST_SIBLINGS = _MOST_OVERDUE = 8
+_MAX_SIBLINGS = _MAX_OVERDUE = 8
 _COMPRESSED = (".gz", ".xz", ".bz2", ".zst", ".zip", ".lz4")
 
 
@@ -38,7 +38,7 @@ class LogFile:
         self.grew_at = now
         self.unobserved_until = 0
         """What stands before this offset was written while no daemon watched."""
-        self.overdue = deque[tuple[int, float]](maxlen=_MOST_OVERDUE)
+        self.overdue = deque[tuple[int, float]](maxlen=_MAX_OVERDUE)
         """Its size and the time, at each verdict or exit that came before we had read so far."""
         self._patterns = patterns
         self.jump(offset)
@@ -95,7 +95,7 @@ def open_rotated(path: Path, cursor: Cursor, taken: set[int]) -> int | None:
                 copied = 0 < cursor.read <= found.st_size and found.st_mtime_ns >= cursor.modified
                 if (found.st_ino == cursor.inode or copied) and found.st_ino not in taken:
                     candidates.append((found.st_mtime_ns, name))
-    for _, name in sorted(candidates)[:_MOST_SIBLINGS]:
+    for _, name in sorted(candidates)[:_MAX_SIBLINGS]:
         with suppress(OSError):
             descriptor = open_for_reading(path.with_name(name))
             with suppress(OSError):

@@ -8,7 +8,7 @@ import re
 from importlib import import_module
 from typing import Any
 
-_MOST_WORDS = 16
+_MAX_WORDS = 16
 
 
 def required_words(pattern: str) -> tuple[set[bytes], bool] | None:
@@ -18,7 +18,7 @@ def required_words(pattern: str) -> tuple[set[bytes], bool] | None:
     except Exception:
         return None
     folded = bool(re.search(r"\(\?[a-zA-Z]*i", pattern))
-    if not words or len(words) > _MOST_WORDS:
+    if not words or len(words) > _MAX_WORDS:
         return None
     return {word.lower().encode() if folded else word.encode() for word in words}, folded
 

@@ -8,11 +8,11 @@ from contextlib import suppress
 import msgspec
 
 from ...config.settings import LogSettings
-from ...store.changes import Bookmarked
-from ..budgets import Allowance, Tally
-from ..collector import Subject
+from ...domain.changes import Bookmarked
+from ..collectors.base import Subject
 from ..errors.describing import finding_of_error
 from ..host import Host
+from ..recording.rate_limits import Allowance, Tally
 from .entries import Entry
 from .files import Cursor, LogFile
 from .rotation import Rotation

@@ -10,7 +10,7 @@ from ..system.paths import open_for_reading
 from .files import Cursor, LogFile, open_rotated
 from .scanning import Patterns
 
-_MOST_OPEN = _MOST_REMEMBERED = 4
+_MAX_OPEN = _MAX_REMEMBERED = 4
 _LINGER = 5.0
 _ENOUGH_TO_KNOW_A_COPY = 1024
 
@@ -31,7 +31,7 @@ class Rotation:
         self.problem: str | None = None
         self._path, self._patterns, self._finish, self._unobserved = path, patterns, finish, unobserved
         self._present: LogFile | None = None
-        self._closed = deque(cursors or (), maxlen=_MOST_OPEN + _MOST_REMEMBERED)
+        self._closed = deque(cursors or (), maxlen=_MAX_OPEN + _MAX_REMEMBERED)
         self._skips_history = cursors is None
         self._starting = True
         self._sought = False
@@ -58,7 +58,7 @@ class Rotation:
                 self._begin_again(file, now)
             elif file is not self._present and self._is_done(file, now):
                 self._leave(file)
-        while len(self.files) > _MOST_OPEN and not self.files[0].unread:
+        while len(self.files) > _MAX_OPEN and not self.files[0].unread:
             self._leave(self.files[0])
 
     def close(self) -> None:
@@ -86,7 +86,7 @@ class Rotation:
     def _look_at_path(self, now: float) -> None:
         found = os.stat(self._path)
         self._present = next((file for file in self.files if os.path.samestat(file.status, found)), None)
-        if self._present is None and len(self.files) < 2 * _MOST_OPEN:
+        if self._present is None and len(self.files) < 2 * _MAX_OPEN:
             descriptor = open_for_reading(self._path)
             try:
                 self._present = self._add(descriptor, self._where_to_begin(descriptor), now)

@@ -4,9 +4,9 @@ from contextlib import suppress
 
 from ...config.durations import format_duration
 from ...config.settings import ServiceSettings
-from ...store.changes import Bookmarked
-from ...store.timings import HEARTBEAT_GAP
-from ..collector import Subject
+from ...domain.changes import Bookmarked
+from ...domain.timings import HEARTBEAT_GAP
+from ..collectors.base import Subject
 from ..host import Host, Timer
 from ..system.clock import host_is_thrashing
 from .watch import TOLERATED_LATENESS, HealthWatch
@@ -123,7 +123,7 @@ class HeartbeatWatch(HealthWatch):
 
     def _triggered(self) -> None:
         self.ready = True
-        self.condemn("it triggered its own watchdog", 0.0)
+        self.mark_unhealthy("it triggered its own watchdog", 0.0)
 
     def _check(self) -> None:
         # Set first, so that a fault in another collector does not end the watch.
@@ -141,4 +141,4 @@ class HeartbeatWatch(HealthWatch):
             silence = self.host.clock.now() - self._opened
             # A gap that ends after a verdict is a hang, and no measure of healthy running.
             self._last_beat = None
-            self.condemn(f"no heartbeat for {format_duration(silence)}", silence)
+            self.mark_unhealthy(f"no heartbeat for {format_duration(silence)}", silence)

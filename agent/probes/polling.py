@@ -7,7 +7,7 @@ from importlib import import_module
 
 from ...config.durations import format_duration
 from ...config.settings import POLLED_PROBES, ServiceSettings
-from ...store.timings import PROBE_WAIT
+from ...domain.timings import PROBE_WAIT
 from ..system.clock import host_is_thrashing
 from .base import Inconclusive, MakeProbe, Miss, Probe
 from .watch import TOLERATED_LATENESS, HealthWatch
@@ -76,7 +76,7 @@ class PollingWatch(HealthWatch):
         # Hurried probes must not bring the verdict forward.
         spanned = self.ready or silence >= (allowed - 1) * interval
         if len(misses) >= allowed and spanned and self.grace_left <= 0:
-            self.condemn(f"{len(misses)} probes in a row failed: {miss}", silence, miss.detail)
+            self.mark_unhealthy(f"{len(misses)} probes in a row failed: {miss}", silence, miss.detail)
             misses.clear()
 
     async def _attempt(self) -> Miss | Inconclusive | None:

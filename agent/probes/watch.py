@@ -4,12 +4,12 @@ import time
 from collections import Counter
 
 from ...config.durations import format_duration
-from ...store.changes import Timed
-from ...store.fingerprints import exact_fingerprint
-from ...store.timings import bucket_of
-from ..collector import Collector, Subject
-from ..findings import Finding
+from ...domain.changes import Timed
+from ...domain.fingerprints import exact_fingerprint
+from ...domain.timings import bucket_of
+from ..collectors.base import Collector, Subject
 from ..host import Host
+from ..recording.events import FailureEvent
 
 _TIMINGS_EVERY = 60.0
 # Of a deadline. Had we been late by more, the service may have been held up just as we were.
@@ -56,13 +56,15 @@ class HealthWatch(Collector):
     def note_timing(self, seconds: float) -> None:
         self._timings[bucket_of(seconds)] += 1
 
-    def condemn(self, cause: str, silence: float, detail: str = "") -> None:
+    def mark_unhealthy(self, cause: str, silence: float, detail: str = "") -> None:
         kind = "hang" if self.ready else "start"
         message = (
             cause if self.ready else f"not ready within {format_duration(self.settings.startup)}: {cause}"
         )
         detail = f"{message}\n{detail}" if detail else ""
-        self.service.condemn(Finding(kind, "probe", message, exact_fingerprint(kind), detail), silence)
+        self.service.mark_unhealthy(
+            FailureEvent(kind, "probe", message, exact_fingerprint(kind), detail), silence
+        )
 
     def sample(self) -> None:
         if self.host.clock.now() - self._timings_stored >= min(

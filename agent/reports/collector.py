@@ -5,10 +5,10 @@ import math
 import time
 
 from ...config.settings import ServiceSettings
-from ..budgets import Allowance, Tally
-from ..collector import Collector, Subject
+from ..collectors.base import Collector, Subject
 from ..host import Host, Timer
 from ..probes.heartbeat import HeartbeatWatch
+from ..recording.rate_limits import Allowance, Tally
 from .inbox import Datagram, Inbox, address_of
 from .messages import LONGEST_MESSAGE, Message
 from .senders import Senders

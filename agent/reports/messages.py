@@ -1,4 +1,4 @@
-"""The wire format: sd_notify's KEY=value lines, with keys of our own. docs/client.md describes it."""
+"""The wire format: sd_notify's KEY=value lines, with keys of our own. docs/how-to/client.md describes it."""
 
 import re
 from typing import get_args
@@ -6,7 +6,7 @@ from typing import get_args
 from ...config.settings import Severity
 
 LONGEST_MESSAGE = 32768
-_MOST_LINES = 128
+_MAX_LINES = 128
 _LARGEST_COUNT = 10**9
 _LONGEST_NAME = 64
 _SEVERITIES: dict[bytes, Severity] = {name.encode(): name for name in get_args(Severity)}
@@ -27,8 +27,8 @@ class Message:
         # An error's text runs to the end of the datagram, so it needs no escaping and can forge no key.
         head, has_error, text = (b"\n" + datagram.removesuffix(b"\0")).partition(b"\nERROR=")
         self.error = text.decode(errors="replace") if has_error else None
-        lines = head.split(b"\n", _MOST_LINES + 1)
-        if len(lines) > _MOST_LINES + 1 or not (has_error or any(lines)):
+        lines = head.split(b"\n", _MAX_LINES + 1)
+        if len(lines) > _MAX_LINES + 1 or not (has_error or any(lines)):
             raise ValueError("empty, or too many lines")
         for line in filter(None, lines):
             key, value = line.split(b"=", 1)

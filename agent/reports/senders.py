@@ -4,12 +4,12 @@ import os
 import re
 from contextlib import suppress
 
-from ..budgets import Allowance
-from ..collector import Subject
+from ..collectors.base import Subject
 from ..drivers.launching import account
+from ..recording.rate_limits import Allowance
 from ..system.procfs import ancestors, read_file, read_process
 
-_MOST_PROCESSES = 64
+_MAX_PROCESSES = 64
 _LOOKS_A_SECOND = 10
 
 
@@ -36,7 +36,7 @@ class Senders:
         driver = self._service.driver
         pids = driver.pids()
         with suppress(OSError):
-            members = list(filter(None, map(read_process, pids[:_MOST_PROCESSES])))
+            members = list(filter(None, map(read_process, pids[:_MAX_PROCESSES])))
             # A worker that has just dropped its rights may be newer than our last scan.
             newcomer = read_process(sender) if sender else None
             if newcomer and not set(pids).isdisjoint([newcomer.pid, *ancestors(newcomer)]):

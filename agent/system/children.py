@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
-from .census import Census
+from .process_table import ProcessTable
 from .procfs import read_process
 from .signals import signal_name
 
@@ -42,7 +42,7 @@ class Exit:
 
 
 class Children:
-    def __init__(self, census: Census) -> None:
+    def __init__(self, census: ProcessTable) -> None:
         self.waiters: dict[int, Callable[[Exit], None]] = {}
         """Whom to tell when a PID is reaped here. Orphans come to us, so it need not be our own child."""
         self._census = census

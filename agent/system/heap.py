@@ -3,13 +3,13 @@
 import ctypes
 from contextlib import suppress
 
-_MOST_ARENAS = -8
+_MAX_ARENAS = -8
 
 
 def share_one_heap() -> None:
     """Before threads start, or each gets a heap of its own, which is never given back."""
     with suppress(AttributeError):
-        ctypes.CDLL(None).mallopt(_MOST_ARENAS, 1)
+        ctypes.CDLL(None).mallopt(_MAX_ARENAS, 1)
 
 
 def trim_heap() -> None:

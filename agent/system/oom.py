@@ -12,7 +12,7 @@ from typing import NamedTuple
 from .procfs import TICKS, Identity, read_file
 
 _FIRST_PID_NAMESPACE = 0xEFFFFFFC
-_MOST_RECORDS, _MOST_PAST_RECORDS = 5000, 200_000
+_MAX_RECORDS, _MAX_PAST_RECORDS = 5000, 200_000
 
 
 class Kill(NamedTuple):
@@ -74,13 +74,13 @@ class OomWitness:
         if (log := open_kernel_log(os.SEEK_SET)) is None:
             return []
         try:
-            return list(_read_kills(log, _MOST_PAST_RECORDS))
+            return list(_read_kills(log, _MAX_PAST_RECORDS))
         finally:
             os.close(log)
 
     def _read_log(self) -> None:
         if self._log is not None:
-            self._victims |= {kill.pid: kill.evidence for kill in _read_kills(self._log, _MOST_RECORDS)}
+            self._victims |= {kill.pid: kill.evidence for kill in _read_kills(self._log, _MAX_RECORDS)}
 
 
 def open_kernel_log(whence: int = os.SEEK_END) -> int | None:

@@ -5,7 +5,7 @@ import os
 import stat
 from pathlib import Path
 
-_MOST_LINKS = 40
+_MAX_LINKS = 40
 
 
 def open_tracing_owners(path: Path, flags: int, mode: int = 0o600) -> tuple[int, set[int]]:
@@ -34,7 +34,7 @@ def open_tracing_owners(path: Path, flags: int, mode: int = 0o600) -> tuple[int,
             elif stat.S_ISLNK(found.st_mode):
                 target = os.readlink("", dir_fd=there)
                 os.close(there)
-                if (links := links + 1) > _MOST_LINKS:
+                if (links := links + 1) > _MAX_LINKS:
                     raise OSError(errno.ELOOP, os.strerror(errno.ELOOP))
                 steps += reversed(Path(target).parts)
                 continue

@@ -8,10 +8,10 @@ from dataclasses import replace
 import click
 
 from ...config.loading import nearest
-from ...tracker.analysis import Findings, ModelResult, MusaResult
+from ...domain.formatting import Clock, figure, span, with_interval
+from ...tracker.analysis import AnalysisResult, ModelResult, MusaResult
 from ...tracker.models import MODEL_NAMES
 from ..tables import print_table
-from .figures import Clock, figure, span, with_interval
 
 _LEGEND = """\
 Gain: how far its past forecasts beat a constant rate's, in nats each. Fit: poor
@@ -36,7 +36,7 @@ model_option = click.option(
 )
 
 
-def backed_models(findings: Findings) -> list[ModelResult]:
+def backed_models(findings: AnalysisResult) -> list[ModelResult]:
     """Figures from a curve that the trend test does not back would claim a change that may be chance."""
     backed = {model.name: model for model in findings.models if model.supported}
     shown = [model for model in backed.values() if model.limit not in backed]
@@ -46,7 +46,7 @@ def backed_models(findings: Findings) -> list[ModelResult]:
     return [replace(model, remaining_faults=None, to_objective=None) for model in shown]
 
 
-def left_out(findings: Findings) -> dict[str, list[str]]:
+def left_out(findings: AnalysisResult) -> dict[str, list[str]]:
     """The names of the other models, by reason."""
     shown, reasons = {each.name for each in backed_models(findings)}, defaultdict[str, list[str]](list)
     for model in findings.models:
@@ -55,7 +55,7 @@ def left_out(findings: Findings) -> dict[str, list[str]]:
     return reasons
 
 
-def print_models(findings: Findings, clock: Clock, in_full: Collection[str]) -> None:
+def print_models(findings: AnalysisResult, clock: Clock, in_full: Collection[str]) -> None:
     shown = backed_models(findings)
     click.echo(
         "\nModels, best first" + (f" (times in {clock.unit})" if clock.unit not in (None, "seconds") else "")

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Literal
 
 from ...config.loading import nearest
 from ...config.settings import TimeBase
-from ...tracker.analysis import Questions, Record
-from ...tracker.files import Incident, ReadOptions
+from ...readers import Incident, ReadOptions
+from ...tracker.analysis import AnalysisOptions, Record
 from ..common import BadInput, read_settings, reading, require_service
 from ..file_options import Source, read_file
 from .report import Background
@@ -30,7 +30,7 @@ class Selection:
 class Subject:
     record: Record
     source: Source
-    questions: Questions = field(default_factory=Questions)
+    questions: AnalysisOptions = field(default_factory=AnalysisOptions)
     """What the service's settings ask."""
     background: Background = field(default_factory=Background)
     """Filled in only for a report."""
@@ -93,7 +93,9 @@ def from_service(settings_path: Path, name: str, selection: Selection, *, for_re
         present_release=present_release(stored),
     )
     notes: list[str] = []
-    questions = Questions(false_alarm_budget=configured.false_alarm_budget) if configured else Questions()
+    questions = (
+        AnalysisOptions(false_alarm_budget=configured.false_alarm_budget) if configured else AnalysisOptions()
+    )
     if configured and configured.objective:
         if time_base == own_base and not (selection.kinds or selection.first_occurrences):
             questions = replace(questions, objective_mttf=float(configured.objective))

@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection
 
 import click
 
-from ...tracker.analysis import AlarmResult, Findings, ReleaseResult
+from ...domain.formatting import Clock, figure, percentage, span, with_interval
+from ...tracker.analysis import AlarmResult, AnalysisResult, ReleaseResult
 from ..file_options import Source, print_source
 from ..tables import print_table
-from .figures import Clock, figure, percentage, span, with_interval
 from .model_text import print_models
 
 _LATEST_SHOWN = 10
@@ -18,7 +18,7 @@ _TRENDS = {
 }
 
 
-def print_analysis(findings: Findings, source: Source, in_full: Collection[str]) -> None:
+def print_analysis(findings: AnalysisResult, source: Source, in_full: Collection[str]) -> None:
     """`in_full` names the models to show with their parameters and tests."""
     clock = Clock(findings.unit)
     print_source(source)
@@ -34,7 +34,7 @@ def print_analysis(findings: Findings, source: Source, in_full: Collection[str])
         print_models(findings, clock, in_full)
 
 
-def _summary(findings: Findings, clock: Clock) -> list[tuple[str, str]]:
+def _summary(findings: AnalysisResult, clock: Clock) -> list[tuple[str, str]]:
     exposure = clock.exact(findings.exposure) + (
         "" if findings.unit else " (the file's unit; --unit names it)"
     )
@@ -65,7 +65,7 @@ def _summary(findings: Findings, clock: Clock) -> list[tuple[str, str]]:
     return rows
 
 
-def _trend(findings: Findings) -> str:
+def _trend(findings: AnalysisResult) -> str:
     factor = findings.trend_test.factor
     if findings.trend not in _TRENDS or factor is None:
         return "unknown: too few failures to tell"
@@ -74,7 +74,7 @@ def _trend(findings: Findings) -> str:
     return f"{findings.trend}: {_TRENDS[findings.trend]} (Laplace factor {factor:+.1f}{bursts})"
 
 
-def _degradation(findings: Findings, clock: Clock) -> str:
+def _degradation(findings: AnalysisResult, clock: Clock) -> str:
     if not findings.degraded:
         return "no alarm stands"
     alarm = findings.alarms[-1]
@@ -84,7 +84,7 @@ def _degradation(findings: Findings, clock: Clock) -> str:
     )
 
 
-def false_alarm_caution(findings: Findings) -> str:
+def false_alarm_caution(findings: AnalysisResult) -> str:
     allowed = round(findings.false_alarms_allowed)
     return f"In a record this long, chance alone may raise about {allowed:,}." if allowed else ""
 
@@ -116,7 +116,7 @@ def release_ratio(release: ReleaseResult, show: Callable[[float], str] = figure)
     return span(interval, show) if release.ratio is None else with_interval(release.ratio, interval, show)
 
 
-def _print_releases(findings: Findings, clock: Clock) -> None:
+def _print_releases(findings: AnalysisResult, clock: Clock) -> None:
     _heading("Releases, each against the one before", len(findings.releases))
     rows: list[tuple[str, ...]] = []
     for release in findings.releases[-_LATEST_SHOWN:]:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ...config.durations import parse_duration
-from ...tracker.files import SECONDS_PER_UNIT, unit_named
+from ...domain.formatting import Clock
+from ...domain.units import SECONDS_PER_UNIT
+from ...readers import unit_named
 from ..common import BadInput
-from .figures import Clock
 
 UnitName = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years", "uses"]
 Amount = float | str

@@ -17,7 +17,7 @@ from ...config.durations import parse_duration
 from ...config.values import Address
 from ..common import BadInput, printable
 from ..status_text import print_overview, print_service
-from .stage import Stage
+from .environment import DemoEnvironment
 
 T = TypeVar("T")
 
@@ -49,7 +49,7 @@ def command(duration: str, forever: bool, listen: str | None, directory: Path | 
         folder = (
             _new_folder(directory) if directory else Path(undo.enter_context(tempfile.TemporaryDirectory()))
         )
-        stage = undo.enter_context(closing(Stage(folder, address)))
+        stage = undo.enter_context(closing(DemoEnvironment(folder, address)))
         _play(stage, seconds)
         click.echo()
         print_service(next(each for each in stage.snapshot().services if each.name == "checkout"))
@@ -62,7 +62,7 @@ def command(duration: str, forever: bool, listen: str | None, directory: Path | 
         click.echo("\nNext: `fieldwatch init` writes settings for services of your own.")
 
 
-def _play(stage: Stage, seconds: float) -> None:
+def _play(stage: DemoEnvironment, seconds: float) -> None:
     stage.snapshot()
     began, live = time.monotonic(), sys.stdout.isatty()
     heading = f"{_CAST}\n\nMetrics:  http://{stage.listen}/metrics\n"

@@ -9,13 +9,13 @@ import click
 from ...config.places import SettingsError
 from ...config.settings import TimeBase
 from ...config.values import Address
-from ...tracker.fleet import FleetError, analyze_pool
+from ...fleet import FleetError, analyze_pool
 from ...tracker.models import EXPORTED_MODELS, MODEL_NAMES
 from ..analysis.model_text import model_option
 from ..analysis.report import report_option
 from ..common import BadInput, json_option, print_json, printable, read_settings
 from ..progress import show_progress
-from .inquiry import Inquiry, seconds_in
+from .options import FleetOptions, seconds_in
 from .output import as_json, print_fleet, write_fleet_report
 
 _FILE = click.Path(path_type=Path, readable=False)
@@ -91,7 +91,7 @@ def command(
       fieldwatch fleet --prometheus http://prometheus:9090 --service api --since 7d
       fieldwatch fleet --prometheus http://prometheus:9090 --listen 127.0.0.1:9789
     """
-    inquiry = Inquiry(**flags)
+    inquiry = FleetOptions(**flags)
     if listen is not None and (as_json or report_path):
         raise click.UsageError("--listen serves metrics; leave out --json and --report")
     if listen is None and interval:
@@ -106,7 +106,7 @@ def command(
         raise BadInput(str(error)) from None
 
 
-def _once(inquiry: Inquiry, in_full: Sequence[str], in_json: bool, report_path: Path | None) -> None:
+def _once(inquiry: FleetOptions, in_full: Sequence[str], in_json: bool, report_path: Path | None) -> None:
     scope = inquiry.scope()
     with show_progress("Finding services") as progress:
         pools = inquiry.pools(scope, progress)
@@ -128,7 +128,7 @@ def _once(inquiry: Inquiry, in_full: Sequence[str], in_json: bool, report_path: 
         click.echo(printable(f"\nWrote {click.format_filename(report_path)}"))
 
 
-def _listen(inquiry: Inquiry, listen: str, interval: str, settings_path: Path | None) -> None:
+def _listen(inquiry: FleetOptions, listen: str, interval: str, settings_path: Path | None) -> None:
     from ...exporters.server import Guard
     from ..logs import logging_to_stderr
     from .serving import serve

@@ -8,16 +8,16 @@ from pathlib import Path
 import click
 import msgspec
 
+from ...domain.formatting import Clock, figure, span, with_interval
+from ...fleet import FleetAnalysis, FleetRelease, Scope
 from ...tracker.analysis import Progress
-from ...tracker.fleet import FleetAnalysis, FleetRelease, Scope
-from ..analysis.figures import Clock, figure, span, with_interval
 from ..analysis.model_text import print_models
 from ..analysis.report import Background, Table, write_report
 from ..analysis.text import print_analysis, release_ratio
 from ..file_options import Source
 from ..tables import print_table
 
-_MOST_ROWS = 20
+_MAX_ROWS = 20
 
 
 def as_json(results: Sequence[FleetAnalysis], scope: Scope) -> dict[str, object]:
@@ -141,7 +141,7 @@ def _release_table(result: FleetAnalysis, clock: Clock) -> Table:
             release_ratio(release),
             release.verdict or "-",
         )
-        for release in result.releases[-_MOST_ROWS:]
+        for release in result.releases[-_MAX_ROWS:]
     ]
     return Table(
         "Releases across the fleet", headers, rows, headers[1:4], _omitted(len(result.releases), "latest")
@@ -163,11 +163,11 @@ def _outlier_table(result: FleetAnalysis, clock: Clock) -> Table:
             clock.length(each.exposure),
             each.release or "-",
         )
-        for each in result.outliers[:_MOST_ROWS]
+        for each in result.outliers[:_MAX_ROWS]
     ]
     note = _omitted(len(result.outliers), "worst") if rows else "None."
     return Table("Hosts that fail more than chance allows", headers, rows, headers[1:4], note)
 
 
 def _omitted(total: int, which: str) -> str:
-    return f"The {which} {_MOST_ROWS} of {total:,}; --json has them all." if total > _MOST_ROWS else ""
+    return f"The {which} {_MAX_ROWS} of {total:,}; --json has them all." if total > _MAX_ROWS else ""

@@ -7,14 +7,14 @@ from dataclasses import replace
 from datetime import datetime
 
 from ...config.values import Address
+from ...domain.assessments import ObjectiveVerdict, RateEstimate, ReleaseVerdict, StandingAlarm
 from ...exporters.exposition import Exposition
 from ...exporters.fleet_metrics import FleetService, FleetSnapshot, render_fleet
 from ...exporters.publishing import exposure_warning
 from ...exporters.server import Guard, MetricsServer
-from ...store.assessments import ObjectiveVerdict, RateEstimate, ReleaseVerdict, StandingAlarm
-from ...tracker.fleet import FleetAnalysis, FleetError, analyze_pool
+from ...fleet import FleetAnalysis, FleetError, analyze_pool
 from ..common import BadInput
-from .inquiry import Inquiry
+from .options import FleetOptions
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 class _Results:
     """One thread refreshes them while others read."""
 
-    def __init__(self, inquiry: Inquiry, interval: float) -> None:
+    def __init__(self, inquiry: FleetOptions, interval: float) -> None:
         self._inquiry = inquiry
         self._latest = FleetSnapshot(interval=interval), 0.0
         """With the monotonic time of its last success."""
@@ -32,7 +32,7 @@ class _Results:
         fleet, made = self._latest
         return replace(fleet, age=None if fleet.refreshed is None else time.monotonic() - made)
 
-    def ailments(self) -> list[str]:
+    def health_problems(self) -> list[str]:
         fleet = self.snapshot()
         return ["there are no fresh results"] * fleet.stale + ["the last refresh failed"] * fleet.failed
 
@@ -60,11 +60,11 @@ class _Results:
         self._problem = None
 
 
-def serve(inquiry: Inquiry, address: Address, guard: Guard, interval: float) -> None:
+def serve(inquiry: FleetOptions, address: Address, guard: Guard, interval: float) -> None:
     """Until SIGTERM or SIGINT. Raises SettingsError if it cannot listen."""
     results, exposition = _Results(inquiry, interval), Exposition()
     server = MetricsServer(
-        address, guard, lambda: render_fleet(exposition, results.snapshot()), results.ailments
+        address, guard, lambda: render_fleet(exposition, results.snapshot()), results.health_problems
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

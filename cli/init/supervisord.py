@@ -14,7 +14,7 @@ from .supervisord_syntax import Section, Unreadable, read_sections
 
 Note = Callable[[str], None]
 
-_MOST_PROCESSES = 1000
+_MAX_PROCESSES = 1000
 _OWN_OUTPUT = re.compile(r"|auto|syslog|/dev/std(out|err)|/(dev|proc/(self|1))/fd/[12]", re.IGNORECASE)
 _OTHER_SECTIONS = {
     "eventlistener": "left out: no events here; memory_limit and probe do the work of memmon and httpok",
@@ -103,8 +103,8 @@ def _processes(
 ) -> Iterator[tuple[str, dict[str, object]]]:
     section.names |= {"program_name": program, "group_name": group}
     count, first = section.number("numprocs", 1) or 0, section.number("numprocs_start") or 0
-    if not 0 < count <= _MOST_PROCESSES:
-        raise Unreadable(f"numprocs is not from 1 to {_MOST_PROCESSES}")
+    if not 0 < count <= _MAX_PROCESSES:
+        raise Unreadable(f"numprocs is not from 1 to {_MAX_PROCESSES}")
     names = section.names | {"numprocs": count}
     for number in range(first, first + count):
         section.names = names | {"process_num": number}

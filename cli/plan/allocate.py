@@ -9,8 +9,8 @@ import click
 
 from ...config.durations import format_duration, parse_duration
 from ...config.loading import SERVICE_NAME
-from ...tracker.planning.doubt import Figure
-from ..analysis.figures import figure
+from ...domain.formatting import figure
+from ...planning.uncertainty import Figure
 from ..analysis.units import LARGEST, Unit
 from ..common import json_option, print_json, settings_option
 from .allocate_file import OBJECTIVE_KEYS, Method, Question, read_question

@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from ...tracker.planning.allocation import Measured
-from ...tracker.planning.doubt import Rate
-from ...tracker.planning.prediction import Program
+from ...planning.allocation import Measured
+from ...planning.prediction import Program
+from ...planning.uncertainty import Rate
 from ..analysis.units import Amount, Unit, UnitName
 from .program import Averages, read_program
 from .rates import RateReader, RateTable

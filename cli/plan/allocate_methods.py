@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from ...tracker.planning import allocation
-from ...tracker.planning.allocation import Allocation, Measured
-from ...tracker.planning.doubt import Draws, Figure
-from ...tracker.planning.least_cost import Option, least_cost, redundant
+from ...planning import allocation
+from ...planning.allocation import Allocation, Measured
+from ...planning.least_cost import Option, least_cost, redundant
+from ...planning.uncertainty import Draws, Figure
 from .allocate_file import Method, Question
 from .rates import RATE_KEYS
 

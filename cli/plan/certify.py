@@ -7,8 +7,8 @@ from typing import Literal, get_args
 import click
 import msgspec
 
-from ...tracker.planning.certification import Certification, Line, Observation, certify, observe_releases
-from ...tracker.planning.doubt import Figure
+from ...planning.certification import Certification, Line, Observation, certify, observe_releases
+from ...planning.uncertainty import Figure
 from ..analysis.units import Unit, UnitName, unit_of
 from ..common import BadInput, json_option, print_json, settings_option
 from .csv_file import Row, read_rows, whole_number
@@ -16,7 +16,7 @@ from .live import Live, service_option
 from .output import INTERVALS, nines, print_columns, print_facts, print_notes, say, shown
 from .sources import InputFile, file_argument, refusing, require_one
 
-_MOST_VERSIONS = 500
+_MAX_VERSIONS = 500
 _CORRECTED = "Each estimate has its own correction for bias, so they do not multiply out exactly."
 
 
@@ -81,8 +81,8 @@ def command(
         unit = Unit.of_typed(unit_name, (row.cells[layout[0]] for row in rows))
         versions = [_version(row, layout, unit) for row in rows]
     versions = versions[-last:] if last else versions
-    if len(versions) > _MOST_VERSIONS:
-        raise BadInput(f"{place}: has {len(versions):,} versions; choose up to {_MOST_VERSIONS} with --last")
+    if len(versions) > _MAX_VERSIONS:
+        raise BadInput(f"{place}: has {len(versions):,} versions; choose up to {_MAX_VERSIONS} with --last")
     objective = unit.read_flag("--objective-mttf", objective_mttf) or objective
 
     observations = _observations(versions)

@@ -7,11 +7,11 @@ import click
 import msgspec
 import numpy as np
 
+from ...planning.demonstration import Chart, Decision, Demonstration, demonstrate
+from ...readers import ReadOptions
 from ...tracker.dispersion import dispersion
 from ...tracker.estimate import assess
-from ...tracker.files import ReadOptions
 from ...tracker.history import History
-from ...tracker.planning.demonstration import Chart, Decision, Demonstration, demonstrate
 from ..analysis.units import Unit, unit_of
 from ..common import BadInput, json_option, print_json, settings_option
 from ..file_options import Source, file_options, flags_given, print_source, read_file

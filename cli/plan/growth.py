@@ -7,11 +7,11 @@ from typing import Any, get_args
 import click
 
 from ...config.settings import TimeBase
-from ...tracker.files import ReadOptions
+from ...planning.growth import Model, best_objective, field_compression, plan_growth
+from ...planning.uncertainty import Figure
+from ...readers import ReadOptions
 from ...tracker.history import History
 from ...tracker.models import BAND_LEVELS, MusaBand, MusaPoint, estimate_musa, fit
-from ...tracker.planning.doubt import Figure
-from ...tracker.planning.growth import Model, best_objective, field_compression, plan_growth
 from ..analysis.units import Unit, unit_of
 from ..common import BadInput, json_option, print_json, settings_option
 from ..file_options import file_options, flags_given, read_file

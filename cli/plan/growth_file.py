@@ -5,9 +5,9 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
+from ...planning.calendar_time import Resource, correction_utilisation
+from ...planning.growth import Logarithmic, Model
 from ...tracker.models import MusaBand, MusaPoint
-from ...tracker.planning.calendar_time import Resource, correction_utilisation
-from ...tracker.planning.growth import Logarithmic, Model
 from ..analysis.units import Amount, Unit, UnitName
 from .program import Averages, read_program
 from .toml_file import Chance, NotNegative, Positive, Share, Subtable, Table, TomlFile

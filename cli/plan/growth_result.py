@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ...tracker.planning.calendar_time import Period
-from ...tracker.planning.doubt import Figure
-from ..analysis.figures import figure
+from ...domain.formatting import figure
+from ...planning.calendar_time import Period
+from ...planning.uncertainty import Figure
 from ..analysis.units import Unit
 from .output import percent, print_columns, print_facts, print_notes, say, shown
 

@@ -7,8 +7,8 @@ import click
 
 from ...config.loading import nearest
 from ...config.settings import Settings, TimeBase
+from ...domain.records import Totals
 from ...store.reading import StoredHistory, only_release, read_history, service_names
-from ...store.records import Totals
 from ...store.resuming import read_totals
 from ...tracker.history import History
 from ...tracker.stored import history_of, present_release

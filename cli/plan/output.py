@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import click
 
-from ...tracker.planning.doubt import Figure
-from ..analysis.figures import figure, span
+from ...domain.formatting import figure, span
+from ...planning.uncertainty import Figure
 from ..common import printable
 from ..tables import print_table
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
-from ...tracker.planning.doubt import Figure
-from ...tracker.planning.profile import probabilities, select_tests
-from ..analysis.figures import figure
+from ...domain.formatting import figure
+from ...planning.profile import probabilities, select_tests
+from ...planning.uncertainty import Figure
 from ..analysis.units import LARGEST
 from ..common import BadInput, json_option, print_json, settings_option
 from .csv_file import Row, read_rows, whole_number

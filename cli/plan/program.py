@@ -1,7 +1,7 @@
 """A program's size and the industry averages that turn it into a prediction."""
 
 from ...config.places import Keys
-from ...tracker.planning.prediction import Program
+from ...planning.prediction import Program
 from ..analysis.units import Unit
 from .toml_file import Positive, Share, Table, TomlFile
 

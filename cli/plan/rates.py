@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ...config.places import Keys
 from ...config.settings import TimeBase
-from ...tracker.planning.doubt import Rate
+from ...planning.uncertainty import Rate
 from ..analysis.units import Amount, Unit
 from ..common import BadInput
 from .live import Live

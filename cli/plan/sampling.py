@@ -8,10 +8,10 @@ import click
 import msgspec
 from msgspec import Meta
 
+from ...domain.formatting import figure
+from ...planning import sampling
+from ...planning.uncertainty import Figure
 from ...tracker.dispersion import dispersion
-from ...tracker.planning import sampling
-from ...tracker.planning.doubt import Figure
-from ..analysis.figures import figure
 from ..common import BadInput, json_option, print_json, settings_option
 from .live import Live, release_option, service_option
 from .output import nines, percent, print_columns, print_facts, print_notes, say

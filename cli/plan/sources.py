@@ -8,13 +8,13 @@ from pathlib import Path
 import click
 
 from ...config.loading import nearest
-from ...tracker.files import FileError, decode
+from ...readers import FileError, decode
 from ..common import BadInput
 from ..tables import print_table
 
 _EXAMPLES = Path(__file__).with_name("examples")
 _PREFIX = "example:"
-_MOST_BYTES = 2**20
+_MAX_BYTES = 2**20
 
 
 @dataclass(frozen=True)
@@ -26,13 +26,13 @@ class InputFile:
     def text(self) -> str:
         try:
             with self.path.open("rb") as file:
-                data = file.read(_MOST_BYTES + 1)
+                data = file.read(_MAX_BYTES + 1)
         except OSError as error:
             raise BadInput(
                 f"{self.name}: cannot read it: {error.strerror}; check the path, "
                 "or start from `fieldwatch plan example`"
             ) from None
-        if len(data) > _MOST_BYTES:
+        if len(data) > _MAX_BYTES:
             raise BadInput(f"{self.name}: is over 1 MiB, too large for a plan; check the path")
         # Unlike a failure file's figures, a plan's names do depend on the code page.
         unreadable: list[str] = []

@@ -7,9 +7,9 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from ...tracker.planning.blocks import Block, Diagram, ImproperDiagram
-from ...tracker.planning.doubt import Draws, Figure, Rate
-from ...tracker.planning.priorities import prioritise
+from ...planning.blocks import Block, Diagram, ImproperDiagram
+from ...planning.priorities import prioritise
+from ...planning.uncertainty import Draws, Figure, Rate
 from ..analysis.units import Amount, Unit, UnitName
 from ..common import BadInput
 from .rates import RateReader, RateTable

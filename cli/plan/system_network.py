@@ -6,10 +6,10 @@ from typing import Any
 
 import msgspec
 
-from ...tracker.planning.doubt import Draws, Figure, Rate
-from ...tracker.planning.network import ImproperNetwork, Network
-from ...tracker.planning.priorities import prioritise
-from ...tracker.planning.sampling import MOST_TESTS, tests_needed
+from ...planning.network import ImproperNetwork, Network
+from ...planning.priorities import prioritise
+from ...planning.sampling import MAX_TESTS, tests_needed
+from ...planning.uncertainty import Draws, Figure, Rate
 from ..analysis.units import Amount, Unit
 from ..common import BadInput
 from .rates import RateReader, RateTable
@@ -113,7 +113,7 @@ def _outcome(network: Network, chances: dict[str, Rate]) -> Outcome:
 
 def _allocated(network: Network, parts: list[Part], target: float) -> tuple[list[Part], float]:
     def tests(reliability: float) -> int | None:
-        return tests_needed(reliability, _CONFIDENCE) if 0 < reliability < 1 - 10 / MOST_TESTS else None
+        return tests_needed(reliability, _CONFIDENCE) if 0 < reliability < 1 - 10 / MAX_TESTS else None
 
     together, alone = network.allocation_together(target), network.allocation_alone(target)
     parts = [

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 from ...config.loading import nearest
-from ...tracker.planning.doubt import Figure, Rate
-from ...tracker.planning.priorities import Priority
+from ...planning.priorities import Priority
+from ...planning.uncertainty import Figure, Rate
 from ..analysis.units import Unit
 from ..common import BadInput
 from .output import INTERVALS, nines, percent, print_columns, print_facts, print_notes, say, shown

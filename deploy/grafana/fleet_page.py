@@ -5,7 +5,6 @@ from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.models.dashboard import Panel, VariableOption
 
 from .graphs import bars, lines, logarithmic
-from .looks import ALARMS, BAD, TRENDS, VERDICTS, WARNING
 from .pages import (
     FLEET_UID,
     JOBS,
@@ -18,6 +17,7 @@ from .pages import (
 )
 from .queries import RANGE, Scope
 from .stats import figure, trouble_count
+from .styles import ALARMS, BAD, TRENDS, VERDICTS, WARNING
 from .tables import Column, table
 
 _FLEET = Scope(JOBS, 'service=~"$service"')

@@ -8,8 +8,8 @@ from grafana_foundation_sdk.builders.dashboard import FieldColor
 from grafana_foundation_sdk.models import common
 from grafana_foundation_sdk.models.dashboard import FieldColorModeId
 
-from .looks import BAD, NEUTRAL, NO_DATA, PLAIN, SOURCE, WARNING, Words, mappings, target
 from .overrides import clear_for, keep_only_for, set_for
+from .styles import BAD, NEUTRAL, NO_DATA, PLAIN, SOURCE, WARNING, Words, mappings, target
 
 _LOWER, _UPPER = "lower bound", "upper bound"
 _BARS = 96

@@ -3,8 +3,8 @@
 from grafana_foundation_sdk.builders import dashboard as build
 from grafana_foundation_sdk.models import dashboard as model
 
-from .looks import SOURCE
 from .queries import Scope
+from .styles import SOURCE
 from .tables import Column
 
 FLEET_UID, SERVICE_UID = "fieldwatch-fleet", "fieldwatch-service"

@@ -6,20 +6,6 @@ from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.models.dashboard import AnnotationQuery, Panel
 
 from .graphs import band, bars, line, timeline
-from .looks import (
-    ALARMS,
-    BAD,
-    CONDITIONS,
-    GOOD,
-    NEUTRAL,
-    PLAIN,
-    SOURCE,
-    TRENDS,
-    VERDICTS,
-    WARNING,
-    coloured,
-    mappings,
-)
 from .pages import (
     AVAILABILITY,
     JOBS,
@@ -33,6 +19,20 @@ from .pages import (
 )
 from .queries import DAY, Scope
 from .stats import figure, figures, word
+from .styles import (
+    ALARMS,
+    BAD,
+    CONDITIONS,
+    GOOD,
+    NEUTRAL,
+    PLAIN,
+    SOURCE,
+    TRENDS,
+    VERDICTS,
+    WARNING,
+    coloured,
+    mappings,
+)
 from .tables import Column, table
 
 Panels = list[Builder[Panel]]

@@ -7,8 +7,8 @@ from grafana_foundation_sdk.builders.common import ReduceDataOptions
 from grafana_foundation_sdk.models import common
 from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
-from .looks import GOOD, NO_DATA, SOURCE, Words, by_thresholds, mappings, target, thresholds
 from .overrides import clear_for
+from .styles import GOOD, NO_DATA, SOURCE, Words, by_thresholds, mappings, target, thresholds
 
 
 def _stat(title: str, description: str, fields: str = "") -> stat.Panel:

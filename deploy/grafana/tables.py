@@ -11,8 +11,8 @@ from grafana_foundation_sdk.builders.dashboard import DashboardLink
 from grafana_foundation_sdk.models.dashboard import DataTransformerConfig
 from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
-from .looks import NO_DATA, SOURCE, Words, by_thresholds, mappings, target, thresholds
 from .overrides import clear_for, keep_only_for, set_for
+from .styles import NO_DATA, SOURCE, Words, by_thresholds, mappings, target, thresholds
 
 _CODES_PER_COLUMN = 10
 _T = TypeVar("_T")

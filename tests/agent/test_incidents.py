@@ -3,17 +3,17 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fieldwatch.agent.findings import Finding
-from fieldwatch.agent.incidents import MOST_ERRORS_KEPT, Incidents
-from fieldwatch.store.changes import FailureSeen, Settled
+from fieldwatch.agent.recording.events import FailureEvent
+from fieldwatch.agent.recording.incidents import MAX_ERRORS_KEPT, Incidents
+from fieldwatch.domain.changes import FailureSeen, Settled
 
 WINDOW = 10
-CRASH = Finding("crash", "exit", "crash", "crash")
-HANG = Finding("hang", "probe", "hang", "hang")
+CRASH = FailureEvent("crash", "exit", "crash", "crash")
+HANG = FailureEvent("hang", "probe", "hang", "hang")
 
 
 def error(word, **options):
-    return Finding("error", "log", word, word, **options)
+    return FailureEvent("error", "log", word, word, **options)
 
 
 class Story:
@@ -106,4 +106,4 @@ def test_each_run_that_fails_is_one_failure_and_every_failure_is_settled_and_sma
     fatal = [sum(each.kind != "error" for each in evidence) for evidence in failures]
     assert sum(fatal) == sum(finding.kind != "error" for _, finding in steps) and max(fatal, default=0) <= 1
     assert settled == {evidence[0].incident for evidence in failures}
-    assert all(len(evidence) <= MOST_ERRORS_KEPT + 3 for evidence in failures)
+    assert all(len(evidence) <= MAX_ERRORS_KEPT + 3 for evidence in failures)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from fieldwatch.agent.lifecycle import Action, Lifecycle, Policy, State, backoff
+from fieldwatch.agent.service.lifecycle import Action, Lifecycle, Policy, State, backoff
 from fieldwatch.config.settings import RestartSettings
 
 DEFAULTS = Policy.of(RestartSettings())

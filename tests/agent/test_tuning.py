@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fieldwatch.agent.tuning import Moment, Tuner
-from fieldwatch.store.advice import Advice, Headroom, Recommendation
-from fieldwatch.store.refits import PolicyTask
+from fieldwatch.agent.service.tuning import Moment, Tuner
+from fieldwatch.domain.advice import Advice, Headroom, Recommendation
+from fieldwatch.domain.refits import PolicyTask
 from fieldwatch.store.resuming import Saved, TunedValue
 from support.policies import HOUR, service
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import pytest
 
-from fieldwatch.store.changes import Dismissed
+from fieldwatch.domain.changes import Dismissed
 from support.records import ServiceRecord, invoke, json_of
 from support.shared_data import shared_path
 

@@ -7,19 +7,19 @@ from hypothesis import strategies as st
 
 from fieldwatch.cli.analysis.report import Background, Table, write_report
 from fieldwatch.cli.file_options import Source
-from fieldwatch.store.advice import Advice, Recommendation
-from fieldwatch.store.assessments import Assessment
-from fieldwatch.store.changes import Assessed, Dismissed
+from fieldwatch.domain.advice import Advice, Recommendation
+from fieldwatch.domain.assessments import Assessment
+from fieldwatch.domain.changes import Assessed, Dismissed
+from fieldwatch.domain.refits import RefitTask
 from fieldwatch.store.connections import open_for_reading
-from fieldwatch.store.refits import RefitTask
 from fieldwatch.tracker import History
-from fieldwatch.tracker.analysis import Questions, Record, analyze
+from fieldwatch.tracker.analysis import AnalysisOptions, Record, analyze
 from fieldwatch.tracker.assessment import assess_service
 from fieldwatch.tracker.releases import Release
 from support.pages import Contents, chromium
 from support.records import BEGAN, ServiceRecord, invoke, json_of
 
-pytest.importorskip("fieldwatch.exporters.report.render")
+pytest.importorskip("fieldwatch.report.render")
 
 HOUR, DAY = 3600, 86400
 LOG_TEXT = "<img src=x> pool exhausted"
@@ -30,7 +30,7 @@ def exponential(mean, size=None):
 
 
 def written(path, record, objective=None, *more):
-    analysis = analyze(record, Questions(models=("constant", "duane"), objective_mttf=objective))
+    analysis = analyze(record, AnalysisOptions(models=("constant", "duane"), objective_mttf=objective))
     write_report(path, analysis, Source("api", "a test", ()), *more)
     return Contents(path.read_text(encoding="utf-8"))
 

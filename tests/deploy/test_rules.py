@@ -13,7 +13,7 @@ from support.programs import require
 
 CASES = sorted(DEPLOY.glob("prometheus/tests/*.yml"))
 ALERTS = rules("alert")
-RUNBOOK = (ROOT / "docs" / "alerts.md").read_text()
+RUNBOOK = (ROOT / "docs" / "how-to" / "alerts.md").read_text()
 
 
 def promtool(*arguments):
@@ -44,7 +44,7 @@ def test_each_alert_has_a_case_where_it_fires_and_one_where_it_must_not():
 
 
 def test_rules_cases_and_runbook_name_only_metrics_that_exist():
-    for path in [*DEPLOY.glob("prometheus/*/*.yml"), ROOT / "docs" / "alerts.md"]:
+    for path in [*DEPLOY.glob("prometheus/*/*.yml"), ROOT / "docs" / "how-to" / "alerts.md"]:
         assert not unknown_metrics(path.read_text()), path
 
 
@@ -62,7 +62,7 @@ def test_each_alert_has_a_runbook_section_that_gives_its_severity_and_wait():
         for name, rule in ALERTS.items()
     ]
     for name, rule in ALERTS.items():
-        assert rule["annotations"]["runbook"] == f"docs/alerts.md#{name.lower()}"
+        assert rule["annotations"]["runbook"] == f"docs/how-to/alerts.md#{name.lower()}"
 
 
 def test_each_recording_rule_is_documented():

@@ -12,7 +12,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from fieldwatch.store.records import KINDS, RESTART_REASONS
+from fieldwatch.domain.records import KINDS, RESTART_REASONS
 from support.certificates import make_certificate
 from support.daemon import Metrics
 from support.programs import require

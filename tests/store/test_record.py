@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fieldwatch.store import changes as c
+from fieldwatch.domain import changes as c
+from fieldwatch.domain.records import Clocks
 from fieldwatch.store import compaction
 from fieldwatch.store import writer as writer_module
 from fieldwatch.store.applying import apply
@@ -18,7 +19,6 @@ from fieldwatch.store.files import StateFiles, StoreError
 from fieldwatch.store.library import Database
 from fieldwatch.store.migrations import migrations
 from fieldwatch.store.reading import read_evidence, read_failures, read_history, read_runs
-from fieldwatch.store.records import Clocks
 from fieldwatch.store.resuming import read_totals
 from fieldwatch.store.writer import Writer
 from support.waiting import wait_for
@@ -155,7 +155,7 @@ def test_a_refused_change_holds_up_no_other(writer):
 
 
 def test_the_buffer_is_bounded_and_drops_exposure_together_with_failures(writer, tmp_path, monkeypatch):
-    monkeypatch.setattr(writer_module, "MOST_WAITING", 20)
+    monkeypatch.setattr(writer_module, "MAX_WAITING", 20)
     with closing(sqlite3.connect(tmp_path / "db")) as intruder:
         intruder.execute("BEGIN IMMEDIATE")
         writer.submit_now(c.AgentSeen(time.time()))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fieldwatch.store.records import KINDS
+from fieldwatch.domain.records import KINDS
 
 from .processes import Processes
 from .programs import require

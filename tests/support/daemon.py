@@ -15,8 +15,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from fieldwatch.cli.main import cli
 from fieldwatch.cli.writes import ask
 from fieldwatch.config.loading import load_settings
-from fieldwatch.store.records import moment_of
-from fieldwatch.store.requests import GetStatus
+from fieldwatch.domain.records import parse_timestamp
+from fieldwatch.domain.requests import GetStatus
 
 from .waiting import wait_for
 
@@ -135,7 +135,7 @@ class Daemon:
             before = self.snapshot().agent.last_sample
             wait_for(lambda before=before: self.snapshot().agent.last_sample != before)
         # The backlog need never be empty: on a slow disk, the next sample comes first.
-        wait_for(lambda: moment_of(self.sql("SELECT last_seen FROM agent")[0][0]) > before)
+        wait_for(lambda: parse_timestamp(self.sql("SELECT last_seen FROM agent")[0][0]) > before)
 
     def failures(self, *service):
         return json.loads(self.run("failures", *service, "--json"))

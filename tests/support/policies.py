@@ -5,12 +5,12 @@ from collections import Counter
 import msgspec
 from msgspec.structs import replace
 
-from fieldwatch.agent.tuning import Moment, Tuner
+from fieldwatch.agent.service.tuning import Moment, Tuner
 from fieldwatch.config.durations import Duration
 from fieldwatch.config.settings import ServiceSettings
-from fieldwatch.store.advice import Run
+from fieldwatch.domain.advice import Run
+from fieldwatch.domain.timings import bucket_of, upper_edge
 from fieldwatch.store.resuming import Saved
-from fieldwatch.store.timings import bucket_of, upper_edge
 from fieldwatch.tracker.policy import Timings, advise
 
 HOUR, DAY = 3600.0, 86400.0

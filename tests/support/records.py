@@ -6,12 +6,12 @@ from contextlib import closing
 from click.testing import CliRunner
 
 from fieldwatch.cli.main import cli
+from fieldwatch.domain.changes import Enrolled, Exposed, FailureSeen, Released, RunStarted
+from fieldwatch.domain.fingerprints import fingerprint
+from fieldwatch.domain.records import Clocks
 from fieldwatch.store.applying import apply
-from fieldwatch.store.changes import Enrolled, Exposed, FailureSeen, Released, RunStarted
 from fieldwatch.store.connections import open_for_writing, transaction
 from fieldwatch.store.files import StateFiles
-from fieldwatch.store.fingerprints import fingerprint
-from fieldwatch.store.records import Clocks
 
 BEGAN = 1767225600.0  # 2026-01-01
 

@@ -1,9 +1,12 @@
 """Wait on conditions."""
 
+import random
 import socket
 import time
 
-_HANDED_OUT = set()
+# Below Linux's ephemeral ports, so that no client socket or `listen = ":0"` takes one first.
+_PORTS = range(20_000, 32_000)
+_RESERVATIONS = []
 
 
 def wait_for(condition, timeout=60.0, pause=0.02):
@@ -16,13 +19,18 @@ def wait_for(condition, timeout=60.0, pause=0.02):
 
 
 def free_port():
-    """Never the same one twice, since the first taker may not have bound it yet."""
+    """A port that no other test process gets: an abstract socket reserves it until this process ends."""
     while True:
-        with socket.create_server(("127.0.0.1", 0)) as holder:
-            port = holder.getsockname()[1]
-        if port not in _HANDED_OUT:
-            _HANDED_OUT.add(port)
-            return port
+        port = random.SystemRandom().choice(_PORTS)
+        reservation = socket.socket(socket.AF_UNIX)
+        try:
+            reservation.bind(f"\0fieldwatch-test-port-{port}")
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            reservation.close()
+            continue
+        _RESERVATIONS.append(reservation)
+        return port
 
 
 def accepts(port):

@@ -14,11 +14,11 @@ from ..history import Floats
 from .ranks import MEMORY
 
 _WINDOW_SHARE = 0.2  # of the budget for each window length; they overlap, so need not sum to one
-_FEWEST_FAILURES = 5
+_MIN_FAILURES = 5
 _PRESUMED_DISPERSION = 1.25  # until the record shows its own...
 _PRESUMED_WOBBLE = 0.5  # ...besides this relative deviation of the rate from one period to the next
 _PRESUMED_PERIODS = 3.0
-_MOST_FREEDOM = 16.0  # however long the record, its tail may be heavier than a negative binomial's
+_MAX_FREEDOM = 16.0  # however long the record, its tail may be heavier than a negative binomial's
 _SUDDEN_FACTOR = 100
 
 Indices = NDArray[np.intp]
@@ -51,7 +51,7 @@ def first_rise(
         sudden = seen >= _SUDDEN_FACTOR * (usual + 1) * reach
         allowed = _WINDOW_SHARE * false_alarms_per_period * (1 + sudden * MEMORY / (usual + 1) ** 2)
         # Scatter only weakens evidence, so it is measured only where even a Poisson process would alarm.
-        risen = np.flatnonzero((seen >= smallest_factor * usual * reach) & (seen >= _FEWEST_FAILURES))
+        risen = np.flatnonzero((seen >= smallest_factor * usual * reach) & (seen >= _MIN_FAILURES))
         risen = risen[_chance(seen[risen], usual[risen], reach[risen], 1.0) < allowed[risen]]
         if len(risen) == 0:
             continue
@@ -114,7 +114,7 @@ class _Totals:
         pairs = np.minimum(self._busy[last + 1] - self._busy[onset], window - 1)
         more = 2 / 3 * pairs * (risen > usual)  # overlapping pairs are not independent
         pooled = (freedom * usual + more * risen) / (freedom + more)
-        return pooled, np.minimum(freedom + more, _MOST_FREEDOM)
+        return pooled, np.minimum(freedom + more, _MAX_FREEDOM)
 
     def window_dispersion(self, start: Indices, onset: Indices, window: int) -> Floats:
         """Of sums as long as the window, which show the bursts that run on over several periods."""

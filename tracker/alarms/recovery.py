@@ -11,7 +11,7 @@ from ..ratios import Tally
 _EVIDENCE = 5.0  # nats for the baseline rate against a raised one
 _RAISED_FACTOR = 2.5  # the least that "raised" means, unless the alarm's own factor is less
 _QUIET_GAPS = 20.0  # mean gaps of the degraded service
-_MOST_DISPERSION = 3.0  # lets bursts lengthen the quiet that is asked for, but not without limit
+_MAX_DISPERSION = 3.0  # lets bursts lengthen the quiet that is asked for, but not without limit
 
 
 class Recovery(NamedTuple):
@@ -32,7 +32,7 @@ def recovery(
     raised = max(math.sqrt(factor), min(factor, _RAISED_FACTOR))
     gain_per_time, loss_per_failure = (raised - 1) * usual, math.log(raised)
     needed = _EVIDENCE * before.dispersion
-    patience = _QUIET_GAPS * min(before.dispersion, _MOST_DISPERSION)
+    patience = _QUIET_GAPS * min(before.dispersion, _MAX_DISPERSION)
     failures, exposure, evidence, quiet = after.failures, after.exposure, 0.0, 0.0
     until = first
 

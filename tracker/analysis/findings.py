@@ -18,7 +18,7 @@ from ..objective import ObjectiveVerdict, judge_objective
 from ..releases import Release, ReleaseVerdict, compare_releases
 from ..trend import Trend, TrendVerdict, laplace
 from .models import ModelResult, MusaResult, model_results, musa_result
-from .record import Progress, Questions, Record
+from .record import AnalysisOptions, Progress, Record
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class ReleaseResult:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Findings:
+class AnalysisResult:
     """Times are in `unit`, intervals are 90%, and what is unknown or unbounded is None."""
 
     failures: int
@@ -94,13 +94,15 @@ class Findings:
 @dataclass(frozen=True)
 class Analysis:
     record: Record
-    findings: Findings
+    findings: AnalysisResult
     ranking: list[Ranked]
     """The fitted curves and their u-plots, for drawing."""
 
 
-def analyze(record: Record, questions: Questions | None = None, progress: Progress | None = None) -> Analysis:
-    asked, history = questions or Questions(), record.history
+def analyze(
+    record: Record, questions: AnalysisOptions | None = None, progress: Progress | None = None
+) -> Analysis:
+    asked, history = questions or AnalysisOptions(), record.history
     tell: Progress = progress or (lambda _stage, _done, _total: None)
 
     tell("Estimating the present rate", 0, 1)
@@ -119,7 +121,7 @@ def analyze(record: Record, questions: Questions | None = None, progress: Progre
 
     objective = asked.objective_mttf
     musa = musa_result(history, asked.reduction, asked.compression, asked.smooth, objective)
-    findings = Findings(
+    findings = AnalysisResult(
         failures=history.failures + record.starts_at_failure,
         failures_fitted=history.failures,
         exposure=history.end,

@@ -43,7 +43,7 @@ class Record:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Questions:
+class AnalysisOptions:
     """Durations are in the record's unit."""
 
     objective_mttf: float | None = None

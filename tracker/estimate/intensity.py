@@ -25,7 +25,7 @@ _FRESH_GAPS = np.exp(_LEVEL_SPREAD * np.tan(np.pi * (np.arange(16) - 7.5) / 16))
 _SLOPE_SPREAD = 0.6  # normal deviation of a power law's exponent, or of log growth over half a regime
 _SLOPED_PRIOR = 0.2  # for each of the two kinds of slope
 _BLOCK_GROWTH = 0.2  # a block holds this share of the entries after it...
-_FEWEST_BLOCKS = 32  # ...up to this fraction of them all
+_MIN_BLOCKS = 32  # ...up to this fraction of them all
 _NEGLIGIBLE = 1e-9
 
 
@@ -78,7 +78,7 @@ def _spacing_evidence(counts: Floats, lengths: Floats, worths: Floats) -> Floats
 
 def _block_starts(entries: int) -> list[int]:
     """Single entries at the end and ever larger blocks before them: about 70 blocks for 100,000."""
-    largest, starts = max(1, entries // _FEWEST_BLOCKS), [entries]
+    largest, starts = max(1, entries // _MIN_BLOCKS), [entries]
     while starts[-1] > 0:
         size = min(1 + int(_BLOCK_GROWTH * (entries - starts[-1])), largest)
         starts.append(max(0, starts[-1] - size))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..history import Floats
-from .sample import Sample, Spells, Tally
+from .sample import Intervals, Sample, Tally
 
 Labels = NDArray[np.intp]
 
@@ -25,7 +25,7 @@ def condense(sample: Sample, by_gap: bool) -> Tally:
     return _merged_gaps(whole, sample.half_tick) if by_gap else _merged_times(whole)
 
 
-def _blocks(spells: Spells, log_step: float) -> Labels:
+def _blocks(spells: Intervals, log_step: float) -> Labels:
     """Runs of spells that are close in time and in number, the closer the nearer either end."""
     size = len(spells.start)
     position, stop = np.arange(size), spells.start + spells.length
@@ -58,7 +58,7 @@ def _either_side(labels: Labels, values: Floats) -> Floats:
 def _paired(labels: Labels, whole: Tally, start: Floats, length: Floats) -> Tally:
     seen, later = (np.tile(_mean(labels, values), 2) for values in (whole.spells.seen, whole.spells.later))
     copies, failures = (np.tile(_total(labels, values) / 2, 2) for values in (whole.copies, whole.failures))
-    return Tally(Spells(seen, later, start, length, whole.spells.shortest), copies, failures)
+    return Tally(Intervals(seen, later, start, length, whole.spells.shortest), copies, failures)
 
 
 def _merged_times(whole: Tally) -> Tally:
@@ -79,7 +79,7 @@ def _merged_periods(whole: Tally) -> Tally:
     spells = whole.spells
     labels = _blocks(spells, _LOG_STEP / 16)
     first = np.flatnonzero(np.diff(labels, prepend=-1))
-    merged = Spells(
+    merged = Intervals(
         spells.seen[first], spells.later[first], spells.start[first], _total(labels, spells.length)
     )
     return Tally(merged, np.ones(len(first)), _total(labels, whole.failures))

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..history import Floats
-from .sample import Sample, Spells, Tally
+from .sample import Intervals, Sample, Tally
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Model(ABC):
         """At scale 1: the sum of log intensities over the failures, and the log of the expected count."""
 
     @abstractmethod
-    def along(self, spells: Spells, at: Candidates) -> tuple[Floats, Floats]:
+    def along(self, spells: Intervals, at: Candidates) -> tuple[Floats, Floats]:
         """The log intensity at the end of each spell, and the intensity integrated over it."""
 
     @abstractmethod

@@ -22,7 +22,7 @@ from .search import bisect
 BAND_LEVELS = (0.5, 0.75, 0.9, 0.95)
 _LONGEST_SMOOTHER = 40
 # Past this multiple of the failures seen, (42) cannot be told from its limit in double precision.
-_MOST_REMAINING = 1e5
+_MAX_REMAINING = 1e5
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ def _expected_moment(total: Floats, seen: int) -> Floats:
 
 def _total_failures(moment: float, seen: int) -> float | None:
     """The root of (40), but never fewer than the failures seen; None where it has none."""
-    fewest, most = np.zeros(1), np.log1p([seen * _MOST_REMAINING])
+    fewest, most = np.zeros(1), np.log1p([seen * _MAX_REMAINING])
     if _expected_moment(seen + np.expm1(most), seen).item() >= moment:
         return None
     root = bisect(lambda at: _expected_moment(seen + np.expm1(at), seen) > moment, fewest, most, 50)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..history import Floats
 from .contract import Candidates, Model
-from .sample import Sample, Spells, Tally
+from .sample import Intervals, Sample, Tally
 
 
 class GapModel(Model):
@@ -17,11 +17,11 @@ class GapModel(Model):
     needs_times = True
 
     @abstractmethod
-    def hazard(self, spells: Spells, shape: Floats) -> Floats:
+    def hazard(self, spells: Intervals, shape: Floats) -> Floats:
         """The intensity at the end of each spell, at scale 1."""
 
     @abstractmethod
-    def spent(self, spells: Spells, shape: Floats) -> Floats:
+    def spent(self, spells: Intervals, shape: Floats) -> Floats:
         """Its integral over each spell."""
 
     @abstractmethod
@@ -33,7 +33,7 @@ class GapModel(Model):
         log_hazards = np.log(self.hazard(tally.spells, shape)[..., hit]) * tally.failures[hit]
         return log_hazards.sum(axis=-1), np.log((self.spent(tally.spells, shape) * tally.copies).sum(axis=-1))
 
-    def along(self, spells: Spells, at: Candidates) -> tuple[Floats, Floats]:
+    def along(self, spells: Intervals, at: Candidates) -> tuple[Floats, Floats]:
         return at.log_scale + np.log(self.hazard(spells, at.shape)), at.scale * self.spent(spells, at.shape)
 
     def intensity(self, time: Floats, at: Candidates) -> Floats:
@@ -50,9 +50,9 @@ class GapModel(Model):
         return np.where(ahead > 0, self.outlook(ahead, at)[1], 0.0)
 
 
-def _running_at(time: Floats, sample: Sample) -> Spells:
+def _running_at(time: Floats, sample: Sample) -> Intervals:
     """The spell in progress at each time. At the time of a failure, its fault is already gone."""
     until = np.minimum(time, 1.0)
     index = np.searchsorted(sample.times, until, side="right")
     seen, start = index.astype(np.float64), sample.spells.start[index]
-    return Spells(seen, sample.failures - seen, start, until - start)
+    return Intervals(seen, sample.failures - seen, start, until - start)

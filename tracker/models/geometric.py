@@ -5,7 +5,7 @@ import numpy as np
 from ..history import Floats
 from .contract import Axis, Candidates
 from .gap_model import GapModel
-from .sample import Spells
+from .sample import Intervals
 
 
 class Geometric(GapModel):
@@ -13,10 +13,10 @@ class Geometric(GapModel):
     axes = (Axis(-30.0, 4.0, tuple(range(-16, 2))),)
     limits = ("constant",)
 
-    def hazard(self, spells: Spells, shape: Floats) -> Floats:
+    def hazard(self, spells: Intervals, shape: Floats) -> Floats:
         return np.exp(-np.exp(shape[0]) * spells.seen)
 
-    def spent(self, spells: Spells, shape: Floats) -> Floats:
+    def spent(self, spells: Intervals, shape: Floats) -> Floats:
         return self.hazard(spells, shape) * spells.length
 
     def outlook(self, ahead: Floats, at: Candidates) -> tuple[Floats, Floats]:

@@ -13,8 +13,8 @@ from .contract import Candidates
 from .uniformity import departures, p_value
 
 SIGNIFICANCE = 0.05
-_LEAST_EXPECTED = 5.0
-_FEWEST_FAILURES = 5
+_MIN_EXPECTED = 5.0
+_MIN_FAILURES = 5
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class GoodnessOfFit:
 
 def goodness_of_fit(curve: Candidates) -> GoodnessOfFit | None:
     """None where the history is too short to test."""
-    if curve.sample.failures < _FEWEST_FAILURES:
+    if curve.sample.failures < _MIN_FAILURES:
         return None
     with np.errstate(all="ignore"):
         expected = curve.model.along(curve.sample.spells, curve)[1].ravel()
@@ -75,7 +75,7 @@ def _pools(expected: Floats) -> list[int]:
     firsts, pooled = [0], 0.0
     for index, due in enumerate(expected.tolist()):
         pooled += due
-        if pooled >= _LEAST_EXPECTED - 1e-9:  # Rounding must not decide a pool that expects exactly enough.
+        if pooled >= _MIN_EXPECTED - 1e-9:  # Rounding must not decide a pool that expects exactly enough.
             firsts.append(index + 1)
             pooled = 0.0
     return firsts[:-1]

@@ -5,7 +5,7 @@ import numpy as np
 from ..history import Floats
 from .contract import LOG_FROM_ZERO, LOG_RATE, Candidates, from_zero
 from .gap_model import GapModel
-from .sample import Spells
+from .sample import Intervals
 
 
 class Littlewood(GapModel):
@@ -13,10 +13,10 @@ class Littlewood(GapModel):
     axes = (LOG_FROM_ZERO, LOG_RATE)
     limits = ("musa-okumoto", "musa-1975")
 
-    def hazard(self, spells: Spells, shape: Floats) -> Floats:
+    def hazard(self, spells: Intervals, shape: Floats) -> Floats:
         return _faults(spells, shape) / (np.exp(-shape[1]) + spells.start + spells.length)
 
-    def spent(self, spells: Spells, shape: Floats) -> Floats:
+    def spent(self, spells: Intervals, shape: Floats) -> Floats:
         return _faults(spells, shape) * np.log1p(spells.length / (np.exp(-shape[1]) + spells.start))
 
     def outlook(self, ahead: Floats, at: Candidates) -> tuple[Floats, Floats]:
@@ -32,5 +32,5 @@ class Littlewood(GapModel):
         return {"total_faults": total, "alpha": at.scale, "beta": at.unit * np.exp(-at.shape[1])}
 
 
-def _faults(spells: Spells, shape: Floats) -> Floats:
+def _faults(spells: Intervals, shape: Floats) -> Floats:
     return np.maximum(spells.later + from_zero(shape[0]), 0.0)

@@ -11,7 +11,7 @@ import numpy as np
 from ..history import Floats
 from .contract import LOG_FROM_ZERO, Candidates, from_zero
 from .gap_model import GapModel
-from .sample import Spells
+from .sample import Intervals
 
 # A long quiet tail makes every gap a minute share of the history.
 _AXIS = replace(LOG_FROM_ZERO, high=80.0, starts=(*LOG_FROM_ZERO.starts, 24, 30))
@@ -22,11 +22,11 @@ class LittlewoodVerrall(GapModel):
     axes = (_AXIS, _AXIS)
     limits = ("constant",)
 
-    def hazard(self, spells: Spells, shape: Floats) -> Floats:
+    def hazard(self, spells: Intervals, shape: Floats) -> Floats:
         waited = np.maximum(spells.length, spells.shortest)  # A zero gap would make the likelihood unbounded.
         return 1 / (1 + from_zero(shape[0]) * spells.seen + from_zero(shape[1]) * waited)
 
-    def spent(self, spells: Spells, shape: Floats) -> Floats:
+    def spent(self, spells: Intervals, shape: Floats) -> Floats:
         plain, fading = spells.length / (1 + from_zero(shape[0]) * spells.seen), from_zero(shape[1])
         return np.where(fading > 0, np.log1p(fading * plain) / fading, plain)
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..history import Floats
 from .contract import LOG_FROM_ZERO, Candidates, from_zero
 from .gap_model import GapModel
-from .sample import Spells
+from .sample import Intervals
 
 
 class Musa1975(GapModel):
@@ -13,10 +13,10 @@ class Musa1975(GapModel):
     axes = (LOG_FROM_ZERO,)
     limits = ("constant",)
 
-    def hazard(self, spells: Spells, shape: Floats) -> Floats:
+    def hazard(self, spells: Intervals, shape: Floats) -> Floats:
         return np.maximum(spells.later + from_zero(shape[0]), 0.0)
 
-    def spent(self, spells: Spells, shape: Floats) -> Floats:
+    def spent(self, spells: Intervals, shape: Floats) -> Floats:
         return self.hazard(spells, shape) * spells.length
 
     def outlook(self, ahead: Floats, at: Candidates) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from scipy.special import exprel
 
 from ..history import Floats
 from .contract import Candidates, Model
-from .sample import Spells, Tally
+from .sample import Intervals, Tally
 
 _END = np.ones(1)
 
@@ -29,7 +29,7 @@ class PoissonModel(Model):
         terms = self._log_between(start, length, shape) if counted else self.log_rate(start + length, shape)
         return (terms * tally.failures[hit]).sum(axis=-1), self.log_mean(_END, shape)[..., 0]
 
-    def along(self, spells: Spells, at: Candidates) -> tuple[Floats, Floats]:
+    def along(self, spells: Intervals, at: Candidates) -> tuple[Floats, Floats]:
         log_rate = self.log_rate(spells.start + spells.length, at.shape)
         log_spent = self._log_between(spells.start, spells.length, at.shape)
         return at.log_scale + log_rate, np.exp(at.log_scale + log_spent)

@@ -13,15 +13,15 @@ from scipy.special import gammaln, pdtrc, xlogy
 from ..history import Floats, History
 from .contract import Candidates
 from .fitter import Fitter, Solution
-from .sample import Sample, Spells
+from .sample import Intervals, Sample
 from .u_plot import UPlot, u_plot
 
 REFITS = 24
 # A long history is refitted less often: its fits barely move, and each costs a pass over the data.
-_MOST_TERMS, _FEWEST_REFITS = 500_000, 3
-_MOST_TAIL_PIECES = 4
-_FEWEST_TO_LEARN_FROM = 5
-_FEWEST_FORECASTS = 5
+_MAX_TERMS, _MIN_REFITS = 500_000, 3
+_MAX_TAIL_PIECES = 4
+_MIN_TO_LEARN_FROM = 5
+_MIN_FORECASTS = 5
 # Each forecast gives this weight to the constant rate. Otherwise one "no faults are left" followed by a
 # failure would score minus infinity, whatever else the model got right.
 _HEDGE = 0.01
@@ -104,12 +104,12 @@ def _refit_points(history: History, refits: int) -> list[int]:
     if refits < 1:
         raise ValueError(f"refits must be at least 1, not {refits}")
     size = len(history.times)
-    refits = min(refits, max(_MOST_TERMS // max(size, 1), _FEWEST_REFITS))
+    refits = min(refits, max(_MAX_TERMS // max(size, 1), _MIN_REFITS))
     news = history.gaps > 0 if history.counts is None else history.counts > 0
-    learnt = int(np.searchsorted(np.cumsum(news), _FEWEST_TO_LEARN_FROM)) + 1
+    learnt = int(np.searchsorted(np.cumsum(news), _MIN_TO_LEARN_FROM)) + 1
     # Fits to the first fifth are mostly noise, and say little about which model to trust now.
     first = max(learnt, size // 5)
-    if size - first < _FEWEST_FORECASTS:
+    if size - first < _MIN_FORECASTS:
         return []
     if size - first <= refits:
         origins = list(range(first, size))
@@ -133,7 +133,7 @@ def _tail_stops(history: History) -> list[float]:
     """
     last = float(history.times[-1])
     doublings = math.ceil(math.log2(history.end) - math.log2(last) - 1e-9)
-    stops = np.geomspace(last, history.end, min(max(doublings, 1), _MOST_TAIL_PIECES) + 1)
+    stops = np.geomspace(last, history.end, min(max(doublings, 1), _MAX_TAIL_PIECES) + 1)
     return stops[1:].tolist()
 
 
@@ -148,7 +148,7 @@ def _forecast(curve: Candidates, whole: Sample, first: int, stop: int) -> Floats
     seen, failures = spells.seen[first:stop], whole.tally.failures[first:stop]
     with np.errstate(all="ignore"):
         start, length = spells.start[first:stop] * stretch, spells.length[first:stop] * stretch
-        ahead = Spells(seen, curve.sample.failures - seen, start, length, curve.sample.half_tick)
+        ahead = Intervals(seen, curve.sample.failures - seen, start, length, curve.sample.half_tick)
         log_rate, expected = (row.ravel() for row in curve.model.along(ahead, curve))
         if whole.counted:
             score = xlogy(failures, expected) - expected - gammaln(failures + 1)

@@ -11,7 +11,7 @@ from ..history import Floats, History
 
 
 @dataclass(frozen=True, eq=False)
-class Spells:
+class Intervals:
     """Stretches of running time, each begun by a failure or by the start of the history."""
 
     seen: Floats
@@ -28,7 +28,7 @@ class Spells:
 class Tally:
     """The terms of a likelihood: spells, how many each stands for, and the failures they end in."""
 
-    spells: Spells
+    spells: Intervals
     copies: Floats
     failures: Floats
 
@@ -64,14 +64,14 @@ class Sample:
         return float(self.spells.start[first]), float(self.times[last])
 
     @cached_property
-    def spells(self) -> Spells:
+    def spells(self) -> Intervals:
         """Each gap and then the quiet tail; or each period."""
         counts = self.history.counts
         if counts is None:
             seen, edges = np.arange(self.failures + 1.0), np.concatenate([[0.0], self.times, [1.0]])
         else:
             seen, edges = np.cumsum(counts) - counts, np.concatenate([[0.0], self.times])
-        return Spells(seen, self.failures - seen, edges[:-1], np.diff(edges), self.half_tick)
+        return Intervals(seen, self.failures - seen, edges[:-1], np.diff(edges), self.half_tick)
 
     @cached_property
     def tally(self) -> Tally:

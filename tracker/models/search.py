@@ -21,7 +21,7 @@ Objective = Callable[[Floats], Floats]
 """From points, one a row, to their values; minus infinity where there is none."""
 
 _STARTS = 3
-_MOST_STEPS = 200
+_MAX_STEPS = 200
 _NEGLIGIBLE = 1e-9
 _NOISE = 1e-7
 _SCAN = 64
@@ -79,7 +79,7 @@ def _starts(objective: Objective, axes: Sequence[Axis]) -> Floats:
 def _climb(objective: Objective, point: Floats, low: Floats, high: Floats) -> Peak:
     stencil = _DELTA * _lattice(*[(-1.0, 0.0, 1.0)] * len(point))
     value = -np.inf
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         nearby = objective(point + stencil)
         value = float(nearby[len(nearby) // 2])
         if not np.isfinite(nearby).all():

@@ -1,4 +1,4 @@
-"""Fit the restart policy to a service's record. docs/policy.md explains the method."""
+"""Fit the restart policy to a service's record. docs/explanation/policy.md explains the method."""
 
 from .advising import advise
 from .checkpoint import advise_checkpoints

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from ...store.advice import Advice, Advised, Recommendation, Run
-from ...store.refits import PolicyTask
+from ...domain.advice import Advice, Advised, Recommendation, Run
+from ...domain.refits import PolicyTask
 from .backoff import advise_backoff
-from .cures import judge_restarts
 from .hangs import Timings, advise_hang_timeout
 from .outages import find_outages, restart_costs
 from .preventive import advise_preventive_restart
+from .restart_success import judge_restarts
 
 
 def advise(runs: Sequence[Run], timings: Timings, task: PolicyTask) -> Advice:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.durations import format_duration
-from ...store.advice import Recommendation, Run
-from ...store.refits import PolicyTask
-from .outages import DAY, LEAST_RESTART, Outage, counted, exposure_of
+from ...domain.advice import Recommendation, Run
+from ...domain.refits import PolicyTask
+from .outages import DAY, MIN_RESTART, Outage, counted, exposure_of
 
 Backoff = tuple[float, float]
 """The first wait and the longest."""
@@ -104,9 +104,7 @@ class _Replay:
     def cost(self, backoff: Backoff) -> NDArray[np.float64]:
         """What the backoff adds to each outage."""
         lengths, restarts = self.outcome(backoff)
-        return (
-            lengths - self.ends.mean(axis=1) + restarts * _ATTEMPT_WEIGHT * max(LEAST_RESTART, self._attempt)
-        )
+        return lengths - self.ends.mean(axis=1) + restarts * _ATTEMPT_WEIGHT * max(MIN_RESTART, self._attempt)
 
 
 def _rest_needed(outages: Sequence[Outage]) -> float:

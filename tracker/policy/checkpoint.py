@@ -5,8 +5,8 @@ import math
 from scipy.special import lambertw
 
 from ...config.durations import format_duration
-from ...store.advice import Recommendation
-from ...store.assessments import RateEstimate
+from ...domain.advice import Recommendation
+from ...domain.assessments import RateEstimate
 from .outages import counted
 
 _ENOUGH = 3

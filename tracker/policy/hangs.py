@@ -8,17 +8,17 @@ import numpy as np
 from scipy.special import betainc
 
 from ...config.durations import format_duration
-from ...store.advice import Recommendation, Run
-from ...store.refits import PolicyTask, ProbeTask
+from ...domain.advice import Recommendation, Run
+from ...domain.refits import PolicyTask, ProbeTask
 from .outages import DAY, Costs, counted, exposure_of
 from .pauses import Pauses
 
 # Shares of `false_kill_every`. Of a year, a week and a day: weekly and nightly jobs must have had their turn.
 _FIRST_WATCH, _RELEASE_WATCH = 7 / 365, 1 / 365
-_FEWEST_TIMINGS = 200
+_MIN_TIMINGS = 200
 _MARGIN = 2.0
 _LOST_BEATS = 2
-_MOST_UNCONFIRMED = 24
+_MAX_UNCONFIRMED = 24
 _SURGE = 0.02
 _NEAR, _TELLING = 0.8, 4
 _WORTH_A_CHANGE = 0.85
@@ -71,10 +71,10 @@ def advise_hang_timeout(
         return advice(in_force, f"{longest}, which the configured timeout would have cut short", 0.0)
 
     for sample, share, whose in ((pauses, _FIRST_WATCH, ""), (latest, _RELEASE_WATCH, " of this release")):
-        if sample.count < _FEWEST_TIMINGS or sample.span < share * task.false_kill_every:
+        if sample.count < _MIN_TIMINGS or sample.span < share * task.false_kill_every:
             evidence = (
                 f"{counted(sample.count, noun)}{whose} over {format_duration(sample.span)}; it needs"
-                f" {_FEWEST_TIMINGS} over {format_duration(share * task.false_kill_every)}"
+                f" {_MIN_TIMINGS} over {format_duration(share * task.false_kill_every)}"
             )
             return Recommendation(None, evidence, False, None, pauses.count)
 
@@ -130,11 +130,11 @@ def _in_doubt(hangs: Sequence[_Hang], exposure: float, least_wait: float) -> boo
     def still_waiting(kills: int) -> bool:
         return exposure - last < max(least_wait, 3 * (last - times[-1 - kills]) / kills)
 
-    if streak >= min(_MOST_UNCONFIRMED, 2 * len(confirmed) + 1) and still_waiting(streak):
+    if streak >= min(_MAX_UNCONFIRMED, 2 * len(confirmed) + 1) and still_waiting(streak):
         return True
     return any(
         betainc(kills, len(hangs) - kills + 1, 1 - times[-1 - kills] / last) < _SURGE and still_waiting(kills)
-        for kills in range(1, min(streak, _MOST_UNCONFIRMED) + 1)
+        for kills in range(1, min(streak, _MAX_UNCONFIRMED) + 1)
     )
 
 

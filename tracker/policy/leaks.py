@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
 
-from ...store.advice import Headroom, Run
+from ...domain.advice import Headroom, Run
 from .outages import age_of, failed
 
 _COMPARED = 20
-_LEAST_GROWTH = 1.2
+_MIN_GROWTH = 1.2
 # A run that is at the ceiling and lives on may just have filled a cache.
-_LEAST_PROGRESS, _MOST_PROGRESS = 0.25, 0.95
+_MIN_PROGRESS, _MAX_PROGRESS = 0.25, 0.95
 _MIDWAY = 2 / 3
 _ALIKE, _SAME_MEMORY = 1.5, 1.1
 _SAFE_GROWTH = 0.85
@@ -26,12 +26,12 @@ class Leak(NamedTuple):
     one_ceiling: bool
     """They all died at the same memory. Chance kills of a growing process would not."""
 
-    def fatal_age(self, run: Run, most_progress: float = _MOST_PROGRESS) -> float | None:
+    def fatal_age(self, run: Run, most_progress: float = _MAX_PROGRESS) -> float | None:
         """When a run that did not fail would have reached the ceiling, if it was clearly on its way."""
         if failed(run) or not run.memory_start or not run.memory_end or run.memory_start >= self.ceiling:
             return None
         progress = (run.memory_end - run.memory_start) / (self.ceiling - run.memory_start)
-        if not _LEAST_PROGRESS <= progress <= most_progress:
+        if not _MIN_PROGRESS <= progress <= most_progress:
             return None
         age = run.entered_at_age + run.lifetime / progress
         return age if age <= _ALIKE * self.oldest else None
@@ -55,7 +55,7 @@ def find_leak(runs: Sequence[Run]) -> Leak | None:
         (run.memory_end, (run.memory_end - run.memory_start) / run.lifetime, age_of(run))
         for run in runs
         if run.outcome == "oom" and run.lifetime and run.memory_start and run.memory_end
-        if run.memory_end > _LEAST_GROWTH * run.memory_start
+        if run.memory_end > _MIN_GROWTH * run.memory_start
     ][-_COMPARED:]
     if len(deaths) < 2:
         return None
@@ -68,6 +68,6 @@ def headroom_past(age: float, runs: Sequence[Run], leak: Leak) -> Headroom | Non
     """Well short of the least memory at which a run that old has failed, of any cause."""
     start = median(run.memory_start for run in runs if run.memory_start)
     fatal = min([leak.ceiling, *(run.memory_end or 0 for run in runs if failed(run) and age_of(run) > age)])
-    if fatal <= _LEAST_GROWTH * start:
+    if fatal <= _MIN_GROWTH * start:
         return None
     return Headroom(round(start), round(start + _SAFE_GROWTH * (fatal - start)))

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from statistics import median
 from typing import NamedTuple
 
-from ...store.advice import Run
+from ...domain.advice import Run
 from .leaks import Leak
 from .outages import age_of, failed
 
-_FEWEST_TO_OUTLIVE = 3
+_MIN_TO_OUTLIVE = 3
 OUTLIVED = 2.0
 """A run that gets this many times older than any that failed shows that the service has changed."""
 _FAR_OLDER = 1.3
@@ -34,7 +34,7 @@ def since_last_change(runs: list[Run]) -> list[Run]:
     start, deaths, streak = 0, list[float](), 0
     oldest = 0.0
     for index, (run, age) in enumerate(zip(runs, ages, strict=True)):
-        if len(deaths) >= _FEWEST_TO_OUTLIVE and age > OUTLIVED * oldest:
+        if len(deaths) >= _MIN_TO_OUTLIVE and age > OUTLIVED * oldest:
             start, deaths, streak, oldest = index, [], 0, 0.0
         streak = streak + 1 if failed(run) else 0
         if not streak:

@@ -6,11 +6,11 @@ from itertools import pairwise
 from statistics import fmean
 from typing import NamedTuple
 
-from ...store.advice import Run
-from ...store.records import KINDS
+from ...domain.advice import Run
+from ...domain.records import KINDS
 
 DAY = 86400.0
-LEAST_RESTART = 1.0
+MIN_RESTART = 1.0
 """What any start is taken to cost, in seconds: even an instant one drops connections and empties caches."""
 _FAILURES = frozenset((*KINDS, "failure"))
 _PLANNED = frozenset(("preventive", "operator", "reload", "shutdown"))
@@ -89,15 +89,15 @@ def restart_costs(runs: Sequence[Run], outages: Sequence[Outage], failure_cost: 
     starts = [
         (before.outcome in _PLANNED, run.startup)
         for before, run in pairwise(runs)
-        if run.startup is not None and run.entered_at_age <= run.startup + LEAST_RESTART
+        if run.startup is not None and run.entered_at_age <= run.startup + MIN_RESTART
     ]
     clean = [seconds for planned, seconds in starts if planned] or [seconds for _, seconds in starts]
     stops = [run.stopping for run in runs if run.outcome in _PLANNED]
     launch_delays = [run.waited or 0.0 for before, run in pairwise(runs) if before.outcome == "preventive"]
     return Costs(
         _usual([outage.cause.silence for outage, _ in ended]),
-        max(LEAST_RESTART, _usual(recoveries)) + failure_cost,
-        max(LEAST_RESTART, _usual(stops) + _usual(launch_delays) + _usual(clean)),
+        max(MIN_RESTART, _usual(recoveries)) + failure_cost,
+        max(MIN_RESTART, _usual(stops) + _usual(launch_delays) + _usual(clean)),
     )
 
 

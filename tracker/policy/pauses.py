@@ -5,14 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...store.timings import upper_edge
+from ...domain.timings import upper_edge
 
 _WIDTH = upper_edge(1)
 # How many of the longest to fit, and how many times the period to allow for. A few see a rare kind of pause,
 # and their standard error is caution enough. Many give a steady slope, which needs a margin of its own.
 _TAILS = {5: 1, 100: 10}
 _HEAVIEST = 5.0
-_FEWEST_NEAR_LIMIT = 10
+_MIN_NEAR_LIMIT = 10
 _PAST_A_HUMP, _STEEPEST = 4.0, 8.0
 
 
@@ -54,7 +54,7 @@ class Pauses:
         None where few come near it.
         """
         far, near = self.between(limit / 4, limit / 2), self.between(limit / 2, limit)
-        if near < _FEWEST_NEAR_LIMIT:
+        if near < _MIN_NEAR_LIMIT:
             return None
         near -= math.sqrt(near)
         if far < 2 * near:  # no tail but a hump, which is taken to end soon

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.special import betainc
 
 from ...config.durations import format_duration
-from ...store.advice import Recommendation, Run
-from ...store.refits import PolicyTask
+from ...domain.advice import Recommendation, Run
+from ...domain.refits import PolicyTask
+from .ageing import Wear, fit_wear
 from .leaks import Leak, find_leak, headroom_past
 from .lifetimes import OUTLIVED, lives_of, past_their_start, since_last_change, since_longer_lives
 from .outages import DAY, Costs, Outage, age_of, counted, exposure_of, failed, restart_costs
 from .replacement import downtime_rate_unaided, downtime_rates
-from .wear import Wear, fit_wear
 
 # It takes more to begin than to go on, so that the advice does not flap.
 _FAILURES_TO_BEGIN, _FAILURES_TO_GO_ON = 5, 3

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .ageing import Array, Wear
 from .outages import Costs
-from .wear import Array, Wear
 
 _WEEK = 7 * 86400.0
 _PHASES = (np.arange(61) + 0.5) / 61 * _WEEK

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from ....store.fingerprints import exact_fingerprint
-from ....store.records import Kind
-from ...findings import Finding, finding_of_exit
+from ....domain.fingerprints import exact_fingerprint
+from ....domain.records import Kind
+from ...recording.events import FailureEvent, finding_of_exit
 from ...system.children import Exit
 from ...system.signals import signal_name
 from .records import Record
@@ -31,7 +31,7 @@ def exit_of(record: Record | None) -> Exit | None:
 
 def finding_of(
     result: str, death: Record | None, *, starting: bool, lasted: float | None, out_of_memory: bool
-) -> Finding:
+) -> FailureEvent:
     """`result` is systemd's verdict, `death` its record of the process that ended."""
     exit = exit_of(death)
     killed = exit is not None and exit.signal == "SIGKILL"
@@ -50,5 +50,5 @@ def finding_of(
     return replace(finding_of_exit(exit), channel="journal")
 
 
-def _finding(kind: Kind, message: str, exit: Exit | None) -> Finding:
-    return Finding(kind, "journal", message, exact_fingerprint(message), exit=exit)
+def _finding(kind: Kind, message: str, exit: Exit | None) -> FailureEvent:
+    return FailureEvent(kind, "journal", message, exact_fingerprint(message), exit=exit)

@@ -4,15 +4,15 @@ import time
 
 import msgspec
 
-from ....store.changes import Bookmarked, Counted
-from ....store.records import Outcome
-from ...findings import Finding
+from ....domain.changes import Bookmarked, Counted
+from ....domain.records import Outcome
 from ...host import Host, Timer
+from ...recording.events import FailureEvent
 from ..base import Driver, Listener
 from .jobs import Jobs
 from .link import Link
 from .records import Message, Position, Record
-from .story import Began, Ended, Event, Idle, Story
+from .state_tracker import Began, Ended, Event, Idle, UnitStateTracker
 from .units import UnitState, cpu_seconds, fault_in_name, full_name
 from .usage import Usage
 
@@ -290,7 +290,7 @@ class Unit(Driver):
         if self._usage.measure() and pause < self.host.sample_interval:
             self._looker.set(pause)
 
-    def _is_expected(self, finding: Finding | None) -> bool:
+    def _is_expected(self, finding: FailureEvent | None) -> bool:
         exit = finding.exit if finding and finding.kind == "crash" else None
         return exit is not None and bool({exit.code, exit.signal} & set(self.service.settings.expected_exits))
 
@@ -318,8 +318,8 @@ class Unit(Driver):
         )
 
 
-def _saved_story(bookmark: str | None) -> Story:
+def _saved_story(bookmark: str | None) -> UnitStateTracker:
     try:
-        return msgspec.json.decode(bookmark or "{}", type=Story)
+        return msgspec.json.decode(bookmark or "{}", type=UnitStateTracker)
     except msgspec.DecodeError:
-        return Story()
+        return UnitStateTracker()

@@ -9,12 +9,12 @@ from ...host import Host
 from .journal import journal_end, read_journal
 from .programs import Unavailable, output_of
 from .records import Position, Record
-from .story import Story
+from .state_tracker import UnitStateTracker
 from .units import PROPERTIES, UnitState, parse_properties, show_command
 
 log = logging.getLogger(__name__)
 
-_LEAST_PAUSE = 0.1
+_MIN_PAUSE = 0.1
 _FIRST_RETRY, _SLOWEST_RETRY = 0.5, 30.0
 _IN_A_STALL = 0.5
 _JOURNAL_REMEDY = "the daemon must be root or in the group systemd-journal, and journald must keep records"
@@ -22,7 +22,7 @@ _JOURNAL_REMEDY = "the daemon must be root or in the group systemd-journal, and 
 
 class Subscriber(Protocol):
     unit: str
-    story: Story
+    story: UnitStateTracker
 
     def read(self, record: Record, *, stalled: bool) -> None: ...
 
@@ -83,7 +83,7 @@ class Link:
             try:
                 await self._read_states(curious)
                 self.state_problem, retry = None, _FIRST_RETRY
-                await asyncio.sleep(_LEAST_PAUSE)
+                await asyncio.sleep(_MIN_PAUSE)
             except Exception as error:
                 self.state_problem = _explain(error, "cannot ask systemd", self.state_problem)
                 await asyncio.sleep(retry)

@@ -8,7 +8,7 @@ from ...system.commands import run_command
 
 # Beyond the 25 s after which systemctl itself gives up on systemd.
 _PATIENCE = 30.0
-_MOST_OUTPUT = 2**22
+_MAX_OUTPUT = 2**22
 
 
 class Unavailable(Exception):
@@ -24,7 +24,7 @@ def environment() -> dict[str, str]:
 async def output_of(children: Children, *command: str) -> bytes:
     try:
         async with asyncio.timeout(_PATIENCE):
-            finished = await run_command(children, command, keep=_MOST_OUTPUT, env=environment())
+            finished = await run_command(children, command, keep=_MAX_OUTPUT, env=environment())
     except TimeoutError:
         raise Unavailable(f"{command[0]} did not answer within {_PATIENCE:.0f} s") from None
     except OSError as error:

@@ -9,7 +9,7 @@ from ...system.procfs import read_file, read_process
 from .units import UnitState
 
 _CGROUP_ROOTS = ("/sys/fs/cgroup", "/sys/fs/cgroup/unified")
-_MOST_BYTES = 2**20
+_MAX_BYTES = 2**20
 _LONGEST_ANSWER = 2.0
 
 
@@ -82,7 +82,7 @@ class Usage:
         pids: list[int] = []
         for folder, _, _ in os.walk(self._folder):
             with suppress(OSError):
-                pids += map(int, read_file(f"{folder}/cgroup.procs", _MOST_BYTES).split())
+                pids += map(int, read_file(f"{folder}/cgroup.procs", _MAX_BYTES).split())
         return pids
 
 

@@ -1,6 +1,6 @@
 """An analysis as one HTML page."""
 
-from ....exporters.report import Table
+from ....report import Table
 from .facts import Background
 from .page import report_option, write_report
 

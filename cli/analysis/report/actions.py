@@ -1,12 +1,12 @@
 """What a report's reader should do, the most pressing first."""
 
-from ..figures import rough
-from .facts import Facts, cause_name, release_name
+from ....domain.formatting import rough
+from .facts import ReportContext, cause_name, release_name
 
 _LEADING_SHARE = 0.2
 
 
-def actions(facts: Facts) -> list[str]:
+def actions(facts: ReportContext) -> list[str]:
     pressing = [*_about_the_change(facts), *_about_the_objective(facts)]
     if not pressing and facts.direction == "unknown":
         pressing.append("Keep watching: the estimate narrows as the record grows.")
@@ -18,7 +18,7 @@ def actions(facts: Facts) -> list[str]:
     return steps
 
 
-def _about_the_change(facts: Facts) -> list[str]:
+def _about_the_change(facts: ReportContext) -> list[str]:
     if facts.release and facts.release.verdict == "worse":
         name = release_name(facts.release.name)
         return [f"Fix or roll back release {name}, unless its load or surroundings changed at the same time."]
@@ -29,7 +29,7 @@ def _about_the_change(facts: Facts) -> list[str]:
     return []
 
 
-def _about_the_objective(facts: Facts) -> list[str]:
+def _about_the_objective(facts: ReportContext) -> list[str]:
     findings, clock = facts.findings, facts.clock
     objective = findings.objective
     if objective is None or objective.verdict == "met":
@@ -52,7 +52,7 @@ def _about_the_objective(facts: Facts) -> list[str]:
     return [step]
 
 
-def _about_the_cause(facts: Facts) -> list[str]:
+def _about_the_cause(facts: ReportContext) -> list[str]:
     total = facts.since_the_rise(facts.background.incidents)
     counts = [facts.since_the_rise(group) for group in facts.causes]
     most = max(counts, default=0)
@@ -63,7 +63,7 @@ def _about_the_cause(facts: Facts) -> list[str]:
     return [f"Start with the commonest cause, behind {most:,} of the {total:,} {scope}: “{name}”"]
 
 
-def _about_restarts(facts: Facts) -> list[str]:
+def _about_restarts(facts: ReportContext) -> list[str]:
     if facts.background.assessment is None:
         return []
     advice = facts.background.assessment.advice

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ....exporters.report import Band, Chart, Ink, Line, Whiskers
-from ....tracker.planning.demonstration import Chart as Rule
-from ....tracker.planning.demonstration import Decision
-from .facts import Facts, Trial, release_name
+from ....planning.demonstration import Chart as Rule
+from ....planning.demonstration import Decision
+from ....report import Band, Chart, Ink, Line, Whiskers
+from .facts import ReportContext, Trial, release_name
 from .time_charts import drawn_curves, log_range, staircase
-from .timeline import MOST_MARKS
+from .timeline import MAX_MARKS
 
 _KOLMOGOROV_95 = 1.36
 _RELEASE_INKS: dict[str | None, Ink] = {"better": "good", "worse": "bad"}
@@ -20,8 +20,8 @@ _DECISIONS: dict[Decision, str] = {
 }
 
 
-def releases_chart(facts: Facts) -> Chart | None:
-    releases = [one for one in facts.findings.releases if one.intensity_interval.high][-MOST_MARKS:]
+def releases_chart(facts: ReportContext) -> Chart | None:
+    releases = [one for one in facts.findings.releases if one.intensity_interval.high][-MAX_MARKS:]
     if len(releases) < 2:
         return None
     size, per = facts.clock.rate_scale(
@@ -53,7 +53,7 @@ def releases_chart(facts: Facts) -> Chart | None:
     )
 
 
-def u_plot_chart(facts: Facts) -> Chart | None:
+def u_plot_chart(facts: ReportContext) -> Chart | None:
     scores = {entry.curve.name: entry.prequential for entry in facts.analysis.ranking}
     curves = drawn_curves(facts)
     past = scores[curves[0].name] if curves else None
@@ -83,7 +83,7 @@ def u_plot_chart(facts: Facts) -> Chart | None:
     )
 
 
-def demonstration_chart(facts: Facts) -> Chart | None:
+def demonstration_chart(facts: ReportContext) -> Chart | None:
     trial, objective = facts.trial, facts.findings.objective
     if trial is None or objective is None:
         return None
@@ -118,7 +118,7 @@ def demonstration_chart(facts: Facts) -> Chart | None:
     )
 
 
-def _demonstration_caption(facts: Facts, trial: Trial) -> str:
+def _demonstration_caption(facts: ReportContext, trial: Trial) -> str:
     outcome, rule = trial.outcome, Rule()
     what = f"release {trial.release}" if trial.release else "the record"
     said = [_DECISIONS[outcome.decision].format(what=what)]

@@ -7,15 +7,15 @@ from datetime import UTC, datetime
 from functools import cached_property
 from typing import Literal
 
-from ....store.assessments import Assessment
-from ....store.fingerprints import fingerprint
-from ....tracker.analysis import AlarmResult, Analysis, Findings, Record, ReleaseResult, Stop
+from ....domain.assessments import Assessment
+from ....domain.fingerprints import fingerprint
+from ....domain.formatting import SpokenClock
+from ....planning.demonstration import Chart, Decision, Demonstration, demonstrate
+from ....readers import Incident
+from ....tracker.analysis import AlarmResult, Analysis, AnalysisResult, Record, ReleaseResult, Stop
 from ....tracker.dispersion import dispersion
-from ....tracker.files import Incident
 from ....tracker.history import History
-from ....tracker.planning.demonstration import Chart, Decision, Demonstration, demonstrate
 from ...common import printable
-from ..figures import SpokenClock
 
 Direction = Literal["degraded", "worsening", "improving", "mixed", "steady", "unknown"]
 
@@ -43,13 +43,13 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Facts:
+class ReportContext:
     analysis: Analysis
     background: Background
     stops: Sequence[Stop]
 
     @property
-    def findings(self) -> Findings:
+    def findings(self) -> AnalysisResult:
         return self.analysis.findings
 
     @property

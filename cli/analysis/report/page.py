@@ -7,15 +7,15 @@ from pathlib import Path
 
 import click
 
-from ....exporters.report import Chart, Page, Section, Table
+from ....report import Chart, Page, Section, Table
 from ....tracker.analysis import Analysis, Progress, replay
 from ...common import BadInput, printable
 from ...file_options import Source
 from . import tables, verdict
 from .evidence_charts import demonstration_chart, releases_chart, u_plot_chart
-from .facts import Background, Facts, day_and_time, shortened
+from .facts import Background, ReportContext, day_and_time, shortened
 from .time_charts import failures_chart, rate_charts, trend_chart
-from .timeline import MOST_MARKS, Timeline
+from .timeline import MAX_MARKS, Timeline
 
 
 def _checked(_context: click.Context, _option: click.Parameter, path: Path | None) -> Path | None:
@@ -51,11 +51,13 @@ def write_report(
     progress: Progress | None = None,
 ) -> None:
     """Each of `extra_tables` gets a section of its own, after the releases and alarms."""
-    from ....exporters.report.render import render
+    from ....report.render import render
 
-    alarms = analysis.findings.alarms[-MOST_MARKS:]
+    alarms = analysis.findings.alarms[-MAX_MARKS:]
     turns = [reading for alarm in alarms for reading in (alarm.since, alarm.raised)]
-    facts = Facts(analysis, background or Background(), replay(analysis.record.history, turns, progress))
+    facts = ReportContext(
+        analysis, background or Background(), replay(analysis.record.history, turns, progress)
+    )
     if progress:
         progress("Drawing the report", 0, 1)
     headline, tone = verdict.headline(facts)
@@ -76,7 +78,7 @@ def write_report(
         raise BadInput(f"{path}: cannot write the report: {error.strerror}; choose another place") from None
 
 
-def _sections(facts: Facts, extra_tables: Sequence[Table]) -> list[Section]:
+def _sections(facts: ReportContext, extra_tables: Sequence[Table]) -> list[Section]:
     extras = [Section(table.title, tables=[table]) for table in extra_tables]
     causes = [
         Section("Top causes", tables=tables.cause_table(facts)),
@@ -103,13 +105,13 @@ def _drawn(*charts: Chart | None) -> list[Chart]:
     return [chart for chart in charts if chart]
 
 
-def _dateline(facts: Facts) -> str:
+def _dateline(facts: ReportContext) -> str:
     record, written = facts.record, f"written by fieldwatch on {day_and_time(time.time())}"
     end = record.date_at(record.history.end)
     return f"record ends {day_and_time(end.timestamp())} · {written}" if end else written
 
 
-def _about(facts: Facts, source: Source) -> str:
+def _about(facts: ReportContext, source: Source) -> str:
     said = [f"Source: {source.read_as}.", *source.notes]
     dated = [incident.moment for incident in facts.background.incidents if incident.moment]
     if len(dated) > 1 and facts.record.origin is None:

@@ -1,14 +1,14 @@
 """A report's tables. Each function gives none where there is nothing to list."""
 
-from ....exporters.report import Table
-from ....store.advice import Advised, Recommendation
-from ..figures import SpokenClock, rough, with_interval
+from ....domain.advice import Advised, Recommendation
+from ....domain.formatting import SpokenClock, rough, with_interval
+from ....report import Table
 from ..model_text import backed_models, left_out
 from ..text import false_alarm_caution, release_ratio
-from .facts import Facts, cause_name, day_and_time, release_name, shortened
-from .timeline import MOST_MARKS
+from .facts import ReportContext, cause_name, day_and_time, release_name, shortened
+from .timeline import MAX_MARKS
 
-_MOST_CAUSES = 10
+_MAX_CAUSES = 10
 _SETTINGS: dict[Advised, str] = {
     "hang_timeout": "Hang timeout",
     "backoff_initial": "First backoff",
@@ -18,7 +18,7 @@ _SETTINGS: dict[Advised, str] = {
 }
 
 
-def release_table(facts: Facts) -> list[Table]:
+def release_table(facts: ReportContext) -> list[Table]:
     releases = facts.findings.releases
     rows = [
         (
@@ -28,14 +28,14 @@ def release_table(facts: Facts) -> list[Table]:
             release_ratio(release, rough),
             release.verdict or "-",
         )
-        for release in releases[-MOST_MARKS:]
+        for release in releases[-MAX_MARKS:]
     ]
     headers = ("Release", "Failures", "Running time", "Rate against the one before", "Verdict")
     note = _latest(len(releases)) + "A ratio above 1 means more failures. In brackets: 90% intervals."
     return [Table("Releases", headers, rows, headers[1:3], note)] if rows else []
 
 
-def alarm_table(facts: Facts) -> list[Table]:
+def alarm_table(facts: ReportContext) -> list[Table]:
     alarms = facts.findings.alarms
     rows = [
         (
@@ -44,14 +44,14 @@ def alarm_table(facts: Facts) -> list[Table]:
             with_interval(alarm.factor, alarm.factor_interval, rough),
             "Still stands" if alarm.cleared is None else facts.when(alarm.cleared),
         )
-        for alarm in alarms[-MOST_MARKS:]
+        for alarm in alarms[-MAX_MARKS:]
     ]
     headers = ("Rise began", "Raised at failure", "Rate multiplied by", "Cleared")
     note = _latest(len(alarms)) + "In brackets: 90% intervals. " + false_alarm_caution(facts.findings)
     return [Table("Degradation alarms", headers, rows, headers[1:2], note)] if rows else []
 
 
-def model_table(facts: Facts) -> list[Table]:
+def model_table(facts: ReportContext) -> list[Table]:
     findings = facts.findings
     if findings.mttf is None:
         return []
@@ -80,8 +80,8 @@ def model_table(facts: Facts) -> list[Table]:
     return [Table("Models", headers, rows, headers[1:3], note)] if rows else []
 
 
-def cause_table(facts: Facts) -> list[Table]:
-    total, shown = len(facts.background.incidents), facts.causes[:_MOST_CAUSES]
+def cause_table(facts: ReportContext) -> list[Table]:
+    total, shown = len(facts.background.incidents), facts.causes[:_MAX_CAUSES]
     columns = {
         "Cause": [cause_name(group, 160) for group in shown],
         "Kind": [shortened(group[-1].kind, 20) for group in shown],
@@ -102,7 +102,7 @@ def cause_table(facts: Facts) -> list[Table]:
     )
 
 
-def advice_table(facts: Facts) -> list[Table]:
+def advice_table(facts: ReportContext) -> list[Table]:
     assessment = facts.background.assessment
     if assessment is None or not assessment.advice.settings:
         return []
@@ -131,4 +131,4 @@ def _advised(recommendation: Recommendation, clock: SpokenClock) -> str:
 
 
 def _latest(total: int) -> str:
-    return f"The latest {MOST_MARKS} of {total:,}. " if total > MOST_MARKS else ""
+    return f"The latest {MAX_MARKS} of {total:,}. " if total > MAX_MARKS else ""

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....exporters.report import Band, Chart, Line
+from ....domain.formatting import rough
+from ....report import Band, Chart, Line
 from ....tracker.history import History
 from ....tracker.models import Curve
-from ..figures import rough
-from .facts import Facts
+from .facts import ReportContext
 from .timeline import Timeline
 
 _AHEAD = 0.2  # of the record's length
-_MOST_STEPS = 1000
+_MAX_STEPS = 1000
 _CRITICAL = 1.96
 
 
-def failures_chart(facts: Facts, timeline: Timeline) -> Chart:
+def failures_chart(facts: ReportContext, timeline: Timeline) -> Chart:
     findings, history = facts.findings, facts.record.history
     end, seen, first = history.end, findings.failures, facts.record.starts_at_failure
     ahead = _AHEAD * end
@@ -60,7 +60,7 @@ def failures_chart(facts: Facts, timeline: Timeline) -> Chart:
     )
 
 
-def rate_charts(facts: Facts, timeline: Timeline) -> list[Chart]:
+def rate_charts(facts: ReportContext, timeline: Timeline) -> list[Chart]:
     """The MTTF and its inverse."""
     findings = facts.findings
     known = [stop for stop in facts.stops if stop.intensity] or facts.stops
@@ -105,7 +105,7 @@ def rate_charts(facts: Facts, timeline: Timeline) -> list[Chart]:
     return charts
 
 
-def trend_chart(facts: Facts, timeline: Timeline) -> Chart | None:
+def trend_chart(facts: ReportContext, timeline: Timeline) -> Chart | None:
     scored = [(stop.time, stop.trend_score) for stop in facts.stops if stop.trend_score is not None]
     if not scored:
         return None
@@ -125,7 +125,7 @@ def trend_chart(facts: Facts, timeline: Timeline) -> Chart | None:
     )
 
 
-def drawn_curves(facts: Facts) -> list[Curve]:
+def drawn_curves(facts: ReportContext) -> list[Curve]:
     """The two best models that the trend test supports, and the constant rate that they must beat."""
     backed = [entry.curve for entry in facts.analysis.ranking if entry.supported]
     names = {curve.name for curve in backed}
@@ -137,9 +137,9 @@ def staircase(history: History) -> tuple[list[float], list[float]]:
     """Times and running totals from zero to the end, thinned to what a page can show."""
     totals = np.arange(1.0, history.failures + 1) if history.counts is None else np.cumsum(history.counts)
     kept = np.arange(len(totals))
-    if len(kept) > _MOST_STEPS:  # evenly along both axes, so that neither a burst nor a lull is lost
-        along = np.searchsorted(history.times, np.linspace(0, float(history.times[-1]), _MOST_STEPS // 2))
-        kept = np.union1d(along, kept[:: -2 * len(kept) // _MOST_STEPS])
+    if len(kept) > _MAX_STEPS:  # evenly along both axes, so that neither a burst nor a lull is lost
+        along = np.searchsorted(history.times, np.linspace(0, float(history.times[-1]), _MAX_STEPS // 2))
+        kept = np.union1d(along, kept[:: -2 * len(kept) // _MAX_STEPS])
     return [0, *history.times[kept].tolist(), history.end], [0, *totals[kept].tolist(), history.failures]
 
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ....exporters.report import Chart, Mark
+from ....report import Chart, Mark
 from ....tracker.history import Floats
-from .facts import Facts, release_name
+from .facts import ReportContext, release_name
 
-MOST_MARKS = 12
+MAX_MARKS = 12
 
 
 class Timeline:
-    def __init__(self, facts: Facts) -> None:
+    def __init__(self, facts: ReportContext) -> None:
         self._facts, record = facts, facts.record
         history, end = record.history, record.history.end
         moments = [moment for moment in record.moments if moment is not None]
@@ -53,15 +53,15 @@ class Timeline:
     def marks(self, *, named: bool = False) -> list[Mark]:
         """The latest releases and alarms."""
         findings = self._facts.findings
-        releases = [release for release in findings.releases[-MOST_MARKS:] if release.start > 0]
+        releases = [release for release in findings.releases[-MAX_MARKS:] if release.start > 0]
         marks = [Mark("Release", self.places([release.start])[0], "faint") for release in releases]
         # Only the latest of a crowd is named, and three rows of names share the rest.
         room = findings.exposure / 15
         for index, release in enumerate(releases):
             if named and not any(later.start - release.start < room for later in releases[index + 1 :]):
                 marks[index] = replace(marks[index], text=release_name(release.name))
-        label = "Alarm" if len(findings.alarms) <= MOST_MARKS else f"Latest {MOST_MARKS} alarms"
-        for alarm in findings.alarms[-MOST_MARKS:]:
+        label = "Alarm" if len(findings.alarms) <= MAX_MARKS else f"Latest {MAX_MARKS} alarms"
+        for alarm in findings.alarms[-MAX_MARKS:]:
             since, until = self.places([alarm.since, alarm.cleared or findings.exposure])
             marks.append(Mark(label, since, "bad", until))
         return marks

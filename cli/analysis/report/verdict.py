@@ -2,12 +2,12 @@
 
 from itertools import takewhile
 
-from ....exporters.report import Tile, Tone
-from ....tracker.files.options import counted
-from ..figures import percentage, rough, span
+from ....domain.formatting import percentage, rough, span
+from ....readers.options import counted
+from ....report import Tile, Tone
 from ..text import false_alarm_caution
 from .actions import actions
-from .facts import Direction, Facts, release_name
+from .facts import Direction, ReportContext, release_name
 
 _FEW_FAILURES = 10
 # For the headline, for the tile, and the tone of both.
@@ -26,7 +26,7 @@ _OBJECTIVES: dict[str, tuple[str, Tone]] = {
 }
 
 
-def headline(facts: Facts) -> tuple[str, Tone]:
+def headline(facts: ReportContext) -> tuple[str, Tone]:
     findings = facts.findings
     if findings.exposure == 0:
         return "There is no running time on record, so there is nothing to estimate yet.", "neutral"
@@ -46,7 +46,7 @@ def headline(facts: Facts) -> tuple[str, Tone]:
     return " ".join(sentences), "bad" if "bad" in tones else "good" if "good" in tones else "neutral"
 
 
-def tiles(facts: Facts) -> list[Tile]:
+def tiles(facts: ReportContext) -> list[Tile]:
     findings, clock = facts.findings, facts.clock
     low = findings.mttf_interval.low
     if findings.mttf is not None:
@@ -68,7 +68,7 @@ def tiles(facts: Facts) -> list[Tile]:
     return shown
 
 
-def answers(facts: Facts) -> list[tuple[str, list[str]]]:
+def answers(facts: ReportContext) -> list[tuple[str, list[str]]]:
     if facts.findings.exposure == 0:
         return [
             ("What to do", ["Let the service run, import its past failures, or measure on another clock."])
@@ -84,7 +84,7 @@ def answers(facts: Facts) -> list[tuple[str, list[str]]]:
     ]
 
 
-def _how_reliable(facts: Facts) -> list[str]:
+def _how_reliable(facts: ReportContext) -> list[str]:
     findings, clock = facts.findings, facts.clock
     if findings.mttf is not None:
         average = clock.length(findings.exposure / findings.failures_fitted)
@@ -105,7 +105,7 @@ def _how_reliable(facts: Facts) -> list[str]:
     return said
 
 
-def _how_sure(facts: Facts) -> list[str]:
+def _how_sure(facts: ReportContext) -> list[str]:
     findings, history = facts.findings, facts.record.history
     if findings.mttf is None:
         return ["A record without failures gives only this lower bound. The true MTTF may be far longer."]
@@ -119,7 +119,7 @@ def _how_sure(facts: Facts) -> list[str]:
     return said
 
 
-def _better_or_worse(facts: Facts) -> list[str]:
+def _better_or_worse(facts: ReportContext) -> list[str]:
     findings = facts.findings
     if alarm := facts.alarm:
         said = [
@@ -151,7 +151,7 @@ def _better_or_worse(facts: Facts) -> list[str]:
     return said
 
 
-def _since_when(facts: Facts) -> list[str]:
+def _since_when(facts: ReportContext) -> list[str]:
     if alarm := facts.alarm:
         began, raised = facts.when(alarm.since), facts.when(alarm.raised)
         return [f"The rise most likely began around {began}. The alarm, raised {raised}, still stands."]

@@ -1,4 +1,4 @@
-# Needs Prometheus 2.42 or later. docs/alerts.md has a runbook section for each alert.
+# Needs Prometheus 2.42 or later. docs/how-to/alerts.md has a runbook section for each alert.
 #
 # No rule depends on the job's name, and alerts keep every label of their target.
 # keep_firing_for and the five-minute windows carry an alert over a missed scrape. They also outlast the
@@ -63,7 +63,7 @@ groups:
         annotations:
           summary: "{{ $labels.service }} is down on {{ $labels.instance }}, and nobody stopped it"
           description: "On the host, `fieldwatch status {{ $labels.service }}` shows its state and last failure."
-          runbook: docs/alerts.md#fieldwatchservicedown
+          runbook: docs/how-to/alerts.md#fieldwatchservicedown
 
       - alert: FieldwatchServiceGivenUp
         expr: |
@@ -75,7 +75,7 @@ groups:
         annotations:
           summary: "{{ $labels.service }} on {{ $labels.instance }} kept failing and is no longer restarted"
           description: "It stays down until you fix the cause and run `fieldwatch start {{ $labels.service }}`."
-          runbook: docs/alerts.md#fieldwatchservicegivenup
+          runbook: docs/how-to/alerts.md#fieldwatchservicegivenup
 
       # Either no run lasts, or runs do but failures keep coming. One burst that healed itself is neither.
       - alert: FieldwatchCrashLoop
@@ -98,7 +98,7 @@ groups:
             {{ $labels.service }} on {{ $labels.instance }} keeps failing:
             about {{ $value | printf "%.0f" }} times in 10 minutes
           description: "On the host, `fieldwatch failures {{ $labels.service }}` shows how each run ended."
-          runbook: docs/alerts.md#fieldwatchcrashloop
+          runbook: docs/how-to/alerts.md#fieldwatchcrashloop
 
       # This and the next have no wait: the daemon has weighed the evidence already.
       - alert: FieldwatchReliabilityDegraded
@@ -115,7 +115,7 @@ groups:
             : roughly {{ . | first | value | printf "%.1f" }} times as often
             {{- end }}
           description: "Look for what changed. `fieldwatch status {{ $labels.service }}` says since when."
-          runbook: docs/alerts.md#fieldwatchreliabilitydegraded
+          runbook: docs/how-to/alerts.md#fieldwatchreliabilitydegraded
 
       # It ends as soon as the service is reported without that verdict, as after a rollback.
       - alert: FieldwatchReleaseRegression
@@ -139,7 +139,7 @@ groups:
             : at least {{ . | first | value | printf "%.1f" }} times as often
             {{- end }}
           description: "Consider a rollback. `fieldwatch failures {{ $labels.service }}` shows what is new."
-          runbook: docs/alerts.md#fieldwatchreleaseregression
+          runbook: docs/how-to/alerts.md#fieldwatchreleaseregression
 
       - alert: FieldwatchObjectiveMissed
         expr: |
@@ -152,7 +152,7 @@ groups:
         annotations:
           summary: "{{ $labels.service }} on {{ $labels.instance }} fails too often to meet its MTTF objective"
           description: "Even the hopeful end of the estimate falls short. See `fieldwatch status {{ $labels.service }}`."
-          runbook: docs/alerts.md#fieldwatchobjectivemissed
+          runbook: docs/how-to/alerts.md#fieldwatchobjectivemissed
 
       # The verdict rests on the whole record, so it counts only while the service still fails.
       - alert: FieldwatchRestartsNotHelping
@@ -167,7 +167,7 @@ groups:
         annotations:
           summary: "Restarts do not cure {{ $labels.service }} on {{ $labels.instance }}: it soon fails again"
           description: "The cause outlives the process. Check its settings, its data, the disk and what it depends on."
-          runbook: docs/alerts.md#fieldwatchrestartsnothelping
+          runbook: docs/how-to/alerts.md#fieldwatchrestartsnothelping
 
       - alert: FieldwatchCollectorFailing
         expr: |
@@ -182,7 +182,7 @@ groups:
             Failures of {{ $labels.service }} on {{ $labels.instance }} may go unseen:
             its {{ $labels.collector }} collector does not work
           description: "On the host, `fieldwatch status {{ $labels.service }}` gives the reason."
-          runbook: docs/alerts.md#fieldwatchcollectorfailing
+          runbook: docs/how-to/alerts.md#fieldwatchcollectorfailing
 
       # The daemon
 
@@ -195,7 +195,7 @@ groups:
         annotations:
           summary: "Nothing is heard from fieldwatch on {{ $labels.instance }}: its services may be down too"
           description: "Check the host, then `systemctl status fieldwatch`, then the path of its metrics."
-          runbook: docs/alerts.md#fieldwatchagentabsent
+          runbook: docs/how-to/alerts.md#fieldwatchagentabsent
 
       - alert: FieldwatchNoServices
         expr: absent(fieldwatch_service_up)
@@ -205,7 +205,7 @@ groups:
         annotations:
           summary: "Prometheus sees no service from any fieldwatch, so none of them can raise an alert"
           description: "Check the scrape job, its relabelling, and that the daemons have services."
-          runbook: docs/alerts.md#fieldwatchnoservices
+          runbook: docs/how-to/alerts.md#fieldwatchnoservices
 
       - alert: FieldwatchAgentRestarting
         expr: changes(fieldwatch_agent_start_timestamp_seconds[30m]) >= 5
@@ -215,7 +215,7 @@ groups:
         annotations:
           summary: "fieldwatch itself has restarted {{ $value }} times in 30 minutes on {{ $labels.instance }}"
           description: "On the host, `journalctl -u fieldwatch` says why."
-          runbook: docs/alerts.md#fieldwatchagentrestarting
+          runbook: docs/how-to/alerts.md#fieldwatchagentrestarting
 
       - alert: FieldwatchSamplesStale
         expr: |
@@ -230,7 +230,7 @@ groups:
             fieldwatch on {{ $labels.instance }} answers, but has not sampled all its services
             for {{ $value | humanizeDuration }}
           description: "It may miss failures and restart nothing. Read `journalctl -u fieldwatch`."
-          runbook: docs/alerts.md#fieldwatchsamplesstale
+          runbook: docs/how-to/alerts.md#fieldwatchsamplesstale
 
       - alert: FieldwatchFitStale
         expr: |
@@ -243,7 +243,7 @@ groups:
         annotations:
           summary: "fieldwatch on {{ $labels.instance }} has not renewed its estimates for {{ $value | humanizeDuration }}"
           description: "Restarts still work, but a degradation would go unnoticed. `fieldwatch status` gives the reason."
-          runbook: docs/alerts.md#fieldwatchfitstale
+          runbook: docs/how-to/alerts.md#fieldwatchfitstale
 
       - alert: FieldwatchDatabaseFailing
         expr: fieldwatch_agent_database_success == 0 unless instance:fieldwatch_silent:seconds
@@ -254,7 +254,7 @@ groups:
         annotations:
           summary: "fieldwatch on {{ $labels.instance }} cannot write its database: new failures are only in memory"
           description: "Check for a full disk. Do not restart the daemon: it writes them once it can."
-          runbook: docs/alerts.md#fieldwatchdatabasefailing
+          runbook: docs/how-to/alerts.md#fieldwatchdatabasefailing
 
       - alert: FieldwatchFailuresLost
         expr: increase(fieldwatch_agent_dropped_events_total[1h]) > 0
@@ -263,7 +263,7 @@ groups:
         annotations:
           summary: "fieldwatch on {{ $labels.instance }} has lost failures that it could not write in time"
           description: "Its estimates are now too hopeful. Mend the database, then enter them with `fieldwatch record`."
-          runbook: docs/alerts.md#fieldwatchfailureslost
+          runbook: docs/how-to/alerts.md#fieldwatchfailureslost
 
       - alert: FieldwatchDatabaseDamaged
         expr: fieldwatch_agent_damaged_databases > 0 unless instance:fieldwatch_silent:seconds
@@ -273,7 +273,7 @@ groups:
         annotations:
           summary: "fieldwatch on {{ $labels.instance }} set a damaged database aside and began a new record"
           description: "Its estimates have lost their history. Restore a backup, or remove the damaged file."
-          runbook: docs/alerts.md#fieldwatchdatabasedamaged
+          runbook: docs/how-to/alerts.md#fieldwatchdatabasedamaged
 
       - alert: FieldwatchReloadFailed
         expr: fieldwatch_agent_settings_success == 0 unless instance:fieldwatch_silent:seconds
@@ -284,7 +284,7 @@ groups:
         annotations:
           summary: "fieldwatch on {{ $labels.instance }} refused its new settings and runs on the old ones"
           description: "Its next start may fail. On the host, `fieldwatch reload` names the mistake."
-          runbook: docs/alerts.md#fieldwatchreloadfailed
+          runbook: docs/how-to/alerts.md#fieldwatchreloadfailed
 
       - alert: FieldwatchExporterFailing
         expr: |
@@ -297,4 +297,4 @@ groups:
         annotations:
           summary: "fieldwatch on {{ $labels.instance }} cannot deliver its metrics to the {{ $labels.exporter }}"
           description: "Whoever reads them there sees old figures. `journalctl -u fieldwatch` gives the reason."
-          runbook: docs/alerts.md#fieldwatchexporterfailing
+          runbook: docs/how-to/alerts.md#fieldwatchexporterfailing

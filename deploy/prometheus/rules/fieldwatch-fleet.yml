@@ -52,7 +52,7 @@ groups:
         annotations:
           summary: "Over all its hosts, {{ $labels.service }} fails more often than it used to"
           description: "`fieldwatch fleet` says since when, and whether a few hosts are behind it."
-          runbook: docs/alerts.md#fieldwatchfleetdegraded
+          runbook: docs/how-to/alerts.md#fieldwatchfleetdegraded
 
       - alert: FieldwatchFleetReleaseRegression
         expr: group without (verdict) (fieldwatch_fleet_release_verdict{verdict="worse"})
@@ -64,7 +64,7 @@ groups:
             Over all its hosts, release {{ $labels.release }} of {{ $labels.service }} fails more often
             than {{ or $labels.previous "what ran before" }}
           description: "Halt the rollout. `fieldwatch fleet` compares the releases."
-          runbook: docs/alerts.md#fieldwatchfleetreleaseregression
+          runbook: docs/how-to/alerts.md#fieldwatchfleetreleaseregression
 
       - alert: FieldwatchFleetObjectiveMissed
         expr: group without (verdict) (fieldwatch_fleet_objective_verdict{verdict="missed"})
@@ -75,7 +75,7 @@ groups:
         annotations:
           summary: "Over all its hosts, {{ $labels.service }} fails too often to meet its MTTF objective"
           description: "`fieldwatch fleet` gives the estimate, and the hosts that stand out."
-          runbook: docs/alerts.md#fieldwatchfleetobjectivemissed
+          runbook: docs/how-to/alerts.md#fieldwatchfleetobjectivemissed
 
       - alert: FieldwatchFleetStale
         expr: fieldwatch_fleet_stale == 1
@@ -86,4 +86,4 @@ groups:
         annotations:
           summary: "The fleet analysis on {{ $labels.instance }} has no fresh results, so it can raise no alert"
           description: "Its log says why its queries fail."
-          runbook: docs/alerts.md#fieldwatchfleetstale
+          runbook: docs/how-to/alerts.md#fieldwatchfleetstale

@@ -18,7 +18,7 @@ tests:
             exp_annotations: &nothing-heard
               summary: "Nothing is heard from fieldwatch on a: its services may be down too"
               description: Check the host, then `systemctl status fieldwatch`, then the path of its metrics.
-              runbook: docs/alerts.md#fieldwatchagentabsent
+              runbook: docs/how-to/alerts.md#fieldwatchagentabsent
 
   - name: a target that has never answered
     interval: 1m
@@ -122,4 +122,4 @@ tests:
             exp_annotations:
               summary: Prometheus sees no service from any fieldwatch, so none of them can raise an alert
               description: Check the scrape job, its relabelling, and that the daemons have services.
-              runbook: docs/alerts.md#fieldwatchnoservices
+              runbook: docs/how-to/alerts.md#fieldwatchnoservices

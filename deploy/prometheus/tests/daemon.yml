@@ -19,7 +19,7 @@ tests:
             exp_annotations:
               summary: fieldwatch on a answers, but has not sampled all its services for 5m 0s
               description: It may miss failures and restart nothing. Read `journalctl -u fieldwatch`.
-              runbook: docs/alerts.md#fieldwatchsamplesstale
+              runbook: docs/how-to/alerts.md#fieldwatchsamplesstale
       - { alertname: FieldwatchAgentAbsent, eval_time: 10m, exp_alerts: [] }
 
   - name: the fitter stalls, unlike one that misses a turn
@@ -40,7 +40,7 @@ tests:
             exp_annotations:
               summary: fieldwatch on a has not renewed its estimates for 1h 0m 0s
               description: Restarts still work, but a degradation would go unnoticed. `fieldwatch status` gives the reason.
-              runbook: docs/alerts.md#fieldwatchfitstale
+              runbook: docs/how-to/alerts.md#fieldwatchfitstale
       - { alertname: FieldwatchSamplesStale, eval_time: 1h, exp_alerts: [] }
       - { alertname: FieldwatchAgentAbsent, eval_time: 1h, exp_alerts: [] }
 
@@ -58,7 +58,7 @@ tests:
             exp_annotations:
               summary: fieldwatch itself has restarted 6 times in 30 minutes on a
               description: On the host, `journalctl -u fieldwatch` says why.
-              runbook: docs/alerts.md#fieldwatchagentrestarting
+              runbook: docs/how-to/alerts.md#fieldwatchagentrestarting
 
   - name: the database takes no writes, unlike one that is locked for a moment
     interval: 1m
@@ -74,7 +74,7 @@ tests:
             exp_annotations:
               summary: "fieldwatch on a cannot write its database: new failures are only in memory"
               description: "Check for a full disk. Do not restart the daemon: it writes them once it can."
-              runbook: docs/alerts.md#fieldwatchdatabasefailing
+              runbook: docs/how-to/alerts.md#fieldwatchdatabasefailing
 
   - name: the first failure is lost, unlike a counter that begins anew
     interval: 1m
@@ -89,7 +89,7 @@ tests:
             exp_annotations:
               summary: fieldwatch on a has lost failures that it could not write in time
               description: Its estimates are now too hopeful. Mend the database, then enter them with `fieldwatch record`.
-              runbook: docs/alerts.md#fieldwatchfailureslost
+              runbook: docs/how-to/alerts.md#fieldwatchfailureslost
       - { alertname: FieldwatchFailuresLost, eval_time: 65m, exp_alerts: [] }
 
   - name: a damaged database, until it is removed
@@ -105,7 +105,7 @@ tests:
             exp_annotations:
               summary: fieldwatch on a set a damaged database aside and began a new record
               description: Its estimates have lost their history. Restore a backup, or remove the damaged file.
-              runbook: docs/alerts.md#fieldwatchdatabasedamaged
+              runbook: docs/how-to/alerts.md#fieldwatchdatabasedamaged
       - { alertname: FieldwatchDatabaseDamaged, eval_time: 10m, exp_alerts: [] }
 
   - name: a refused reload, unlike one that is put right at once
@@ -122,7 +122,7 @@ tests:
             exp_annotations:
               summary: fieldwatch on a refused its new settings and runs on the old ones
               description: Its next start may fail. On the host, `fieldwatch reload` names the mistake.
-              runbook: docs/alerts.md#fieldwatchreloadfailed
+              runbook: docs/how-to/alerts.md#fieldwatchreloadfailed
 
   - name: pushes fail, unlike a single one
     interval: 1m
@@ -138,4 +138,4 @@ tests:
             exp_annotations:
               summary: fieldwatch on a cannot deliver its metrics to the pushgateway
               description: Whoever reads them there sees old figures. `journalctl -u fieldwatch` gives the reason.
-              runbook: docs/alerts.md#fieldwatchexporterfailing
+              runbook: docs/how-to/alerts.md#fieldwatchexporterfailing

@@ -73,7 +73,7 @@ tests:
             exp_annotations:
               summary: Over all its hosts, api fails more often than it used to
               description: "`fieldwatch fleet` says since when, and whether a few hosts are behind it."
-              runbook: docs/alerts.md#fieldwatchfleetdegraded
+              runbook: docs/how-to/alerts.md#fieldwatchfleetdegraded
       - { alertname: FieldwatchFleetReleaseRegression, eval_time: 0m, exp_alerts: [] }
       - alertname: FieldwatchFleetReleaseRegression
         eval_time: 1m
@@ -82,7 +82,7 @@ tests:
             exp_annotations:
               summary: Over all its hosts, release 2 of api fails more often than 1
               description: Halt the rollout. `fieldwatch fleet` compares the releases.
-              runbook: docs/alerts.md#fieldwatchfleetreleaseregression
+              runbook: docs/how-to/alerts.md#fieldwatchfleetreleaseregression
       - { alertname: FieldwatchFleetObjectiveMissed, eval_time: 5m, exp_alerts: [] }
       - alertname: FieldwatchFleetObjectiveMissed
         eval_time: 6m
@@ -91,7 +91,7 @@ tests:
             exp_annotations:
               summary: Over all its hosts, api fails too often to meet its MTTF objective
               description: "`fieldwatch fleet` gives the estimate, and the hosts that stand out."
-              runbook: docs/alerts.md#fieldwatchfleetobjectivemissed
+              runbook: docs/how-to/alerts.md#fieldwatchfleetobjectivemissed
       - { alertname: FieldwatchFleetStale, eval_time: 20m, exp_alerts: [] }
       - alertname: FieldwatchFleetStale
         eval_time: 21m
@@ -100,4 +100,4 @@ tests:
             exp_annotations:
               summary: The fleet analysis on a has no fresh results, so it can raise no alert
               description: Its log says why its queries fail.
-              runbook: docs/alerts.md#fieldwatchfleetstale
+              runbook: docs/how-to/alerts.md#fieldwatchfleetstale

@@ -23,7 +23,7 @@ tests:
             exp_annotations:
               summary: api is down on a, and nobody stopped it
               description: On the host, `fieldwatch status api` shows its state and last failure.
-              runbook: docs/alerts.md#fieldwatchservicedown
+              runbook: docs/how-to/alerts.md#fieldwatchservicedown
       - { alertname: FieldwatchServiceDown, eval_time: 16m, exp_alerts: [] }
 
   - name: given up, until an operator starts it
@@ -41,7 +41,7 @@ tests:
             exp_annotations:
               summary: api on a kept failing and is no longer restarted
               description: It stays down until you fix the cause and run `fieldwatch start api`.
-              runbook: docs/alerts.md#fieldwatchservicegivenup
+              runbook: docs/how-to/alerts.md#fieldwatchservicegivenup
       - { alertname: FieldwatchServiceGivenUp, eval_time: 12m, exp_alerts: [] }
 
   - name: a loop of short runs, unlike a healed burst, logged errors, clean exits or a counter reset
@@ -67,7 +67,7 @@ tests:
             exp_annotations:
               summary: "api on a keeps failing: about 12 times in 10 minutes"
               description: On the host, `fieldwatch failures api` shows how each run ended.
-              runbook: docs/alerts.md#fieldwatchcrashloop
+              runbook: docs/how-to/alerts.md#fieldwatchcrashloop
       - { alertname: FieldwatchCrashLoop, eval_time: 27m, exp_alerts: [] }
 
   - name: a slow loop of hangs whose runs count as stable, unlike a failure every five minutes
@@ -97,7 +97,7 @@ tests:
             exp_annotations:
               summary: "api on a fails more often than it used to: roughly 12.3 times as often"
               description: Look for what changed. `fieldwatch status api` says since when.
-              runbook: docs/alerts.md#fieldwatchreliabilitydegraded
+              runbook: docs/how-to/alerts.md#fieldwatchreliabilitydegraded
       - alertname: FieldwatchReliabilityDegraded
         eval_time: 3m
         exp_alerts:
@@ -105,7 +105,7 @@ tests:
             exp_annotations:
               summary: api on a fails more often than it used to
               description: Look for what changed. `fieldwatch status api` says since when.
-              runbook: docs/alerts.md#fieldwatchreliabilitydegraded
+              runbook: docs/how-to/alerts.md#fieldwatchreliabilitydegraded
       - { alertname: FieldwatchReliabilityDegraded, eval_time: 5m, exp_alerts: [] }
 
   - name: a worse release, through a missed scrape and until the rollback
@@ -129,7 +129,7 @@ tests:
             exp_annotations:
               summary: "Release 2 of api on a fails more often than 1: at least 3.2 times as often"
               description: Consider a rollback. `fieldwatch failures api` shows what is new.
-              runbook: docs/alerts.md#fieldwatchreleaseregression
+              runbook: docs/how-to/alerts.md#fieldwatchreleaseregression
       - alertname: FieldwatchReleaseRegression
         eval_time: 3m
         exp_alerts:
@@ -137,7 +137,7 @@ tests:
             exp_annotations:
               summary: Release 2 of api on a fails more often than 1
               description: Consider a rollback. `fieldwatch failures api` shows what is new.
-              runbook: docs/alerts.md#fieldwatchreleaseregression
+              runbook: docs/how-to/alerts.md#fieldwatchreleaseregression
       - { alertname: FieldwatchReleaseRegression, eval_time: 5m, exp_alerts: [] }
 
   - name: a worse release after one without a name
@@ -152,7 +152,7 @@ tests:
             exp_annotations:
               summary: Release 2 of api on a fails more often than what ran before
               description: Consider a rollback. `fieldwatch failures api` shows what is new.
-              runbook: docs/alerts.md#fieldwatchreleaseregression
+              runbook: docs/how-to/alerts.md#fieldwatchreleaseregression
 
   - name: an objective that is missed, unlike one that is met or undecided
     interval: 1m
@@ -169,7 +169,7 @@ tests:
             exp_annotations:
               summary: api on a fails too often to meet its MTTF objective
               description: Even the hopeful end of the estimate falls short. See `fieldwatch status api`.
-              runbook: docs/alerts.md#fieldwatchobjectivemissed
+              runbook: docs/how-to/alerts.md#fieldwatchobjectivemissed
 
   - name: restarts do not help, while the service still fails
     interval: 1m
@@ -186,7 +186,7 @@ tests:
             exp_annotations:
               summary: "Restarts do not cure api on a: it soon fails again"
               description: The cause outlives the process. Check its settings, its data, the disk and what it depends on.
-              runbook: docs/alerts.md#fieldwatchrestartsnothelping
+              runbook: docs/how-to/alerts.md#fieldwatchrestartsnothelping
       - { alertname: FieldwatchRestartsNotHelping, eval_time: 75m, exp_alerts: [] }
 
   - name: a collector that fails for long, unlike a log that is away for a moment
@@ -203,7 +203,7 @@ tests:
             exp_annotations:
               summary: "Failures of api on a may go unseen: its logs collector does not work"
               description: On the host, `fieldwatch status api` gives the reason.
-              runbook: docs/alerts.md#fieldwatchcollectorfailing
+              runbook: docs/how-to/alerts.md#fieldwatchcollectorfailing
 
   - name: a service that an operator stopped raises nothing, however bad its record
     interval: 1m

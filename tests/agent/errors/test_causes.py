@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from fieldwatch.agent.errors.causes import cause_of
 from fieldwatch.agent.errors.describing import finding_of_error
 from fieldwatch.config.settings import ProbeSettings, ServiceSettings
-from fieldwatch.store.fingerprints import fingerprint
+from fieldwatch.domain.fingerprints import fingerprint
 from support import traces
 
 SERVICE = ServiceSettings(command=("true",))

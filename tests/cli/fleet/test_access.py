@@ -68,7 +68,7 @@ def test_a_secret_in_the_wrong_place_is_not_repeated(fleet, proxy):
     ],
 )
 def test_errors_are_told_and_never_taken_for_data(fleet, proxy, monkeypatch, answer, said):
-    monkeypatch.setattr("fieldwatch.tracker.fleet.api._PAUSES", (0, 0))
+    monkeypatch.setattr("fieldwatch.fleet.api._PAUSES", (0, 0))
     proxy.intercept = lambda _: answer
     assert said in fleet(url=proxy.url, status=2)
 

@@ -101,5 +101,5 @@ def test_bad_input(fleet, flags, said):
 
 
 def test_every_option_is_documented():
-    page = (Path(__file__).parents[3] / "docs" / "fleet.md").read_text()
+    page = (Path(__file__).parents[3] / "docs" / "how-to" / "fleet.md").read_text()
     assert [each.opts for each in command.params if not any(f"`{flag}" in page for flag in each.opts)] == []

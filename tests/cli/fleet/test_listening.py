@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from fieldwatch.domain.assessments import ObjectiveVerdict, RateEstimate, ReleaseVerdict, StandingAlarm
 from fieldwatch.exporters.exposition import Exposition
 from fieldwatch.exporters.fleet_metrics import FleetService, FleetSnapshot, render_fleet
-from fieldwatch.store.assessments import ObjectiveVerdict, RateEstimate, ReleaseVerdict, StandingAlarm
 from support.backfill import DAY, START
 from support.daemon import FIELDWATCH, Metrics
 from support.programs import require
@@ -127,7 +127,9 @@ def test_the_reference_lists_exactly_the_served_metrics_and_their_labels():
     lint(text := render_fleet(Exposition(), snapshot).decode())
     served = {name: {label for label, _ in labels} - {"service"} for name, labels in Metrics.parse(text)}
 
-    reference = (Path(__file__).parents[3] / "docs" / "fleet.md").read_text().partition("### Reference")[2]
+    reference = (
+        (Path(__file__).parents[3] / "docs" / "how-to" / "fleet.md").read_text().partition("### Reference")[2]
+    )
     rows = re.findall(r"^\| (`fleet_.*?) \|(.*?)\|", reference, re.M)
     assert served == {
         name: set(re.findall(r"`(\w+)`", labels))

@@ -11,7 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from fieldwatch.cli.main import cli
-from fieldwatch.tracker.fleet import QueryApi
+from fieldwatch.fleet import QueryApi
 from support.backfill import SERVERS, VictoriaMetrics
 from support.daemon import QUICK_RESTARTS, Daemon
 from support.prometheus import Prometheus

@@ -8,11 +8,11 @@ import pytest
 from click.testing import CliRunner
 
 from fieldwatch.cli.main import cli
-from fieldwatch.store import changes
+from fieldwatch.domain import changes
+from fieldwatch.domain.records import Clocks
 from fieldwatch.store.applying import apply
 from fieldwatch.store.connections import open_for_writing, transaction
 from fieldwatch.store.files import StateFiles
-from fieldwatch.store.records import Clocks
 
 
 class Plan:

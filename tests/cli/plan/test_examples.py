@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from fieldwatch.cli.plan import group
 
 EXAMPLES = sorted(Path(group.__file__).with_name("examples").iterdir())
-MANUAL = Path(__file__).resolve().parents[3] / "docs" / "planning.md"
+MANUAL = Path(__file__).resolve().parents[3] / "docs" / "how-to" / "planning.md"
 
 
 def command_of(example):

@@ -5,18 +5,18 @@ import numpy as np
 import pytest
 
 from fieldwatch.tracker import MODEL_NAMES, History, assess
-from fieldwatch.tracker.analysis import Questions, Record, analyze
+from fieldwatch.tracker.analysis import AnalysisOptions, Record, analyze
 from fieldwatch.tracker.releases import Release
 
 RANDOM = np.random.default_rng(5)
 GROWING = History.from_gaps(RANDOM.exponential(1.06 ** np.arange(60)), quiet=5)
 WORSENED = History.from_gaps([*RANDOM.exponential(1000, 40), *RANDOM.exponential(20, 20)])
-FEW_MODELS = Questions(models=("constant", "duane"))
+FEW_MODELS = AnalysisOptions(models=("constant", "duane"))
 
 
 def test_growth_is_found_and_every_model_is_listed():
     stages = []
-    asked = Questions(objective_mttf=1000)
+    asked = AnalysisOptions(objective_mttf=1000)
     findings = analyze(
         Record(GROWING), asked, lambda stage, done, total: stages.append(done <= total)
     ).findings
@@ -34,7 +34,7 @@ def test_growth_is_found_and_every_model_is_listed():
      History.from_counts([9]), History.from_gaps([1e-9, 1e9, 1], quiet=1e12)],
 )  # fmt: skip
 def test_thin_records_give_finite_numbers_or_none(history):
-    findings = analyze(Record(history), Questions(objective_mttf=10)).findings
+    findings = analyze(Record(history), AnalysisOptions(objective_mttf=10)).findings
     plain = json.loads(json.dumps(msgspec.to_builtins(findings), allow_nan=False))
     assert plain["failures"] == history.failures
     assert (plain["mttf"] is None) == (history.failures == 0 or history.end == 0)

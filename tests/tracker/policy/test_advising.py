@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fieldwatch.store.advice import Advice, Run
-from fieldwatch.store.changes import Timed
+from fieldwatch.domain.advice import Advice, Run
+from fieldwatch.domain.changes import Timed
+from fieldwatch.domain.records import Outcome
+from fieldwatch.domain.refits import RefitTask
+from fieldwatch.domain.timings import HEARTBEAT_GAP, upper_edge
 from fieldwatch.store.connections import open_for_reading
-from fieldwatch.store.records import Outcome
-from fieldwatch.store.refits import RefitTask
-from fieldwatch.store.timings import HEARTBEAT_GAP, upper_edge
 from fieldwatch.tracker.assessment import assess_service
 from fieldwatch.tracker.policy import Timings, advise
 from support.policies import DAY, task

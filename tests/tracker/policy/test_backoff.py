@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fieldwatch.agent.lifecycle import Policy, backoff
+from fieldwatch.agent.service.lifecycle import Policy, backoff
 from fieldwatch.tracker.policy import advise
 from support.policies import DAY, NO_TIMINGS, advised, failed_start, run, task
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from fieldwatch.store.assessments import RateEstimate
+from fieldwatch.domain.assessments import RateEstimate
+from fieldwatch.domain.refits import RefitTask
 from fieldwatch.store.connections import open_for_reading
-from fieldwatch.store.refits import RefitTask
 from fieldwatch.tracker.assessment import assess_service
 from fieldwatch.tracker.policy import advise_checkpoints
 from support.policies import DAY, task

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from fieldwatch.config.values import Window
+from fieldwatch.tracker.policy.ageing import Wear, fit_wear
 from fieldwatch.tracker.policy.lifetimes import Life
 from fieldwatch.tracker.policy.outages import Costs
 from fieldwatch.tracker.policy.replacement import downtime_rates
-from fieldwatch.tracker.policy.wear import Wear, fit_wear
 from support.policies import DAY, HOUR, advised, failed_start, run
 
 MIB = 2**20

@@ -1,0 +1,90 @@
+"""The set of services, brought into line with the settings while touching only what has changed."""
+
+import asyncio
+import logging
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+from ..config.settings import ServiceSettings
+from ..domain.records import Outcome
+from ..store.connections import open_for_reading
+from ..store.files import StoreError
+from ..store.resuming import Saved, read_saved
+from .drivers.registry import found_by
+from .drivers.run_file import RunFile
+from .host import Host
+from .service.service import Service
+from .system.procfs import reread
+
+log = logging.getLogger(__name__)
+
+# Beyond its stop_timeout, for a process that even SIGKILL does not end at once.
+_STOP_MARGIN = 5.0
+
+
+class ServiceManager:
+    def __init__(self, host: Host) -> None:
+        self.services: dict[str, Service] = {}
+        self._host = host
+
+    async def apply(self, wanted: Mapping[str, ServiceSettings]) -> str:
+        """Returns what changed, in words."""
+        services = self.services
+        changed = [name for name in services if name in wanted and wanted[name] != services[name].settings]
+        replaced = [name for name in changed if found_by(wanted[name]) != found_by(services[name].settings)]
+        removed = [name for name in services if name not in wanted]
+        added = [name for name in wanted if name not in services]
+        await self.retire(removed + replaced, "reload", stop=True)
+        for name in removed:
+            del services[name]
+        for name in changed:
+            if name not in replaced:
+                services[name].reconfigure(wanted[name])
+        if replaced:
+            with suppress(StoreError):
+                await self._host.stored()
+        await self._add({name: wanted[name] for name in added + replaced})
+        news = {"added": added, "changed": changed, "removed": removed}
+        return "; ".join(f"{verb} {', '.join(names)}" for verb, names in news.items() if names)
+
+    def wind_down(self, names: Iterable[str], reason: Outcome, *, stop: bool) -> None:
+        for name in names:
+            self.services[name].wind_down(reason, stop=stop)
+
+    async def retire(self, names: list[str], reason: Outcome, *, stop: bool) -> None:
+        self.wind_down(names, reason, stop=stop)
+        await asyncio.gather(*[self._retire(self.services[name]) for name in names])
+
+    def warn_of_strays(self) -> None:
+        """We do not end what the settings no longer name: the wrong file may have been given."""
+        for path in self._host.files.runs.glob("*"):
+            note = None if path.name in self.services else RunFile(path.parent, path.name).read()
+            if note and note.token and note.main and reread(note.main):
+                log.warning("%s left the settings, but still runs as process %d", path.name, note.main[0])
+
+    async def _retire(self, service: Service) -> None:
+        try:
+            async with asyncio.timeout(service.settings.restart.stop_timeout + _STOP_MARGIN):
+                await service.retire()
+        except TimeoutError:
+            log.error("%s: left while still %s", service.name, service.lifecycle.state)
+
+    async def _add(self, wanted: Mapping[str, ServiceSettings]) -> None:
+        saved = self._read_saved(wanted) if wanted else {}
+        fresh = [Service(self._host, name, wanted[name], saved.get(name, Saved())) for name in wanted]
+        for service in fresh:
+            self.services[service.name] = service
+            service.attach()
+        self._host.census.refresh()
+        for service in fresh:
+            service.begin()
+            # Starting hundreds takes a while, and the first may need us meanwhile.
+            await asyncio.sleep(0)
+
+    def _read_saved(self, names: Iterable[str]) -> dict[str, Saved]:
+        try:
+            with open_for_reading(self._host.files.database) as db:
+                return {name: read_saved(db, name) for name in names}
+        except StoreError as error:
+            log.error("starting without the saved state: %s", error)
+            return {}

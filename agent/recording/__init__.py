@@ -1,0 +1,1 @@
+"""Turn what happens to a service into changes for the store."""

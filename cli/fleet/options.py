@@ -1,0 +1,195 @@
+"""What `fleet` is asked: the server and its credentials, the window, the hosts and their speeds."""
+
+import math
+import re
+import ssl
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ...config.durations import Duration, parse_duration
+from ...config.places import SettingsError
+from ...config.settings import Credentials, TimeBase
+from ...exporters.credentials import authorization
+from ...fleet import Pool, QueryApi, Scope, Speeds, pool_services
+from ...readers import FileError, ReadOptions
+from ...readers.dates import read_moment
+from ...tracker.analysis import Progress
+from ..analysis.units import unit_of
+from ..common import BadInput
+
+_MAX_PERIODS = 50_000
+_LABEL = r"[a-zA-Z_][a-zA-Z0-9_]*"
+_OUR_LABELS = ("__name__", "service", "kind", "release", "time_base")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FleetOptions:
+    """The flags as given. Files and relative times are read anew each time, so tokens can be rotated."""
+
+    url: str
+    services: tuple[str, ...]
+    since: str
+    end: str
+    step: str | None
+    time_base: TimeBase | None
+    speeds: tuple[str, ...]
+    speed_file: Path | None
+    objective_mttf: str | None
+    where: tuple[str, ...]
+    host_labels: tuple[str, ...]
+    token_file: Path | None
+    username: str | None
+    password_file: Path | None
+    ca_file: Path | None
+    tenant: str | None
+
+    def check(self) -> None:
+        """Raises BadInput or FleetError for all that is wrong before the server is asked."""
+        self.api()
+        self.scope()
+        unit_of("uptime").read_flag("--objective-mttf", self.objective_mttf)
+
+    def pools(self, scope: Scope, progress: Progress | None = None) -> list[Pool]:
+        """With the objective that was asked for, if any."""
+
+        def objective(pool: Pool) -> float | None:
+            flag = f"--objective-mttf, for {pool.service}"
+            return unit_of(pool.time_base).read_flag(flag, self.objective_mttf) or pool.objective
+
+        return [
+            replace(pool, objective=objective(pool)) for pool in pool_services(self.api(), scope, progress)
+        ]
+
+    def idle_speeds(self, scope: Scope, pools: Sequence[Pool]) -> str | None:
+        """A file may well list hosts that do not run these services, but a flag that fits none is a slip."""
+        names = [host.name for pool in pools for host in pool.hosts]
+        for rule in (text.rpartition("=")[0].strip() for text in self.speeds):
+            if not any(map(Speeds({rule: 1}).rule_for, names)):
+                return f"--speed: no host is called {rule!r}; their names are like {names[0]!r}"
+        if self.speed_file and not any(map(scope.speeds.rule_for, names)):
+            return f"{self.speed_file} fits no host; their names are like {names[0]!r}"
+        return None
+
+    def api(self) -> QueryApi:
+        headers: dict[str, str] = {}
+        if secret := self._authorization():
+            headers["Authorization"] = secret
+        if self.tenant:
+            if not re.fullmatch("[!-~]+", self.tenant):
+                raise BadInput("--tenant must be plain ASCII without spaces")
+            headers["X-Scope-OrgID"] = self.tenant
+        try:
+            tls = ssl.create_default_context(cafile=self.ca_file) if self.ca_file else None
+        except OSError as error:
+            why = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
+            raise BadInput(f"--ca-file: cannot load {self.ca_file}: {why}") from None
+        if tls and self.url.lower().startswith("http:"):
+            raise BadInput("--ca-file is for an https:// address; change the address, or leave it out")
+        return QueryApi(self.url, headers, tls)
+
+    def scope(self) -> Scope:
+        end = min(_moment(self.end, "--end"), time.time())
+        start = None
+        with suppress(ValueError):
+            start = max(end - parse_duration(self.since), 1.0)
+        start = start or _moment(self.since, "--since", "a duration like 30d, ")
+        if end - start < 1:
+            raise BadInput(f"--since {self.since} must be at least a second before --end {self.end}")
+        speeds = self._speeds()
+        if speeds and self.time_base not in (None, "cpu"):
+            raise BadInput("speed factors scale CPU time; leave them out, or give --time-base cpu")
+        return Scope(
+            start=start,
+            end=end,
+            services=self.services,
+            time_base="cpu" if speeds else self.time_base,
+            step=self._step(end - start),
+            host_labels=tuple(dict.fromkeys(_label(name, "--host-label") for name in self.host_labels)),
+            where=tuple(map(_condition, self.where)),
+            speeds=Speeds(speeds),
+        )
+
+    def _authorization(self) -> str | None:
+        if bool(self.username) != bool(self.password_file) or (self.token_file and self.username):
+            raise BadInput("give either --token-file, or both --username and --password-file")
+        if self.username and (":" in self.username or not self.username.isprintable()):
+            raise BadInput("--username must be the name alone; the password goes in --password-file")
+        try:
+            header = authorization(Credentials(self.token_file, self.username, self.password_file), "")
+        except SettingsError as error:
+            flag = "--token-file" if self.token_file else "--password-file"
+            # The secret itself, given by mistake in the place of its file, must not be repeated.
+            cause = error.__context__.strerror if isinstance(error.__context__, OSError) else None
+            raise BadInput(
+                f"{flag}: {cause or 'not one line of text'}; name a file that holds the secret"
+            ) from None
+        if header and not header.isascii():
+            raise BadInput("--token-file: a token must be plain ASCII")
+        return header
+
+    def _step(self, window: float) -> int | None:
+        if self.step is None:
+            return None
+        step = seconds_in(self.step, "--step")
+        if step < 1 or step % 1 or window / step > _MAX_PERIODS:
+            raise BadInput(
+                f"--step must be whole seconds, and cut the window into {_MAX_PERIODS:,} periods at most"
+            )
+        return int(step)
+
+    def _speeds(self) -> dict[str, float]:
+        entries = [("--speed", text) for text in self.speeds]
+        if self.speed_file:
+            try:
+                lines = self.speed_file.read_text("utf-8-sig", "replace").splitlines()
+            except OSError as error:
+                raise BadInput(f"--speed-file: cannot read {self.speed_file}: {error.strerror}") from None
+            numbered = ((f"{self.speed_file}:{n}", line.partition("#")[0]) for n, line in enumerate(lines, 1))
+            entries += [(place, text) for place, text in numbered if text.strip()]
+        speeds: dict[str, float] = {}
+        for place, text in entries:
+            host, _, number = (part.strip() for part in text.rpartition("="))
+            factor = math.nan
+            with suppress(ValueError):
+                factor = float(number)
+            if not (host and 1e-3 <= factor <= 1e3):
+                raise BadInput(
+                    f"{place}: write HOST=FACTOR, such as web-1=1.5, with a factor from 0.001 to 1000"
+                )
+            speeds.setdefault(host, factor)
+        return speeds
+
+
+def seconds_in(text: str, flag: str) -> Duration:
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise BadInput(f"{flag}: {error}") from None
+
+
+def _moment(text: str, flag: str, otherwise: str = "") -> float:
+    # Nine or ten digits, since a smaller number is more likely a duration without its unit.
+    if re.fullmatch(r"[1-9]\d{8,9}(\.\d+)?", text, re.ASCII):
+        return float(text)
+    try:
+        return max(read_moment(text, flag, ReadOptions(timezone="UTC")), 1.0)
+    except FileError:
+        raise BadInput(
+            f"{flag} {text!r}: write {otherwise}a date like 2026-01-31T14:00 (UTC), or Unix time"
+        ) from None
+
+
+def _label(name: str, flag: str) -> str:
+    if not re.fullmatch(_LABEL, name) or name in _OUR_LABELS:
+        raise BadInput(f"{flag}: {name!r} is not the name of a label that hosts have, such as job or cluster")
+    return name
+
+
+def _condition(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise BadInput(f"--where {text}: write it as LABEL=VALUE, such as cluster=eu")
+    return _label(name, "--where"), value

@@ -1,0 +1,1 @@
+"""The vocabulary that all parts share: failures, results, messages and formatting."""

@@ -1,0 +1,97 @@
+"""What column names and unit names mean."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from enum import Enum, auto
+
+from ..domain.units import SECONDS_PER_UNIT
+
+_UNIT_SPELLINGS = {
+    **{unit: unit for unit in SECONDS_PER_UNIT},
+    **{unit[:-1]: unit for unit in SECONDS_PER_UNIT},
+    **dict.fromkeys(("ms", "msec"), "milliseconds"),
+    **dict.fromkeys(("s", "sec", "secs"), "seconds"),
+    **dict.fromkeys(("min", "mins"), "minutes"),
+    **dict.fromkeys(("h", "hr", "hrs"), "hours"),
+    "d": "days",
+}
+
+
+class Role(Enum):
+    NUMBER = auto()
+    GAP = auto()
+    TIME = auto()
+    COUNT = auto()
+    CUMULATIVE_COUNT = auto()
+    PERIOD = auto()
+    LENGTH = auto()
+    SOME_TIME = auto()
+    """A name such as "time", which leaves open whether it is a gap, a running total or a date."""
+    SOME_COUNT = auto()
+    """A name such as "failures", which leaves open whether it is per period or a running total."""
+
+
+_SPELLINGS = {
+    Role.NUMBER: "fn, failure number, failure no, error number, error no",
+    Role.GAP: "if, tbf, gap, gaps, time between failures, times between failures, time between failure, "
+    "interfailure, interfailure time, interfailure times, inter failure time, inter failure times, "
+    "time since last failure, interarrival, interarrival time",
+    Role.TIME: "ft, cumulative time, cumulative times, cumulative failure time",
+    Role.COUNT: "fc, failure count, failure counts, counts",
+    Role.CUMULATIVE_COUNT: "cfc, cumulative failures, cumulative count, cumulative failure count",
+    Role.PERIOD: "period, interval, test interval, day, week, month, year",
+    Role.LENGTH: "length, lengths, period length, interval length, exposure",
+    Role.SOME_TIME: "t, time, times, failure time, failure times, event time, elapsed, elapsed time, "
+    "execution time, test time",
+    Role.SOME_COUNT: "count, failures, faults, defects, errors, bugs, incidents, outages, crashes, "
+    "number of failures",
+}
+_ROLES = {name: role for role, names in _SPELLINGS.items() for name in names.split(", ")}
+
+_ONSET = re.compile(r"\b(open(ed)?|creat(ed|ion)|start(ed|s)?|began|begin|occurr?ed|detected|reported|"
+                    r"triggered|raised|submitted|failed|failure|onset)\b")  # fmt: skip
+_AFTERMATH = re.compile(r"\b(closed?|resolved|resolution|updated?|modified|end(ed|s)?|due|fixed|finished|"
+                        r"acknowledged|restored|recovered|mitigated|completed|exported|last)\b")  # fmt: skip
+_MOMENT = re.compile(r"\b(date|datetime|timestamp|ts|when|epoch)\b")
+
+
+def words(name: str) -> str:
+    """A name without its case, punctuation or camelCase: "createdAt" and "Created_at" are the same."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def role_of(name: str) -> Role | None:
+    plain = words(name)
+    if plain not in _ROLES and unit_in(name):
+        plain = plain.rpartition(" ")[0].removesuffix(" in").removesuffix(" per")
+    return _ROLES.get(plain)
+
+
+def unit_named(text: str) -> str | None:
+    return _UNIT_SPELLINGS.get(words(text))
+
+
+def unit_in(name: str) -> str | None:
+    """The unit that ends a name such as "gap (hours)"."""
+    return _UNIT_SPELLINGS.get(words(name).rpartition(" ")[2])
+
+
+def marks_aftermath(name: str) -> bool:
+    """Whether a date column tells when an incident was dealt with, not when it struck."""
+    return bool(_AFTERMATH.search(words(name)))
+
+
+def suggests_date(name: str) -> bool:
+    plain = words(name)
+    return bool(_MOMENT.search(plain) or _ONSET.fullmatch(re.sub(r" (at|on|time|utc)$", "", plain)))
+
+
+def marks_onset(name: str) -> bool:
+    return bool(_ONSET.search(words(name))) and not marks_aftermath(name)
+
+
+def is_known(name: str) -> bool:
+    return role_of(name) is not None or suggests_date(name)
