@@ -14,7 +14,7 @@ from msgspec import inspect
 
 from .durations import Duration, parse_duration
 from .places import Keys, SettingsError, error_at
-from .settings import Conflict, ServiceSettings, Settings
+from .settings import InvalidSetting, ServiceSettings, Settings
 from .values import Address, Regex, Size, Window
 
 T = TypeVar("T")
@@ -118,8 +118,8 @@ class _Reader:
             values[key] = self._value(*fields[key], value, (*keys, key))
         try:
             return kind(**values)
-        except Conflict as conflict:
-            raise self.error((*keys, *filter(None, conflict.key.split("."))), str(conflict)) from None
+        except InvalidSetting as invalid:
+            raise self.error((*keys, *filter(None, invalid.key.split("."))), str(invalid)) from None
         except TypeError as error:
             raise self.error(keys, str(error).replace("Missing required argument", "needs")) from None
 

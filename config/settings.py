@@ -15,14 +15,14 @@ Severity = Literal["critical", "major", "minor"]
 Command = Annotated[tuple[str, ...], Meta(min_length=1)]
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
 Count = Annotated[int, Meta(ge=1)]
-Chance = Annotated[float, Meta(gt=0, lt=1)]
+Probability = Annotated[float, Meta(gt=0, lt=1)]
 
 POLLED_PROBES = ("http", "tcp", "exec")
-"""Each is a field of ProbeSettings, and a module in agent/probes/ that is imported only where it is used."""
+"""The probe types. Each is a field of ProbeSettings and a module in agent/probes/, imported on first use."""
 
 
-class Conflict(ValueError):
-    """Values that are each of the right type, but wrong together. `key` is the one to change."""
+class InvalidSetting(ValueError):
+    """A setting has the right type but an unusable value. `key` names the setting to change."""
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
@@ -30,28 +30,34 @@ class Conflict(ValueError):
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    """One table of the settings file. Subclasses validate themselves with the helpers below."""
+
     def _exactly_one(self, *keys: str) -> None:
         given = [key for key in keys if getattr(self, key)]
         if len(given) != 1:
             found = f", not {' and '.join(given)}" if given else ""
-            raise Conflict(given[-1] if given else "", f"set exactly one of {', '.join(keys)}{found}")
+            raise InvalidSetting(given[-1] if given else "", f"set exactly one of {', '.join(keys)}{found}")
 
     def _only_with(self, needed: str, *keys: str) -> None:
         for key in keys:
             if getattr(self, key) and not getattr(self, needed):
-                raise Conflict(key, f"applies only together with {needed}; set that too, or remove this")
+                raise InvalidSetting(
+                    key, f"applies only together with {needed}; set that too, or remove this"
+                )
 
     def _above_zero(self, *keys: str) -> None:
         for key in keys:
             if getattr(self, key) == 0:
-                raise Conflict(key, "must be above zero")
+                raise InvalidSetting(key, "must be above zero")
 
     def _ordered(self, low: str, high: str) -> None:
         if getattr(self, low) > getattr(self, high):
-            raise Conflict(low, f"must not be above {high}")
+            raise InvalidSetting(low, f"must not be above {high}")
 
 
 class RestartSettings(Section, frozen=True):
+    """When a service is restarted, and how it is stopped."""
+
     when: Literal["always", "on-failure", "never"] = "always"
     backoff_initial: Duration = Duration(0.5)
     backoff_max: Duration = Duration(30)
@@ -66,6 +72,8 @@ class RestartSettings(Section, frozen=True):
 
 
 class ProbeSettings(Section, frozen=True):
+    """A service's health check, which decides when it is ready and when it is hung."""
+
     http: str | None = None
     tcp: Address | None = None
     exec: Command | None = None
@@ -85,10 +93,12 @@ class ProbeSettings(Section, frozen=True):
         if self.http:
             _check_url("http", self.http)
         if not all((name + value).isprintable() for name, value in self.headers.items()):
-            raise Conflict("headers", "must not hold line breaks or control characters")
+            raise InvalidSetting("headers", "must not contain line breaks or control characters")
 
 
 class LogSettings(Section, frozen=True):
+    """A log file whose errors are recorded as failures."""
+
     path: Path
     pattern: Regex = Regex(
         r"\b(?:ERROR|FATAL|CRITICAL|SEVERE)\b|Traceback|\[(?:crit|alert|emerg)\]"
@@ -99,7 +109,7 @@ class LogSettings(Section, frozen=True):
 
 
 class PolicySettings(Section, frozen=True):
-    """What refitted restart settings may do, and the costs that they weigh."""
+    """Limits and costs for the automatic tuning of restart settings."""
 
     false_kill_every: Duration = Duration(365 * 86400)
     hang_timeout_min: Duration = Duration(2)
@@ -120,6 +130,8 @@ class PolicySettings(Section, frozen=True):
 
 
 class ServiceSettings(Section, frozen=True):
+    """One service: how it is started or found, and what counts as a failure."""
+
     command: Command | None = None
     pidfile: Path | None = None
     match: Regex | None = None
@@ -133,7 +145,7 @@ class ServiceSettings(Section, frozen=True):
     time_base: TimeBase = "uptime"
     objective_mttf: Duration | None = None
     objective_uses: Annotated[float, Meta(gt=0, le=1e300)] | None = None
-    false_alarm_budget: Chance = 0.1
+    false_alarm_budget: Probability = 0.1
     incident_window: Duration = Duration(10)
     severity: Severity | None = None
     report_socket: Annotated[str, Meta(pattern=r"\A[@/].", max_length=100)] | None = None
@@ -148,29 +160,31 @@ class ServiceSettings(Section, frozen=True):
         self._exactly_one("command", "pidfile", "match", "unit")
         self._above_zero("objective_mttf")
         if self.restart.command and (self.command or self.unit):
-            raise Conflict("restart.command", "is for services found by pidfile or match; remove it")
+            raise InvalidSetting("restart.command", "is for services found by pidfile or match; remove it")
         if self.objective_mttf and self.time_base == "uses":
-            raise Conflict("objective_mttf", 'is a duration; with time_base = "uses", set objective_uses')
+            raise InvalidSetting(
+                "objective_mttf", 'is a duration; with time_base = "uses", set objective_uses'
+            )
         if self.objective_uses and self.time_base != "uses":
-            raise Conflict("objective_uses", 'applies only with time_base = "uses"')
+            raise InvalidSetting("objective_uses", 'applies only with time_base = "uses"')
         if len({log.path for log in self.logs}) < len(self.logs):
-            raise Conflict("logs", "names one file twice; join its patterns with |")
+            raise InvalidSetting("logs", "names one file twice; join its patterns with |")
         if any("=" in name or not name for name in self.env):
-            raise Conflict("env", "names must not be empty or hold =")
+            raise InvalidSetting("env", "names must not be empty or contain =")
         for entry in self.expected_exits:
             if entry not in signal.Signals.__members__ and entry not in range(256):
-                raise Conflict(
-                    "expected_exits", f'{entry!r} is no exit code (0 to 255) or signal ("SIGTERM")'
+                raise InvalidSetting(
+                    "expected_exits", f'{entry!r} is not an exit code (0 to 255) or a signal ("SIGTERM")'
                 )
 
     @property
     def objective(self) -> float | None:
-        """The least acceptable MTTF, in the unit of `time_base`."""
+        """The lowest acceptable MTTF, in seconds or in uses, according to `time_base`."""
         return float(self.objective_mttf) if self.objective_mttf else self.objective_uses
 
 
 class Credentials(Section, frozen=True):
-    """Secrets stay in files of their own, so that the settings can be shown and shared."""
+    """An HTTP login or token. Secrets are kept in separate files, so that the settings can be shared."""
 
     token_file: Path | None = None
     username: Annotated[str, Meta(pattern=r"\A[^:\r\n]+\Z")] | None = None
@@ -180,10 +194,12 @@ class Credentials(Section, frozen=True):
         self._only_with("username", "password_file")
         self._only_with("password_file", "username")
         if self.token_file and self.username:
-            raise Conflict("token_file", "set either this, or username and password_file")
+            raise InvalidSetting("token_file", "set either this, or username and password_file")
 
 
 class HttpSettings(Credentials, frozen=True):
+    """TLS and authentication for the daemon's HTTP port."""
+
     cert_file: Path | None = None
     key_file: Path | None = None
 
@@ -194,6 +210,8 @@ class HttpSettings(Credentials, frozen=True):
 
 
 class PushSettings(Credentials, frozen=True, kw_only=True):
+    """The Pushgateway to which metrics are pushed."""
+
     url: str
     job: Name = "fieldwatch"
     instance: Name | None = None
@@ -203,10 +221,12 @@ class PushSettings(Credentials, frozen=True, kw_only=True):
         super().__post_init__()
         _check_url("url", self.url)
         if "@" in urlsplit(self.url).netloc:
-            raise Conflict("url", "must not hold a login; set username and password_file")
+            raise InvalidSetting("url", "must not contain a login; set username and password_file")
 
 
 class Settings(Section, frozen=True):
+    """The whole settings file."""
+
     database: Path = Path("state/fieldwatch.db")
     listen: Address = Address("127.0.0.1:9788")
     sample_interval: Duration = Duration(5)
@@ -223,15 +243,17 @@ class Settings(Section, frozen=True):
     def __post_init__(self) -> None:
         self._above_zero("sample_interval", "refit_interval", "refit_timeout", "export_interval")
         if self.textfile and self.textfile.suffix != ".prom":
-            raise Conflict("textfile", "must name a file that ends in .prom, or node_exporter ignores it")
+            raise InvalidSetting(
+                "textfile", "must name a file that ends in .prom, or node_exporter ignores it"
+            )
 
 
 def _check_url(key: str, url: str) -> None:
-    # The message leaves the URL out, since it may hold a password.
+    # The message leaves the URL out, because it may contain a password.
     try:
         parts = urlsplit(url)
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
-        sound = False
-    if not sound or not url.isprintable() or " " in url:
-        raise Conflict(key, 'is not a URL; write it like "http://127.0.0.1:8000/healthz"')
+        valid = False
+    if not valid or not url.isprintable() or " " in url:
+        raise InvalidSetting(key, 'is not a URL; write it like "http://127.0.0.1:8000/healthz"')

@@ -44,7 +44,7 @@ API = '[services.api]\ncommand = ["api"]\n'
         (API + "time_base = 'cpus'", "did you mean cpu?"),
         (API + "incident_window = 10", 'write it like "500ms"'),
         (API + "probe = { http = 'me:secret@host' }", "is not a URL; write it like"),
-        (API + "expected_exits = ['TERM']", "is no exit code"),
+        (API + "expected_exits = ['TERM']", "is not an exit code"),
         (API + "release = 1.4", "expected text in quotes"),
         ("[services.api]\ncommand = 'api --fast'", "must be a list"),
         ("[services.api]\nmatch = '('", "is not a regular expression"),
@@ -54,7 +54,7 @@ API = '[services.api]\ncommand = ["api"]\n'
         ("listen = '9788'", "is not an address"),
         ("[http]\ncert_file = 'a'", "line 2: http.cert_file: applies only together with key_file"),
         ("[http]\nkey_file = 'a'", "applies only together with cert_file"),
-        ("[pushgateway]\nurl = 'http://me:secret@host'", "must not hold a login"),
+        ("[pushgateway]\nurl = 'http://me:secret@host'", "must not contain a login"),
         ("database = ", "is not valid TOML"),
     ],
 )
