@@ -10,7 +10,7 @@ from ..store.writer import Writer
 from .system.children import Children
 from .system.clock import Clock
 from .system.command_lines import CommandLines
-from .system.oom import OomWitness, open_kernel_log
+from .system.oom import OomDetector, open_kernel_log
 from .system.process_table import ProcessTable
 
 _LOOK_FOR_TROUBLE = 3.0
@@ -24,7 +24,7 @@ class Host:
         self.census = ProcessTable()
         self.children = Children(self.census)
         self.command_lines = CommandLines()
-        self.oom = OomWitness(open_kernel_log())
+        self.oom = OomDetector(open_kernel_log())
         self.on_news: Callable[[str], None] = lambda _service: None
         """Told of a service whose estimates are out of date."""
         self._flush_due = False

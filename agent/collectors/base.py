@@ -10,7 +10,7 @@ from ..host import Host
 from ..recording.events import FailureEvent
 
 
-class Subject(Protocol):
+class MonitoredService(Protocol):
     """A service, as its collectors see it."""
 
     name: str
@@ -58,7 +58,7 @@ class Collector:
         """The settings that it reads, or None if the service has no use for it. A change replaces it."""
         raise NotImplementedError
 
-    def __init__(self, host: Host, service: Subject) -> None:
+    def __init__(self, host: Host, service: MonitoredService) -> None:
         self.host, self.service = host, service
         self.problem: str | None = None
 

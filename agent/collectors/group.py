@@ -8,8 +8,8 @@ from ..logs.collector import LogWatch
 from ..probes.heartbeat import HeartbeatWatch
 from ..probes.polling import PollingWatch
 from ..reports.collector import ReportSocket
-from .base import Collector, Subject
-from .memory import MemoryCeiling
+from .base import Collector, MonitoredService
+from .memory import MemoryLimit
 
 log = logging.getLogger(__name__)
 
@@ -18,12 +18,12 @@ KINDS: tuple[type[Collector], ...] = (
     HeartbeatWatch,
     ReportSocket,
     LogWatch,
-    MemoryCeiling,
+    MemoryLimit,
 )
 
 
-class Collectors:
-    def __init__(self, host: Host, service: Subject) -> None:
+class CollectorGroup:
+    def __init__(self, host: Host, service: MonitoredService) -> None:
         self.active: list[Collector] = []
         self._host, self._service = host, service
         self._configurations: dict[type[Collector], object] = {}

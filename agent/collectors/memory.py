@@ -13,7 +13,7 @@ _SAMPLES_ABOVE = 2
 _RECOVERED = 0.9
 
 
-class MemoryCeiling(Collector):
+class MemoryLimit(Collector):
     name = "memory"
     _above = 0
 

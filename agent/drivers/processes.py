@@ -3,7 +3,7 @@
 import signal
 
 from ..host import Host, Timer
-from ..recording.events import FailureEvent, finding_of_exit
+from ..recording.events import FailureEvent, failure_from_exit
 from ..system.children import Exit
 from ..system.exits import ExitWatch
 from ..system.procfs import Identity, Process
@@ -96,7 +96,7 @@ class ProcessDriver(Driver):
 
     def _explain(self, pid: int, exit: Exit) -> FailureEvent:
         may_be_oom = exit.code is None and exit.signal in ("SIGKILL", None)
-        return finding_of_exit(exit, self.host.oom.evidence(pid, self._oom_counter) if may_be_oom else None)
+        return failure_from_exit(exit, self.host.oom.evidence(pid, self._oom_counter) if may_be_oom else None)
 
     def _look_at_tree(self) -> None:
         if self.tree:

@@ -8,7 +8,7 @@ import msgspec
 
 from ...domain.changes import Bookmarked
 from ..host import Host
-from ..recording.events import FailureEvent, finding_of_exit
+from ..recording.events import FailureEvent, failure_from_exit
 from ..system.children import Exit
 from ..system.process_table import RUN_VARIABLE
 from ..system.procfs import read_process, reread
@@ -95,7 +95,7 @@ class Supervised(ProcessDriver):
 
     def _explain(self, pid: int, exit: Exit) -> FailureEvent:
         if exit.code == 0 and self._targets():
-            return finding_of_exit(exit, hint=_DAEMONIZED)
+            return failure_from_exit(exit, hint=_DAEMONIZED)
         finding = super()._explain(pid, exit)
         if finding.kind == "oom":
             self._bookmark_oom()
@@ -107,7 +107,7 @@ class Supervised(ProcessDriver):
         if main is None or self.service.saved.bookmarks.get(_LAST_OOM) == token:
             return
         if kill := self.host.oom.past_kill(main):
-            finding = finding_of_exit(Exit(signal="SIGKILL"), kill.evidence)
+            finding = failure_from_exit(Exit(signal="SIGKILL"), kill.evidence)
             self.service.report(replace(finding, time=kill.time), observed=False)
             self._bookmark_oom()
 

@@ -5,9 +5,9 @@ import time
 from weakref import WeakKeyDictionary
 
 from ...config.settings import ServiceSettings
-from ..collectors.base import Collector, Subject
+from ..collectors.base import Collector, MonitoredService
 from ..host import Host, Timer
-from ..recording.rate_limits import Tally
+from ..recording.rate_limits import BatchedCounters
 
 log = logging.getLogger(__name__)
 
@@ -23,12 +23,12 @@ class LogWatch(Collector):
     def configuration(settings: ServiceSettings) -> object:
         return settings.logs or None
 
-    def __init__(self, host: Host, service: Subject) -> None:
+    def __init__(self, host: Host, service: MonitoredService) -> None:
         from .reading import LogReader
 
         super().__init__(host, service)
-        self._tally = Tally(host, service.name)
-        self._readers = [LogReader(host, service, each, self._tally) for each in service.settings.logs]
+        self._counters = BatchedCounters(host, service.name)
+        self._readers = [LogReader(host, service, each, self._counters) for each in service.settings.logs]
         self._timer = Timer(self._read)
         # At once, so that what the service writes as it starts is not taken for history.
         for reader in self._readers:
@@ -42,7 +42,7 @@ class LogWatch(Collector):
     def sample(self) -> None:
         for reader in self._readers:
             reader.bookmark()
-        self._tally.record()
+        self._counters.record()
 
     def close(self) -> None:
         try:
@@ -51,7 +51,7 @@ class LogWatch(Collector):
             self._timer.cancel()
             while self._readers:
                 self._readers.pop().close()
-            self._tally.record()
+            self._counters.record()
 
     @property
     def _slice(self) -> float:

@@ -9,10 +9,10 @@ import msgspec
 
 from ...config.settings import LogSettings
 from ...domain.changes import Bookmarked
-from ..collectors.base import Subject
+from ..collectors.base import MonitoredService
 from ..errors.describing import finding_of_error
 from ..host import Host
-from ..recording.rate_limits import Allowance, Tally
+from ..recording.rate_limits import BatchedCounters, TokenBucket
 from .entries import Entry
 from .files import Cursor, LogFile
 from .rotation import Rotation
@@ -53,8 +53,10 @@ class _Stretch:
 
 
 class LogReader:
-    def __init__(self, host: Host, service: Subject, settings: LogSettings, tally: Tally) -> None:
-        self._host, self._service, self._settings, self._tally = host, service, settings, tally
+    def __init__(
+        self, host: Host, service: MonitoredService, settings: LogSettings, tally: BatchedCounters
+    ) -> None:
+        self._host, self._service, self._settings, self._counters = host, service, settings, tally
         self._stream = f"log:{settings.path}"
         saved = self._saved = self._read_bookmark()
         reloaded = saved and saved.daemon == _THIS_DAEMON and time.time() - saved.time < _RELOAD_TAKES
@@ -65,7 +67,7 @@ class LogReader:
         self._last_stamp: float | None = None
         # Apart, so that a storm of short errors does not crowd out the trace of the crash.
         self._allowances = {
-            (traced, observed): Allowance(_ERRORS_A_SECOND, _ERRORS_AT_ONCE)
+            (traced, observed): TokenBucket(_ERRORS_A_SECOND, _ERRORS_AT_ONCE)
             for traced in (False, True)
             for observed in (False, True)
         }
@@ -165,7 +167,7 @@ class LogReader:
             self._finish(file)
             file.jump(end - _LAST_WORDS)
             storm.was_cut = True
-            self._tally.add("dropped", "log_storm")
+            self._counters.add("dropped", "log_storm")
 
     def _awaits_more(self, file: LogFile, now: float) -> bool:
         entry, quiet = file.scanner.entry, now - file.grew_at
@@ -197,7 +199,7 @@ class LogReader:
             finding = finding_of_error(entry.text, "log", settings, severity, written)
             self._service.report(finding, observed=observed)
         if excess:
-            self._tally.add("dropped", "log_excess", excess)
+            self._counters.add("dropped", "log_excess", excess)
 
     def _written_at(self, file: LogFile, entry: Entry) -> float:
         """Its own stamp if believable, or else the last such stamp, or else the file's last change."""

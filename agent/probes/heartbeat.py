@@ -6,7 +6,7 @@ from ...config.durations import format_duration
 from ...config.settings import ServiceSettings
 from ...domain.changes import Bookmarked
 from ...domain.timings import HEARTBEAT_GAP
-from ..collectors.base import Subject
+from ..collectors.base import MonitoredService
 from ..host import Host, Timer
 from ..system.clock import host_is_thrashing
 from .watch import TOLERATED_LATENESS, HealthWatch
@@ -22,7 +22,7 @@ class HeartbeatWatch(HealthWatch):
     def configuration(settings: ServiceSettings) -> object:
         return settings.probe if settings.probe and settings.probe.heartbeat else None
 
-    def __init__(self, host: Host, service: Subject) -> None:
+    def __init__(self, host: Host, service: MonitoredService) -> None:
         super().__init__(host, service)
         self._timer = Timer(self._check)
         self._trigger = Timer(self._triggered)

@@ -7,7 +7,7 @@ from ...config.durations import format_duration
 from ...domain.changes import Timed
 from ...domain.fingerprints import exact_fingerprint
 from ...domain.timings import bucket_of
-from ..collectors.base import Collector, Subject
+from ..collectors.base import Collector, MonitoredService
 from ..host import Host
 from ..recording.events import FailureEvent
 
@@ -20,7 +20,7 @@ class HealthWatch(Collector):
     name = "probe"
     measure: str
 
-    def __init__(self, host: Host, service: Subject) -> None:
+    def __init__(self, host: Host, service: MonitoredService) -> None:
         super().__init__(host, service)
         assert service.settings.probe
         self.settings = service.settings.probe

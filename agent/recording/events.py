@@ -26,7 +26,7 @@ class FailureEvent:
     """It comes with a stack trace, which names a cause better than a bare message does."""
 
 
-def finding_of_exit(exit: Exit, out_of_memory: str | None = None, hint: str = "") -> FailureEvent:
+def failure_from_exit(exit: Exit, out_of_memory: str | None = None, hint: str = "") -> FailureEvent:
     if out_of_memory:
         message = "killed by the kernel, out of memory"
         return FailureEvent("oom", "exit", message, exact_fingerprint(message), out_of_memory, exit)

@@ -61,7 +61,7 @@ class Incidents:
             self._add(incident, trace, wall, last_words=True)
         return incident.name
 
-    def add_aftermath(self, finding: FailureEvent, wall: float) -> None:
+    def add_evidence(self, finding: FailureEvent, wall: float) -> None:
         """Evidence that is no failure by itself, such as the exit of a hung process that we killed."""
         if self._open:
             self._add(self._open, finding, wall)

@@ -12,7 +12,7 @@ class Condition(NamedTuple):
     serving: bool = False
 
 
-class Meter:
+class ExposureMeter:
     def __init__(self, clock: Clock) -> None:
         self.condition = Condition()
         """Call `take` before changing it."""

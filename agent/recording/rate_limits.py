@@ -8,7 +8,7 @@ from ..host import Host
 MAX_LABELS = 50
 
 
-class Allowance:
+class TokenBucket:
     """A token bucket, with the time passed in."""
 
     def __init__(self, per_second: float, at_once: float) -> None:
@@ -24,7 +24,7 @@ class Allowance:
         return True
 
 
-class Tally:
+class BatchedCounters:
     """Counts that are recorded in batches. Labels beyond a counter's first fifty become "other"."""
 
     def __init__(self, host: Host, service: str) -> None:

@@ -9,7 +9,7 @@ from ..host import Host, Timer
 from ..system.children import Exit
 from .events import FailureEvent
 from .incidents import Incidents
-from .meter import Condition, Meter
+from .meter import Condition, ExposureMeter
 
 _NOTHING = Clocks()
 _SETTLE_AGAIN = 0.25
@@ -17,7 +17,7 @@ _SETTLE_AGAIN = 0.25
 
 class Recorder:
     def __init__(self, host: Host, service: str, take_cpu: Callable[[], float], window: float) -> None:
-        self.meter = Meter(host.clock)
+        self.meter = ExposureMeter(host.clock)
         self.incidents = Incidents(service, host.record, window)
         self.well_at: Callable[[], float] = host.clock.now
         """When the service was last known to work."""

@@ -5,10 +5,10 @@ import math
 import time
 
 from ...config.settings import ServiceSettings
-from ..collectors.base import Collector, Subject
+from ..collectors.base import Collector, MonitoredService
 from ..host import Host, Timer
 from ..probes.heartbeat import HeartbeatWatch
-from ..recording.rate_limits import Allowance, Tally
+from ..recording.rate_limits import BatchedCounters, TokenBucket
 from .inbox import Datagram, Inbox, address_of
 from .messages import LONGEST_MESSAGE, Message
 from .senders import Senders
@@ -31,16 +31,16 @@ class ReportSocket(Collector):
     def configuration(settings: ServiceSettings) -> object:
         return settings.report_socket or "", settings.user
 
-    def __init__(self, host: Host, service: Subject) -> None:
+    def __init__(self, host: Host, service: MonitoredService) -> None:
         super().__init__(host, service)
         self.address = address_of(host.files.database, service.name, service.settings)
         self._inbox: Inbox | None = None
         self._closed = False
         self._senders = Senders(service)
-        self._tally = Tally(host, service.name)
-        self._messages = Allowance(_MESSAGES_A_SECOND, _MESSAGES_A_SECOND / 10)
-        self._foreign = Allowance(_FOREIGN_A_SECOND, _FOREIGN_A_SECOND / 10)
-        self._errors = Allowance(_ERRORS_A_SECOND, _ERRORS_AT_ONCE)
+        self._counters = BatchedCounters(host, service.name)
+        self._messages = TokenBucket(_MESSAGES_A_SECOND, _MESSAGES_A_SECOND / 10)
+        self._foreign = TokenBucket(_FOREIGN_A_SECOND, _FOREIGN_A_SECOND / 10)
+        self._errors = TokenBucket(_ERRORS_A_SECOND, _ERRORS_AT_ONCE)
         self._rest = Timer(self._listen)
         self._flooded_at = self._counts_uses_until = -math.inf
         self._keep_bound()
@@ -67,13 +67,13 @@ class ReportSocket(Collector):
         if self._inbox:
             flooded = time.monotonic() - self._flooded_at < _FLOOD_SHOWN_FOR
             self._show(f"{self.address} is flooded, so reports may be lost" if flooded else None)
-        self._tally.record()
+        self._counters.record()
 
     def close(self) -> None:
         self._closed = True
         self._read()
         self._unbind()
-        self._tally.record()
+        self._counters.record()
 
     @property
     def _watch(self) -> HeartbeatWatch | None:
@@ -135,7 +135,7 @@ class ReportSocket(Collector):
         if beat and (watch := self._watch):
             watch.beat()
         if foreign:
-            self._tally.add("dropped", "foreign", foreign)
+            self._counters.add("dropped", "foreign", foreign)
         if overrun or (foreign and read >= _QUEUE):
             self._flooded_at = time.monotonic()
             self._excuse()
@@ -146,12 +146,12 @@ class ReportSocket(Collector):
     def _take(self, datagram: Datagram, now: float) -> bool:
         """Returns whether it holds a heartbeat."""
         if len(datagram.data) > LONGEST_MESSAGE:
-            self._tally.add("dropped", "oversized")
+            self._counters.add("dropped", "oversized")
             return False
         try:
             message = Message(datagram.data)
         except ValueError:
-            self._tally.add("dropped", "malformed")
+            self._counters.add("dropped", "malformed")
             return False
         self._count(message, now)
         if message.error is not None:
@@ -163,19 +163,19 @@ class ReportSocket(Collector):
         for name, count in message.uses:
             if count and now > self._counts_uses_until:
                 # Errors from such a time are not fitted, so its uses would flatter the MTTF.
-                self._tally.add("dropped", "not_running")
+                self._counters.add("dropped", "not_running")
             elif count:
                 self.service.used(count)
                 if name:
-                    self._tally.add("uses", name, count)
+                    self._counters.add("uses", name, count)
         for mechanism, count in message.masked:
-            self._tally.add("masked", mechanism or "other", count)
+            self._counters.add("masked", mechanism or "other", count)
         if message.dropped:
-            self._tally.add("dropped", "by_client", message.dropped)
+            self._counters.add("dropped", "by_client", message.dropped)
 
     def _report(self, text: str, message: Message, now: float) -> None:
         if not self._errors.take(now):
-            self._tally.add("dropped", "excess")
+            self._counters.add("dropped", "excess")
             return
         from ..errors.describing import finding_of_error
 

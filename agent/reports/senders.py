@@ -4,9 +4,9 @@ import os
 import re
 from contextlib import suppress
 
-from ..collectors.base import Subject
+from ..collectors.base import MonitoredService
 from ..drivers.launching import account
-from ..recording.rate_limits import Allowance
+from ..recording.rate_limits import TokenBucket
 from ..system.procfs import ancestors, read_file, read_process
 
 _MAX_PROCESSES = 64
@@ -14,9 +14,9 @@ _LOOKS_A_SECOND = 10
 
 
 class Senders:
-    def __init__(self, service: Subject) -> None:
+    def __init__(self, service: MonitoredService) -> None:
         self._service = service
-        self._looks = Allowance(_LOOKS_A_SECOND, _LOOKS_A_SECOND)
+        self._looks = TokenBucket(_LOOKS_A_SECOND, _LOOKS_A_SECOND)
         self._users = {0, os.geteuid()}
 
     def run_began(self) -> None:

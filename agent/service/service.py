@@ -14,7 +14,7 @@ from ...domain.records import Channel, Outcome, RestartReason
 from ...domain.snapshot import ServiceSnapshot
 from ...store.resuming import Saved
 from ..collectors.base import Collector
-from ..collectors.group import Collectors
+from ..collectors.group import CollectorGroup
 from ..drivers.registry import driver_for
 from ..host import Host, Timer
 from ..recording.events import FailureEvent
@@ -46,7 +46,7 @@ class Service:
         self.recorder = Recorder(host, name, self._take_cpu, settings.incident_window)
         self.recorder.well_at = self._well_at
         self._host = host
-        self._collectors = Collectors(host, self)
+        self._collectors = CollectorGroup(host, self)
         self._run: Run | None = None
         self._memory: int | None = None
         self._stop_reason: Outcome = "operator"
@@ -216,7 +216,7 @@ class Service:
             return
         failed = run.verdict is not None or not self._expects(finding.exit)
         if run.verdict:
-            self.recorder.incidents.add_aftermath(finding, time.time())
+            self.recorder.incidents.add_evidence(finding, time.time())
         elif self._is_running and failed:
             self._fail(finding)
         self._end_run(finding.kind if failed else "exit", finding.exit, failed=failed)

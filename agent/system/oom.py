@@ -25,7 +25,7 @@ class Kill(NamedTuple):
         return time.time() - max(0.0, time.monotonic() - self.monotonic)
 
 
-class OomWitness:
+class OomDetector:
     """The kernel's log names its victims. Where we cannot read it, a cgroup's count of kills serves."""
 
     def __init__(self, kernel_log: int | None, cgroups: Path = Path("/sys/fs/cgroup")) -> None:

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fieldwatch.agent.system.clock import Clock, host_is_thrashing
-from fieldwatch.agent.system.oom import OomWitness
+from fieldwatch.agent.system.oom import OomDetector
 from fieldwatch.agent.system.paths import open_for_reading, open_tracing_owners
 from fieldwatch.agent.system.procfs import Process, parse_stat, read_file, read_process
 from fieldwatch.agent.system.signals import send
@@ -63,7 +63,7 @@ def test_a_tree_counts_every_tick_once_however_its_members_come_and_go(steps):
 def test_oom_is_claimed_only_for_the_process_that_the_kernel_names():
     kernel, log = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
     log.setblocking(False)
-    witness = OomWitness(log.fileno())
+    witness = OomDetector(log.fileno())
     kernel.send(b"3,9,9,-;Memory cgroup out of memory: Killed process 412 (api) total-vm:9kB\n")
     kernel.send(b"12,10,9,-;written by a program: Killed process 41 (api) total-vm:9kB\n")
     kernel.send(b"3,11,9,-;Out of memory: Killed process 77 (old) total-vm:9kB\n")
@@ -82,7 +82,7 @@ def test_without_the_kernel_log_each_kill_in_the_cgroup_explains_one_death(tmp_p
     events = tmp_path / group.lstrip("/") / "memory.events"
     events.parent.mkdir(parents=True, exist_ok=True)
     events.write_text("oom 3\noom_kill 3\n")
-    witness = OomWitness(None, tmp_path)
+    witness = OomDetector(None, tmp_path)
     counter = witness.counter_of(os.getpid())
     assert witness.evidence(1, counter) is None
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ....domain.fingerprints import exact_fingerprint
 from ....domain.records import Kind
-from ...recording.events import FailureEvent, finding_of_exit
+from ...recording.events import FailureEvent, failure_from_exit
 from ...system.children import Exit
 from ...system.signals import signal_name
 from .records import Record
@@ -36,7 +36,7 @@ def finding_of(
     exit = exit_of(death)
     killed = exit is not None and exit.signal == "SIGKILL"
     if result == "oom-kill" or (out_of_memory and killed):
-        return replace(finding_of_exit(exit or Exit(), result), channel="journal", exit=exit)
+        return replace(failure_from_exit(exit or Exit(), result), channel="journal", exit=exit)
     if result == "watchdog":
         return _finding("hang", "no heartbeat within WatchdogSec", exit)
     if result in _START_RESULTS:
@@ -47,7 +47,7 @@ def finding_of(
         return _finding("start", f"cannot start: {cause}", exit)
     if exit is None:
         return _finding("crash", f"failed with the result {result}", None)
-    return replace(finding_of_exit(exit), channel="journal")
+    return replace(failure_from_exit(exit), channel="journal")
 
 
 def _finding(kind: Kind, message: str, exit: Exit | None) -> FailureEvent:
