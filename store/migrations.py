@@ -1,4 +1,7 @@
-"""The steps from an empty file to the present format. They are keyed by name: append, never edit."""
+"""The migrations from an empty file to the present format, one for each format.
+
+sqlite-utils records each by its function's name, so a released one is never renamed or edited.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,13 +12,23 @@ if TYPE_CHECKING:
     from sqlite_utils import Database
 
 APPLICATION_ID = int.from_bytes(b"fldw")
+FORMAT = 2
+"""The `user_version` that the last migration sets."""
 
 migrations = Migrations("fieldwatch")
-FORMAT = 1
-"""The `user_version` that the last step sets."""
 
 
 @migrations()
 def create_first_format(db: "Database") -> None:
-    db.executescript(Path(__file__).with_name("schema.sql").read_text())
-    db.executescript(f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = 1;")
+    _run_script(db, 1)
+    db.executescript(f"PRAGMA application_id = {APPLICATION_ID};")
+
+
+@migrations()
+def upgrade_to_format_2(db: "Database") -> None:
+    _run_script(db, 2)
+
+
+def _run_script(db: "Database", number: int) -> None:
+    db.executescript(Path(__file__).with_name(f"format_{number}.sql").read_text())
+    db.executescript(f"PRAGMA user_version = {number};")

@@ -1,10 +1,18 @@
+import os
 import re
+import sys
 
 import pytest
 from hypothesis import settings
 
 from support.daemon import Daemon
 from support.processes import Processes
+
+# The tests start Python hundreds of times. Without cached bytecode, each start compiles the package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+# The fits are small, so more BLAS threads only compete with the other tests.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

@@ -1,5 +1,5 @@
--- The first format. Released migrations never change: add a step in migrations.py instead.
--- Times are UTC text; durations are seconds. docs/reference/database.md describes every column.
+-- Format 1. It is released, so it never changes.
+-- Times are UTC text, and durations are seconds. docs/reference/database.md describes every column.
 
 CREATE TABLE services (
     name TEXT PRIMARY KEY,
