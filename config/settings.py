@@ -8,6 +8,8 @@ from urllib.parse import urlsplit
 from msgspec import Meta, Struct, field
 
 from .durations import Duration
+from .service_names import expand_name, find_cycle
+from .signal_names import parse_signal
 from .values import Address, Regex, Size, Window
 
 TimeBase = Literal["uptime", "cpu", "uses"]
@@ -63,12 +65,19 @@ class RestartSettings(Section, frozen=True):
     backoff_max: Duration = Duration(30)
     stable_after: Duration | None = None
     give_up_after: Count | None = None
+    stop_signal: str = "SIGTERM"
+    stop_scope: Literal["main", "tree"] = "main"
+    stop_command: Command | None = None
     stop_timeout: Duration = Duration(10)
     command: Command | None = None
     start_timeout: Duration = Duration(60)
 
     def __post_init__(self) -> None:
         self._above_zero("backoff_initial", "backoff_max", "start_timeout")
+        try:
+            parse_signal(self.stop_signal)
+        except ValueError as error:
+            raise InvalidSetting("stop_signal", str(error)) from None
 
 
 class ProbeSettings(Section, frozen=True):
@@ -140,6 +149,8 @@ class ServiceSettings(Section, frozen=True):
     directory: Path | None = None
     user: Name | None = None
     output: Path | None = None
+    after: tuple[str, ...] = ()
+    autostart: bool = True
     expected_exits: tuple[int | str, ...] = ()
     release: Name | None = None
     time_base: TimeBase = "uptime"
@@ -246,6 +257,17 @@ class Settings(Section, frozen=True):
             raise InvalidSetting(
                 "textfile", "must name a file that ends in .prom, or node_exporter ignores it"
             )
+        self._check_start_order()
+
+    def _check_start_order(self) -> None:
+        after = {name: service.after for name, service in self.services.items()}
+        for name, dependencies in after.items():
+            for dependency in dependencies:
+                if not expand_name(dependency, after):
+                    raise InvalidSetting(f"services.{name}.after", f"there is no service {dependency!r}")
+        if cycle := find_cycle(after):
+            message = f"forms a cycle, so nothing in it could start: {' after '.join(cycle)}"
+            raise InvalidSetting(f"services.{cycle[0]}.after", message)
 
 
 def _check_url(key: str, url: str) -> None:

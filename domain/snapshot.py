@@ -27,6 +27,12 @@ class ServiceSnapshot(Struct, frozen=True):
     wanted: bool = True
     """False after a planned stop or an expected end."""
     objective: float | None = None
+    ready: bool | None = None
+    """Whether it runs and has passed its probe, if it has one. None where `up` is None."""
+    maintenance_until: float | None = None
+    """When its maintenance ends, in POSIX seconds. None outside maintenance."""
+    dependencies_down: tuple[str, ...] = ()
+    """The services in its `after` that are not ready."""
 
 
 class AgentSnapshot(Struct, frozen=True):

@@ -24,7 +24,14 @@ def availability(clocks: Clocks) -> float | None:
 
 RECORD_METRICS: tuple[ServiceMetric, ...] = (
     Metric("service_up", "1 while its process runs and is not known to hang", lambda s: s.up),
+    Metric("service_ready", "1 while it runs and has passed its probe, if it has one", lambda s: s.ready),
     Metric("service_wanted", "0 after a planned stop or an expected end", lambda s: s.wanted),
+    Metric("service_maintenance", "1 during maintenance", lambda s: s.maintenance_until is not None),
+    Metric(
+        "service_dependency_down",
+        "1 while a service that it starts after is not ready",
+        lambda s: bool(s.dependencies_down),
+    ),
     Metric("service_state", "1, with its present state", lambda s: flag(s.state), ("state",)),
     Metric(
         "service_info",
@@ -42,6 +49,9 @@ RECORD_METRICS: tuple[ServiceMetric, ...] = (
     ),
     Metric("failures_total", "Incidents, dismissed ones included", _counter("failures", KINDS), ("kind",)),
     Metric("restarts_total", "Restarts, planned or not", _counter("restarts", RESTART_REASONS), ("reason",)),
+    Metric(
+        "forced_stops_total", "Stops that ended in SIGKILL", _of_totals(lambda t: t.count("forced_stops"))
+    ),
     Metric("uptime_seconds_total", "Observed running time", _of_totals(lambda t: t.clocks.uptime)),
     Metric("cpu_seconds_total", "Observed CPU time of its whole tree", _of_totals(lambda t: t.clocks.cpu)),
     Metric("uses_total", "Uses that the application reported", _of_totals(lambda t: t.clocks.uses)),

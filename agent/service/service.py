@@ -185,6 +185,7 @@ class Service:
             {key: value for key, value in self.tuner.in_force.items() if backs_off or "backoff" not in key},
             self._on_duty,
             self.settings.objective,
+            self.up and run is not None and run.ready,
         )
 
     # What its driver tells it
