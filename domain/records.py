@@ -1,4 +1,4 @@
-"""What the database holds, as the other parts see it."""
+"""The types of the stored record: kinds of failure, clocks, totals and failures."""
 
 from datetime import UTC, datetime
 from typing import Literal, get_args
@@ -10,7 +10,7 @@ from ..config.settings import Severity
 Kind = Literal["crash", "oom", "hang", "start", "error", "manual"]
 Channel = Literal["exit", "launch", "probe", "memory", "log", "client", "journal", "operator"]
 RestartReason = Literal["failure", "exit", "operator", "reload", "preventive"]
-# How a run ended: in a failure, an expected exit, a planned stop, or out of our sight.
+# How a run ended: in a failure, an expected exit, a planned stop, or while fieldwatch was not watching.
 Outcome = Literal[Kind, RestartReason, "shutdown", "handover", "unobserved"]
 Source = Literal[
     "hardware",
@@ -24,7 +24,7 @@ Source = Literal[
     "environmental",
     "unknown",
 ]
-# "persistent" is design or operational: a restart did not cure it, and only a person can say which.
+# "persistent" means that a restart did not fix it. Only a person can refine that to design or operational.
 Persistence = Literal["design", "operational", "transient", "persistent"]
 Scope = Literal["internal", "limited", "pervasive"]
 
@@ -68,12 +68,16 @@ class Totals(Struct, frozen=True):
 
 
 class Evidence(Struct, frozen=True):
+    """One observation of a failure, such as an exit or a log entry."""
+
     time: str
     channel: str
     text: str
 
 
 class Failure(Struct, frozen=True):
+    """A row of the failure log. docs/reference/database.md describes the fields."""
+
     id: int
     service: str
     time: str | None
@@ -90,17 +94,20 @@ class Failure(Struct, frozen=True):
     dismissed: bool
     observed: bool
     uptime: float | None
+    """The service's total uptime in seconds when it failed. `cpu` and `uses` are readings too."""
     cpu: float | None
     uses: float | None
     first_occurrence: bool
     imported: bool
     time_uncertainty: float
+    """It happened up to this many seconds before `time`."""
     restore_seconds: float | None
+    """The length of the outage that it began."""
 
 
-def timestamp(moment: float) -> str:
-    """UTC text that sorts by time and that SQLite's date functions read."""
-    return datetime.fromtimestamp(moment, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+def timestamp(seconds: float) -> str:
+    """Formats POSIX seconds as UTC text that sorts by time and that SQLite's date functions read."""
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def parse_timestamp(text: str) -> float:
@@ -108,5 +115,5 @@ def parse_timestamp(text: str) -> float:
 
 
 def storable(text: str, limit: int) -> str:
-    """Text from processes may hold lone surrogates and NULs, which SQLite and JSON refuse or cut at."""
+    """Shortens text, and replaces the lone surrogates and NULs that SQLite and JSON cannot hold."""
     return text[:limit].encode(errors="replace").decode().replace("\0", "\ufffd")

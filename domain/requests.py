@@ -1,4 +1,4 @@
-"""What commands and the daemon say to each other: one line of JSON each way."""
+"""The messages of the control socket. A request and its reply are each one line of JSON."""
 
 from typing import Literal
 
@@ -30,5 +30,5 @@ Request = GetStatus | Reload | Act | Write
 class Reply(Struct, frozen=True):
     message: str = ""
     outcome: Literal["done", "refused", "failed"] = "done"
-    """Refused: the request was wrong. Failed: it was right, but did not work."""
+    """`refused` means that the request was invalid, and `failed` that a valid request did not work."""
     snapshot: Snapshot | None = None

@@ -1,16 +1,17 @@
-"""Reach the control socket however long its path is."""
+"""Gives a Unix socket a usable address, even if its path is too long for one."""
 
 import os
 from collections.abc import Generator
 from contextlib import contextmanager
 from pathlib import Path
 
-_LONGEST_ADDRESS = 107
+# The size of sun_path, less its final NUL.
+_MAX_ADDRESS_BYTES = 107
 
 
 @contextmanager
 def socket_address(path: Path) -> Generator[str]:
-    if len(os.fsencode(path)) <= _LONGEST_ADDRESS:
+    if len(os.fsencode(path)) <= _MAX_ADDRESS_BYTES:
         yield str(path)
         return
     directory = os.open(path.parent, os.O_PATH)

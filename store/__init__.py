@@ -1,1 +1,1 @@
-"""The shared record types, the schema and every line of SQL."""
+"""The database: its schema, its migrations and every line of SQL."""

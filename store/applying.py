@@ -1,4 +1,4 @@
-"""The SQL behind each change, but for failures and compaction, which have files of their own."""
+"""Applies each kind of change to the database. Failures, imports and compaction have their own files."""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,7 +20,7 @@ _ADD_CLOCKS = (
 
 
 def apply(db: Database, change: c.Change) -> str | None:
-    """Returns what to tell an operator who asked for it. Raises Refused before it writes anything."""
+    """Returns a message for the operator, if there is one. Raises Refused before it writes anything."""
     return _APPLIERS[type(change)](db, change)
 
 
@@ -48,7 +48,7 @@ def _hold(db: Database, change: c.Held) -> None:
 
 
 def _release(db: Database, change: c.Released) -> str:
-    # Settings name their release at every start. Only a new name there overrides a `release` command.
+    # The settings repeat their release at every start, so only a new name there overrides the command.
     latest = db.execute(
         "SELECT name FROM releases WHERE service = ?1 AND (set_by = 'settings' OR ?2 = 'command')"
         " ORDER BY id DESC LIMIT 1",
@@ -143,7 +143,7 @@ def _see_agent(db: Database, change: c.AgentSeen | c.AgentStarted) -> None:
 
 
 def _start_agent(db: Database, change: c.AgentStarted) -> None:
-    """Close what the last daemon left open, as of the last time it was seen."""
+    """Ends the runs and incidents that the previous daemon left open, at the time when it was last seen."""
     db.execute(
         "INSERT INTO unobserved (start, end, reason) SELECT last_seen, ?, 'agent-away' FROM agent",
         [timestamp(change.time)],

@@ -1,10 +1,11 @@
-"""Changes that wait for the database, in order and within a bound."""
+"""A queue of the changes that wait for the database."""
 
 from concurrent.futures import Future
 from dataclasses import dataclass
 
 from ..domain import changes as c
 
+# About 1,500 crashes, in a few megabytes.
 MAX_WAITING = 10_000
 
 
@@ -15,7 +16,7 @@ class Entry:
 
 
 class Backlog:
-    """Merges what it can, so that a quiet host can wait for its database for ever."""
+    """Merges changes where it can, so the queue of a host without failures does not grow."""
 
     def __init__(self) -> None:
         self._entries: list[Entry] = []
@@ -35,7 +36,7 @@ class Backlog:
             return
         self._entries.append(entry)
         if key is None:
-            # Failures and runs read the clocks, so later exposure must not slip in before them.
+            # Failures and runs read the clocks, so later exposure must not be merged in before them.
             recent.clear()
         else:
             recent[key] = entry

@@ -1,4 +1,4 @@
-"""Copy the database into one private file, which appears whole and checked or not at all."""
+"""Copies the database to a private file. The file appears only when it is complete and checked."""
 
 import os
 import sqlite3
@@ -9,7 +9,7 @@ from .library import Database
 
 
 def write_backup(db: Database, target: Path) -> str | None:
-    """Returns what went wrong, if anything. `db` is from `open_for_reading`."""
+    """Returns the error, or None. `db` is from `open_for_reading`."""
     draft = target.with_name(f".{target.name}.{os.urandom(4).hex()}")
     try:
         os.close(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600))

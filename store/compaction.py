@@ -1,11 +1,13 @@
-"""Keep the database small without changing a total or losing a failure."""
+"""Keeps the database small, without changing a total or deleting a failure."""
 
 from ..domain.changes import Compacted
 from ..domain.records import timestamp
 from .library import Database
 
 HOURLY_DAYS = 35
+"""Exposure is kept by the hour for a full month, and by the day after that."""
 TIMING_DAYS = 91
+"""A quarter of probe timings includes the rare slow days, and still follows the present workload."""
 KEPT_IN_DETAIL = 1000
 """How many of a service's latest runs are kept, and how many of its latest failures keep their evidence."""
 _DAY = 86400
@@ -15,7 +17,7 @@ def compact(db: Database, change: Compacted) -> None:
     _roll_up_hours(db, timestamp((change.time // _DAY - HOURLY_DAYS) * _DAY))
     db.execute("DELETE FROM timings WHERE week < ?", [timestamp(change.time - TIMING_DAYS * _DAY)])
     for (service,) in db.execute("SELECT name FROM services").fetchall():
-        _thin(db, service)
+        _delete_old_details(db, service)
 
 
 def _roll_up_hours(db: Database, before: str) -> None:
@@ -31,7 +33,7 @@ def _roll_up_hours(db: Database, before: str) -> None:
     db.execute("DELETE FROM exposure WHERE period = 'hour' AND start < ?", [before])
 
 
-def _thin(db: Database, service: str) -> None:
+def _delete_old_details(db: Database, service: str) -> None:
     oldest_kept = "(SELECT id FROM {} WHERE service = ?1 ORDER BY id DESC LIMIT 1 OFFSET ?2 - 1)"
     # The first run stays: it says when the record began.
     db.execute(
@@ -39,7 +41,7 @@ def _thin(db: Database, service: str) -> None:
         " AND id > (SELECT min(id) FROM runs WHERE service = ?1)",
         [service, KEPT_IN_DETAIL],
     )
-    # The first failure of each cause keeps its evidence, for the first so many causes.
+    # The first failure of each cause keeps its evidence, for the first KEPT_IN_DETAIL causes.
     db.execute(
         "DELETE FROM evidence WHERE failure IN"
         f" (SELECT id FROM failures WHERE service = ?1 AND id < {oldest_kept.format('failures')} EXCEPT"

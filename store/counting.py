@@ -1,4 +1,4 @@
-"""Running totals, kept beside the rows they count so that start-up need not read the history."""
+"""Stored counters. With them, the daemon starts without reading the whole history."""
 
 from .library import Database
 

@@ -1,4 +1,4 @@
-"""Write failures: gather an incident's evidence into one row, and count that row exactly once."""
+"""Writes failures. The evidence of one incident makes one row, which is counted exactly once."""
 
 import msgspec
 

@@ -25,7 +25,7 @@ class StateFiles:
         self.runs = self._beside(".runs")
         self._group = group
 
-    def lock(self, patience: float = 0.0) -> int:
+    def lock(self, timeout: float = 0.0) -> int:
         """Become the only writer until the returned descriptor is closed."""
         path = self._beside(".lock")
         try:
@@ -38,7 +38,7 @@ class StateFiles:
                 f"{self.database}: cannot write there: {error.strerror}; "
                 "run as the daemon's user, or change the database setting"
             ) from None
-        deadline = time.monotonic() + patience
+        deadline = time.monotonic() + timeout
         while True:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -1,4 +1,4 @@
-"""Write a service's past. It keeps a clock of its own, which readers put before the live one."""
+"""Writes a service's imported failures. They have their own clock, which readers put before the live one."""
 
 from collections import defaultdict
 
@@ -54,7 +54,7 @@ def _check(past: ImportFailures) -> None:
 
 
 def _exposure_before_watching(db: Database, past: ImportFailures) -> float:
-    """Neither a failure nor a stretch of time may count in both the past and the live record."""
+    """Returns the exposure to store. No failure and no period may count in both the import and the record."""
     began: str | None = db.execute(
         "SELECT min(time) FROM (SELECT min(started) AS time FROM runs WHERE service = ?1"
         " UNION ALL SELECT min(time) FROM failures WHERE service = ?1 AND observed AND NOT imported)",
@@ -80,13 +80,13 @@ def _key(entry: PastFailure) -> str | float | None:
 
 
 def _rounded(reading: float | None) -> float | None:
-    """Here rather than in SQL, whose rounding differs from Python's in the last digit."""
+    """Rounds in Python, because SQLite's rounding differs in the last digit."""
     return None if reading is None else round(reading, 6)
 
 
 def _row(service: str, entry: PastFailure) -> tuple[object, ...]:
     message = storable(entry.message, MESSAGE_LIMIT)
-    # Failures that nobody described are not known to share a cause.
+    # Failures without a message are not known to share a cause.
     cause = entry.fingerprint or (fingerprint(message) if message else "")
     time = None if entry.time is None else timestamp(entry.time)
     return service, time, entry.kind, cause, message, entry.release, entry.at

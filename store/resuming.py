@@ -1,4 +1,4 @@
-"""What the daemon reads back. None of these queries grows with the length of the history."""
+"""The queries that the daemon runs. Their cost does not grow with the length of the history."""
 
 from contextlib import suppress
 
@@ -14,11 +14,11 @@ from .library import Database
 class TunedValue(Struct, frozen=True):
     seconds: float | None
     configured: float | None
-    """What the settings said when this was chosen."""
+    """The configured value, in seconds, when this one was chosen."""
 
 
 class Saved(Struct, frozen=True):
-    """Where the last daemon left one service."""
+    """The state of one service, as the previous daemon stored it."""
 
     held: bool = False
     assessment: Assessment | None = None
@@ -27,7 +27,7 @@ class Saved(Struct, frozen=True):
 
 
 def read_totals(db: Database, known: dict[str, Totals], recount: set[str]) -> dict[str, Totals]:
-    """Every service's totals. Counters come from `known`, but for the services in `recount`."""
+    """Reads every service's totals. Counters come from `known`, unless the service is in `recount`."""
     totals: dict[str, Totals] = {}
     for name, release, held, *clocks in db.execute(
         "SELECT name, release, held, uptime, cpu, uses, duty, downtime FROM services"
@@ -63,7 +63,7 @@ def read_saved(db: Database, service: str) -> Saved:
 
 def read_assessment(db: Database, service: str) -> Assessment | None:
     row = db.execute("SELECT json FROM assessments WHERE service = ?", [service]).fetchone()
-    # One that cannot be read is as good as none: the next refit replaces it.
+    # An unreadable assessment is ignored, since the next refit replaces it.
     with suppress(msgspec.DecodeError):
         return msgspec.json.decode(row[0], type=Assessment) if row else None
     return None

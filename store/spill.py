@@ -1,4 +1,4 @@
-"""Changes that still waited for the database when the daemon stopped, kept for the next one."""
+"""The spill file keeps the changes that a stopping daemon could not store, for the next daemon."""
 
 import json
 import logging
@@ -23,8 +23,8 @@ def spill(path: Path, changes: list[Change]) -> None:
         os.fsync(file.fileno())
 
 
-def take_spilt(path: Path) -> list[Change]:
-    """The file goes first: a daemon that is killed now must not store them twice."""
+def take_spilled(path: Path) -> list[Change]:
+    """Reads and deletes the file. It is deleted at once, so that no change can be stored twice."""
     try:
         lines = path.read_bytes().splitlines()
         path.unlink()

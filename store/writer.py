@@ -16,7 +16,7 @@ from .connections import is_damage, open_for_writing, transaction
 from .files import StateFiles, StoreError
 from .library import Database
 from .resuming import read_totals
-from .spill import spill, take_spilt
+from .spill import spill, take_spilled
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +49,7 @@ class Writer:
             self._open()
         except (sqlite3.Error, OSError) as error:
             self._note_trouble(error)
-        for change in take_spilt(self._files.spill):
+        for change in take_spilled(self._files.spill):
             self._backlog.add(Entry(change))
         self._thread.start()
 
