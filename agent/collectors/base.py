@@ -1,4 +1,4 @@
-"""What watches a service for failures other than its exit, and what it may tell that service."""
+"""The interface between a service and its collectors."""
 
 from typing import Protocol
 
@@ -11,7 +11,7 @@ from ..recording.events import FailureEvent
 
 
 class MonitoredService(Protocol):
-    """A service, as its collectors see it."""
+    """What a collector may read from its service, and report to it."""
 
     name: str
     settings: ServiceSettings
@@ -19,64 +19,77 @@ class MonitoredService(Protocol):
     driver: Driver
 
     @property
-    def up(self) -> bool: ...
+    def up(self) -> bool:
+        """Whether the main process runs and is not marked unhealthy."""
+        ...
 
     @property
     def hang_timeout(self) -> float | None:
-        """The one in force, if it has a probe."""
+        """The hang timeout in force, in seconds. None if the service has no probe."""
         ...
 
     @property
     def collectors(self) -> "list[Collector]": ...
 
-    def report(self, finding: FailureEvent, *, observed: bool = True) -> None:
-        """An error. It is not `observed` if it dates from a time that has no exposure."""
+    def report(self, event: FailureEvent, *, observed: bool = True) -> None:
+        """Record a failure that the service survived. Nothing is restarted.
 
-    def used(self, uses: int) -> None: ...
+        Pass `observed=False` for one from a time when the daemon was not watching.
+        """
+
+    def used(self, uses: int) -> None:
+        """Add requests or jobs to the service's exposure."""
 
     def passed(self, channel: Channel = "probe") -> None:
-        """It has just shown that it works, which lifts a verdict that came by the same channel."""
+        """Report a passed health check. It clears an unhealthy mark that came from the same channel."""
 
     def presume_well(self) -> None:
-        """Its probe can tell nothing, so for now it counts as a service without one."""
+        """Report that the probe gives no result. For now, the service is treated as having no probe."""
 
-    def mark_unhealthy(self, finding: FailureEvent, silence: float = 0.0) -> None:
-        """Its process lives, but has failed, and has been of no use for `silence` seconds.
+    def mark_unhealthy(self, event: FailureEvent, silence: float = 0.0) -> None:
+        """Report that the process lives but has not worked for `silence` seconds, so it needs a restart.
 
-        Said again, it is no new failure, but another chance to restart a service that we had to leave.
+        A repeated call records no new failure. It only retries a restart that was not allowed before.
         """
 
 
 class Collector:
-    """One that raises is shown as failing, and spoils nothing else."""
+    """Detects one kind of failure. A subclass defines `configuration` and only the hooks that it needs.
+
+    An exception in a hook shows the collector as failing, and does not affect the other collectors.
+    """
 
     name: str
-    """Its label in the metrics."""
+    """The `collector` label in the metrics."""
 
     @staticmethod
     def configuration(settings: ServiceSettings) -> object:
-        """The settings that it reads, or None if the service has no use for it. A change replaces it."""
+        """Return the settings that this collector reads, or None if the service does not need it.
+
+        A reload that changes the result replaces the collector.
+        """
         raise NotImplementedError
 
     def __init__(self, host: Host, service: MonitoredService) -> None:
         self.host, self.service = host, service
         self.problem: str | None = None
+        """Why the collector does not work at present. `status` shows it."""
 
     def environment(self) -> dict[str, str]:
-        """Variables for a process that we start."""
+        """Return environment variables for a process that the daemon starts."""
         return {}
 
     def run_began(self, age: float) -> None:
-        """Also called on a new collector, for a run that is under way."""
+        """Called when a run begins, and on a new collector during a run. `age` is the run's, in seconds."""
 
     def run_ended(self) -> None:
-        pass
+        """Called when a stop begins, and when the run has ended."""
 
     def catch_up(self) -> None:
-        """A verdict, an exit, a stop or a restart is at hand: report what waits, in a millisecond or two."""
+        """Called before an exit, a hang or a stop is recorded. Report unread events, within about 2 ms."""
 
     def sample(self) -> None:
-        pass
+        """Called once every `sample_interval`."""
 
     def close(self) -> None:
-        pass
+        """Called when the collector is replaced, or the daemon stops watching the service."""

@@ -1,4 +1,4 @@
-"""A sign of failure, as one observer saw it."""
+"""Failure events: what one driver or collector saw of a failure."""
 
 from dataclasses import dataclass
 
@@ -7,30 +7,38 @@ from ...domain.fingerprints import exact_fingerprint
 from ...domain.records import Channel, Kind, Source
 from ..system.children import Exit
 
-_BUGS = {"SIGSEGV", "SIGABRT", "SIGILL", "SIGFPE"}
+# SIGBUS is left out, because a full disk or bad hardware causes it as often as a bug does.
+_SOFTWARE_FAULT_SIGNALS = {"SIGSEGV", "SIGABRT", "SIGILL", "SIGFPE"}
 
 
 @dataclass(frozen=True)
 class FailureEvent:
+    """One piece of evidence. `Incidents` decides which events make up one failure."""
+
     kind: Kind
     channel: Channel
+    """Where the event was seen."""
     message: str
+    """One line that says what happened."""
     fingerprint: str
+    """A hash that is equal for events with the same cause."""
     detail: str = ""
+    """The text to store as evidence. If it is empty, `message` is stored."""
     exit: Exit | None = None
     severity: Severity | None = None
     source: Source | None = None
     time: float | None = None
-    """When it happened, in seconds since 1970, if that was not just now."""
+    """When it happened, in seconds since 1970. None means now."""
     traced: bool = False
-    """It comes with a stack trace, which names a cause better than a bare message does."""
+    """Whether it has a stack trace, which names a cause better than a bare message does."""
 
 
 def failure_from_exit(exit: Exit, out_of_memory: str | None = None, hint: str = "") -> FailureEvent:
+    """Describe the exit of a main process. `out_of_memory` is the evidence of an OOM kill, if any."""
     if out_of_memory:
         message = "killed by the kernel, out of memory"
         return FailureEvent("oom", "exit", message, exact_fingerprint(message), out_of_memory, exit)
-    source = "software" if exit.signal in _BUGS else None
+    source = "software" if exit.signal in _SOFTWARE_FAULT_SIGNALS else None
     return FailureEvent(
         "crash", "exit", f"{exit}{hint}", exact_fingerprint(str(exit)), exit=exit, source=source
     )

@@ -1,4 +1,7 @@
-"""Decide which findings are one failure. Pure: the time is passed in, and changes are handed out."""
+"""Group failure events into incidents. Each incident is one failure.
+
+This module reads no clock and does no I/O. `now` is always monotonic time and `wall` seconds since 1970.
+"""
 
 import math
 import os
@@ -8,10 +11,11 @@ from dataclasses import dataclass, field, replace
 from ...domain.changes import Change, FailureSeen, Settled
 from .events import FailureEvent
 
+# A storm of errors is one failure, and a few examples are enough evidence of it.
 MAX_REPEATS_KEPT = 3
 MAX_ERRORS_KEPT = 10
-# A stack trace this shortly before a crash is taken for its cause, whatever else was logged earlier.
-_LAST_WORDS = 2.0
+# A stack trace just before a crash is taken as its cause, whatever else was logged earlier.
+_MAX_SECONDS_FROM_TRACE_TO_CRASH = 2.0
 
 
 @dataclass
@@ -19,12 +23,12 @@ class _Incident:
     since: float
     name: str = field(default_factory=lambda: os.urandom(8).hex())
     fatal_at: float | None = None
-    """The wall time of the finding that ended a run. Two such findings are never one failure."""
-    kept: list[FailureEvent] = field(default_factory=list[FailureEvent])
+    """The wall time of the event that ended a run. Two such events are never one failure."""
+    errors: list[FailureEvent] = field(default_factory=list[FailureEvent])
     last_trace: tuple[FailureEvent, float] | None = None
-    run_is_over: bool = False
-    strays: list[tuple[FailureEvent, float]] = field(default_factory=list[tuple[FailureEvent, float]])
-    """Errors seen after the restart: late news of this failure, or early news of the next."""
+    restarted: bool = False
+    after_restart: list[tuple[FailureEvent, float]] = field(default_factory=list[tuple[FailureEvent, float]])
+    """Errors seen after the restart. They belong to the next crash if one follows, or else to this one."""
 
     @property
     def fatal(self) -> bool:
@@ -43,51 +47,52 @@ class Incidents:
     def closes_at(self) -> float | None:
         return self._open.since + self.window if self._open else None
 
-    def report(self, finding: FailureEvent, now: float, wall: float) -> str | None:
-        """Returns the name of the incident, if the finding began it or ended its run."""
-        if finding.kind == "error":
-            return self._report_error(finding, now, wall)
+    def report(self, event: FailureEvent, now: float, wall: float) -> str | None:
+        """Record an event. Return the incident's name if the event began the incident or ended the run."""
+        if event.kind == "error":
+            return self._report_error(event, now, wall)
         incident = self._open
         if incident is None or incident.fatal:
             earlier, incident = incident, _Incident(now)
-            if earlier and earlier.run_is_over:
-                incident.strays, incident.last_trace = earlier.strays, earlier.last_trace
+            if earlier and earlier.restarted:
+                incident.after_restart, incident.last_trace = earlier.after_restart, earlier.last_trace
         self._open, incident.fatal_at, incident.since = incident, wall, now
         trace, seen = incident.last_trace or (None, -math.inf)
         incident.last_trace = None
-        self._add(incident, finding, wall)
-        self._add_strays(incident)
-        if trace and finding.kind == "crash" and now - seen <= _LAST_WORDS:
-            self._add(incident, trace, wall, last_words=True)
+        self._add(incident, event, wall)
+        self._add_errors_after_restart(incident)
+        if trace and event.kind == "crash" and now - seen <= _MAX_SECONDS_FROM_TRACE_TO_CRASH:
+            self._add(incident, trace, wall, precedes_crash=True)
         return incident.name
 
-    def add_evidence(self, finding: FailureEvent, wall: float) -> None:
-        """Evidence that is no failure by itself, such as the exit of a hung process that we killed."""
+    def add_evidence(self, event: FailureEvent, wall: float) -> None:
+        """Add an event that is not a failure by itself, such as the exit of a hung process after its kill."""
         if self._open:
-            self._add(self._open, finding, wall)
+            self._add(self._open, event, wall)
 
-    def report_unobserved(self, finding: FailureEvent, now: float, wall: float) -> None:
-        """A failure from a time without exposure: it is kept and counted, but never fitted."""
+    def report_unobserved(self, event: FailureEvent, now: float, wall: float) -> None:
+        """Record a failure from a time when the daemon was away. It is counted, but left out of the fits."""
         incident = self._unobserved
-        if finding.kind != "error" or incident is None or abs(now - incident.since) >= self.window:
+        if event.kind != "error" or incident is None or abs(now - incident.since) >= self.window:
             incident = self._unobserved = _Incident(now)
-        self._add(incident, finding, wall, observed=False)
+        self._add(incident, event, wall, observed=False)
 
     def run_began(self) -> None:
         self._in_run = True
         if self._open and self._open.fatal:
-            self._open.run_is_over, self._open.last_trace = True, None
+            self._open.restarted, self._open.last_trace = True, None
 
     def run_ended(self) -> None:
         self._in_run = False
 
     def expire(self, now: float, known_well_at: float) -> None:
-        """An error stays open until the service has been seen well since: it may be the start of a hang.
+        """Close the open incident if its window has passed.
 
-        A hang stays open as long as the hung process, and takes in whatever that still prints.
+        An error stays open until the service has been healthy since, as it may be the start of a hang.
+        A hang stays open while the hung process lives, and collects the errors that it still logs.
         """
         incident = self._open
-        if incident is None or (incident.fatal and self._in_run and not incident.run_is_over):
+        if incident is None or (incident.fatal and self._in_run and not incident.restarted):
             return
         if now >= incident.since + self.window and known_well_at >= incident.since:
             self.close()
@@ -95,63 +100,63 @@ class Incidents:
     def close(self) -> None:
         incident, self._open = self._open, None
         if incident:
-            self._add_strays(incident)
+            self._add_errors_after_restart(incident)
             if not incident.fatal:
                 self._record(Settled(self._service, incident.name))
 
-    def _report_error(self, finding: FailureEvent, now: float, wall: float) -> str | None:
+    def _report_error(self, event: FailureEvent, now: float, wall: float) -> str | None:
         begins = self._open is None
         incident = self._open = self._open or _Incident(now)
-        from_before = finding.time is not None and finding.time <= (incident.fatal_at or -math.inf)
-        if finding.traced and not from_before:
-            incident.last_trace = finding, now
-        if not incident.run_is_over or from_before:
-            self._add(incident, finding, wall)
-        elif _is_news(finding, [stray for stray, _ in incident.strays]):
-            incident.strays.append((finding, wall))
+        from_before = event.time is not None and event.time <= (incident.fatal_at or -math.inf)
+        if event.traced and not from_before:
+            incident.last_trace = event, now
+        if not incident.restarted or from_before:
+            self._add(incident, event, wall)
+        elif _is_worth_keeping(event, [error for error, _ in incident.after_restart]):
+            incident.after_restart.append((event, wall))
         return incident.name if begins else None
 
-    def _add_strays(self, incident: _Incident) -> None:
-        strays, incident.strays = incident.strays, []
-        for stray in strays:
-            self._add(incident, *stray)
+    def _add_errors_after_restart(self, incident: _Incident) -> None:
+        after_restart, incident.after_restart = incident.after_restart, []
+        for error in after_restart:
+            self._add(incident, *error)
 
     def _add(
         self,
         incident: _Incident,
-        finding: FailureEvent,
+        event: FailureEvent,
         wall: float,
         *,
         observed: bool = True,
-        last_words: bool = False,
+        precedes_crash: bool = False,
     ) -> None:
         names_cause = False
-        if finding.kind == "error":
-            named_by = next((each for each in incident.kept if each.traced), None)
-            names_cause = finding.traced and (
-                named_by is None or (last_words and named_by.fingerprint != finding.fingerprint)
+        if event.kind == "error":
+            named_by = next((each for each in incident.errors if each.traced), None)
+            names_cause = event.traced and (
+                named_by is None or (precedes_crash and named_by.fingerprint != event.fingerprint)
             )
-            if not names_cause and (last_words or not _is_news(finding, incident.kept)):
+            if not names_cause and (precedes_crash or not _is_worth_keeping(event, incident.errors)):
                 return
-            if any(each is finding for each in incident.kept):
-                finding = replace(finding, detail=f"its last words: {finding.message}")
-            incident.kept.append(finding)
-        exit = finding.exit
+            if any(each is event for each in incident.errors):
+                event = replace(event, detail=f"last error before the crash: {event.message}")
+            incident.errors.append(event)
+        exit = event.exit
         self._record(
             FailureSeen(
                 self._service,
                 incident.name,
-                finding.time or wall,
-                finding.kind,
-                finding.channel,
-                finding.message,
-                finding.fingerprint,
-                finding.detail,
+                event.time or wall,
+                event.kind,
+                event.channel,
+                event.message,
+                event.fingerprint,
+                event.detail,
                 exit and exit.code,
                 exit and exit.signal,
-                finding.severity,
-                finding.source,
-                scope=None if finding.kind == "error" else "limited",
+                event.severity,
+                event.source,
+                scope=None if event.kind == "error" else "limited",
                 time_uncertainty=exit.uncertainty if exit else 0.0,
                 observed=observed,
                 settled=incident.fatal or not observed,
@@ -160,6 +165,6 @@ class Incidents:
         )
 
 
-def _is_news(error: FailureEvent, kept: list[FailureEvent]) -> bool:
-    repeats = sum(each.fingerprint == error.fingerprint for each in kept)
-    return repeats < MAX_REPEATS_KEPT and len(kept) < MAX_ERRORS_KEPT
+def _is_worth_keeping(error: FailureEvent, errors: list[FailureEvent]) -> bool:
+    repeats = sum(each.fingerprint == error.fingerprint for each in errors)
+    return repeats < MAX_REPEATS_KEPT and len(errors) < MAX_ERRORS_KEPT

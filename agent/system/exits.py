@@ -1,4 +1,4 @@
-"""Learn when, and how, a process that is not our child ends."""
+"""Detect the exit of a process that is not the daemon's child, and find its exit status."""
 
 import asyncio
 import fcntl
@@ -13,12 +13,14 @@ from .procfs import Identity, reread
 from .signals import open_pidfd
 
 _PIDFD_GET_INFO = 0xC040FF0B
-_INFO_EXIT = 8
-_STATUS_TRIES, _STATUS_PAUSE = 10, 0.01
+_PIDFD_INFO_EXIT = 8
+# A parent usually reaps its child within milliseconds. Waiting longer for the status would delay a restart.
+_STATUS_TRIES = 10
+_STATUS_RETRY_SECONDS = 0.01
 
 
 class ExitWatch:
-    """An event where there are pidfds. Elsewhere `poll` notices, and the time is only known roughly."""
+    """Calls `on_exit` once: at once if the kernel has pidfds, and otherwise from the next `poll`."""
 
     def __init__(self, identity: Identity, children: Children, on_exit: Callable[[Exit], None]) -> None:
         self._identity, self._children, self._on_exit = identity, children, on_exit
@@ -31,7 +33,7 @@ class ExitWatch:
             self._close_pidfd()
             self._loop.call_soon(self.poll)
         elif self._pidfd is not None:
-            self._loop.add_reader(self._pidfd, self._seek_status, _STATUS_TRIES)
+            self._loop.add_reader(self._pidfd, self._read_status, _STATUS_TRIES)
 
     def poll(self) -> None:
         if not self._open or self._pidfd is not None:
@@ -50,7 +52,7 @@ class ExitWatch:
         if self._children.waiters.get(self._identity[0]) == self._finish:
             del self._children.waiters[self._identity[0]]
 
-    def _seek_status(self, tries: int) -> None:
+    def _read_status(self, tries: int) -> None:
         self._children.reap()
         if not self._open or self._pidfd is None:
             return
@@ -58,8 +60,8 @@ class ExitWatch:
         if exit := self._known_exit():
             self._finish(exit)
         elif tries:
-            # Another user's zombie tells us nothing, but its pidfd may once its parent has reaped it.
-            self._loop.call_later(_STATUS_PAUSE, self._seek_status, tries - 1)
+            # Another user's zombie hides its status. The pidfd has it once its parent has reaped it.
+            self._loop.call_later(_STATUS_RETRY_SECONDS, self._read_status, tries - 1)
         else:
             self._finish(Exit())
 
@@ -69,16 +71,16 @@ class ExitWatch:
         return None if status is None else Exit.from_status(status)
 
     def _status_after_reaping(self) -> int | None:
-        """Linux 6.15 and later keep it in the pidfd."""
+        """Read the exit status from the pidfd, where Linux 6.15 and later keep it."""
         if self._pidfd is None:
             return None
-        info = bytearray(struct.pack("Q56x", _INFO_EXIT))
+        info = bytearray(struct.pack("Q56x", _PIDFD_INFO_EXIT))
         try:
             fcntl.ioctl(self._pidfd, _PIDFD_GET_INFO, info)
         except OSError:
             return None
         mask, status = struct.unpack("Q52xi", info)
-        return status if mask & _INFO_EXIT else None
+        return status if mask & _PIDFD_INFO_EXIT else None
 
     def _finish(self, exit: Exit) -> None:
         if self._open:

@@ -11,14 +11,21 @@ from typing import NamedTuple
 
 from .procfs import TICKS, Identity, read_file
 
-_FIRST_PID_NAMESPACE = 0xEFFFFFFC
-_MAX_RECORDS, _MAX_PAST_RECORDS = 5000, 200_000
+# The kernel gives the host's own PID namespace this fixed inode number.
+_HOST_PID_NAMESPACE = 0xEFFFFFFC
+# Limits on kernel log records per read, so that a flood of them does not block the event loop.
+_MAX_RECORDS = 5000
+_MAX_PAST_RECORDS = 200_000
 
 
-class Kill(NamedTuple):
+class OomKill(NamedTuple):
+    """An OOM kill that the kernel logged."""
+
     pid: int
     monotonic: float
+    """When it happened, in seconds on the monotonic clock."""
     evidence: str
+    """The kernel's log line."""
 
     @property
     def time(self) -> float:
@@ -26,7 +33,7 @@ class Kill(NamedTuple):
 
 
 class OomDetector:
-    """The kernel's log names its victims. Where we cannot read it, a cgroup's count of kills serves."""
+    """Finds OOM kills in the kernel's log or, where that cannot be read, in a cgroup's count of kills."""
 
     def __init__(self, kernel_log: int | None, cgroups: Path = Path("/sys/fs/cgroup")) -> None:
         self._log = kernel_log
@@ -36,7 +43,7 @@ class OomDetector:
         self._counts: dict[Path, int] = {}
 
     def counter_of(self, pid: int) -> Path | None:
-        """Call while it lives; pass the result to `evidence`."""
+        """Return the cgroup file that counts OOM kills, for `evidence`. Call this while the process lives."""
         if self._log is not None:
             return None
         for line in read_file(f"/proc/{pid}/cgroup").decode(errors="replace").splitlines():
@@ -56,6 +63,7 @@ class OomDetector:
         self._counts = {path: kills for path in self._counts if (kills := _kills_in(path)) is not None}
 
     def evidence(self, pid: int, counter: Path | None) -> str | None:
+        """Return the evidence that a process which just died was killed for memory, if there is any."""
         self._read_log()
         if line := self._victims.pop(pid, None) or self._earlier_victims.pop(pid, None):
             return line
@@ -64,13 +72,13 @@ class OomDetector:
             return f"oom_kill in {counter} rose to {self._counts[counter]} as it died"
         return None
 
-    def past_kill(self, identity: Identity) -> Kill | None:
-        """Of a process that died before we began to watch."""
+    def past_kill(self, identity: Identity) -> OomKill | None:
+        """Find the OOM kill of a process that died before this daemon started."""
         pid, start = identity
         return next((k for k in self._past_kills if k.pid == pid and k.monotonic >= start / TICKS), None)
 
     @cached_property
-    def _past_kills(self) -> list[Kill]:
+    def _past_kills(self) -> list[OomKill]:
         if (log := open_kernel_log(os.SEEK_SET)) is None:
             return []
         try:
@@ -86,15 +94,15 @@ class OomDetector:
 def open_kernel_log(whence: int = os.SEEK_END) -> int | None:
     with suppress(OSError):
         # In a container, the log's PIDs are not ours.
-        if os.stat("/proc/self/ns/pid").st_ino == _FIRST_PID_NAMESPACE:
+        if os.stat("/proc/self/ns/pid").st_ino == _HOST_PID_NAMESPACE:
             descriptor = os.open("/dev/kmsg", os.O_RDONLY | os.O_NONBLOCK)
             os.lseek(descriptor, 0, whence)
             return descriptor
     return None
 
 
-def _read_kills(log: int, most_records: int) -> Iterator[Kill]:
-    for _ in range(most_records):
+def _read_kills(log: int, max_records: int) -> Iterator[OomKill]:
+    for _ in range(max_records):
         try:
             record = os.read(log, 8192)
         except BrokenPipeError:  # Older records were overwritten.
@@ -105,7 +113,9 @@ def _read_kills(log: int, most_records: int) -> Iterator[Kill]:
             return
         # Priorities above 7 mark lines that a program wrote there.
         if found := re.match(rb"[0-7],\d+,(\d+)[^;]*;([^\n]*?Killed process (\d+) [^\n]*)", record):
-            yield Kill(int(found[3]), int(found[1]) / 1e6, f"kernel log: {found[2].decode(errors='replace')}")
+            yield OomKill(
+                int(found[3]), int(found[1]) / 1e6, f"kernel log: {found[2].decode(errors='replace')}"
+            )
 
 
 def _kills_in(counter: Path) -> int | None:

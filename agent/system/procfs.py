@@ -7,24 +7,29 @@ from contextlib import suppress
 from typing import NamedTuple
 
 TICKS = os.sysconf("SC_CLK_TCK")
-_PAGE = os.sysconf("SC_PAGE_SIZE")
+_PAGE_BYTES = os.sysconf("SC_PAGE_SIZE")
 
 Identity = tuple[int, int]
 """PID and start ticks: within one boot, no two processes share both."""
 
 
 class Process(NamedTuple):
+    """One reading of /proc/PID/stat."""
+
     pid: int
     start: int
+    """When it started, in clock ticks since boot."""
     parent: int
     session: int
     alive: bool
     cpu: float
+    """CPU seconds, in user and kernel mode."""
     reaped_cpu: float
-    """Seconds used by the children that it has waited for."""
+    """CPU seconds of the children that it has waited for."""
     resident: int
+    """Resident memory (RSS), in bytes."""
     wait_status: int | None
-    """Known only for a zombie that we may inspect."""
+    """The raw exit status. Known only for a zombie that the daemon may inspect."""
 
     @property
     def identity(self) -> Identity:
@@ -32,16 +37,17 @@ class Process(NamedTuple):
 
     @property
     def age(self) -> float:
+        """Seconds since the process started."""
         return max(0.0, since_boot() - self.start / TICKS)
 
 
 def parse_stat(line: bytes) -> Process:
-    # The name in between may hold spaces and brackets.
+    # The process name, in the second field, may hold spaces and brackets.
     head, _, tail = line.rpartition(b") ")
     fields = tail.split()
     # A main thread that has exited shows as a zombie while the other threads serve.
     alive = fields[0] not in b"ZX" or int(fields[17]) > 1
-    # The kernel shows 0 for both the status and the wait channel to those who may not look.
+    # The kernel shows 0 for both the status and the wait channel to a reader without permission.
     status_shown = not alive and len(fields) > 49 and (fields[49] != b"0" or fields[32] != b"0")
     return Process(
         int(head.partition(b" ")[0]),
@@ -51,24 +57,28 @@ def parse_stat(line: bytes) -> Process:
         alive,
         (int(fields[11]) + int(fields[12])) / TICKS,
         (int(fields[13]) + int(fields[14])) / TICKS,
-        int(fields[21]) * _PAGE,
+        int(fields[21]) * _PAGE_BYTES,
         int(fields[49]) if status_shown else None,
     )
 
 
 def read_process(pid: int) -> Process | None:
-    """None if it is gone or hidden. Running out of descriptors raises, lest it be taken for a death."""
+    """Return None if the process is gone or hidden.
+
+    Raises OSError if the daemon is out of file descriptors, so that this is not mistaken for an exit.
+    """
     line = read_file(f"/proc/{pid}/stat")
     return parse_stat(line) if line else None
 
 
 def reread(identity: Identity) -> Process | None:
+    """Read a known process again. Return None if it is gone, even if its PID is in use again."""
     process = read_process(identity[0])
     return process if process and process.start == identity[1] else None
 
 
 def list_processes() -> dict[int, int]:
-    """Each PID with the inode of its folder, which changes when the PID is used again."""
+    """Return each PID with the inode of its folder, which changes when the PID is used again."""
     with os.scandir("/proc") as entries:
         return {int(entry.name): entry.inode() for entry in entries if entry.name.isdigit()}
 
@@ -92,7 +102,7 @@ def environment(pid: int) -> dict[str, str]:
 
 
 def user_ids(pid: int) -> set[int]:
-    """Real, effective and saved."""
+    """Return the real, effective and saved user IDs of a process."""
     import psutil
 
     with suppress(psutil.Error):
@@ -101,6 +111,7 @@ def user_ids(pid: int) -> set[int]:
 
 
 def ancestors(process: Process | None) -> list[int]:
+    """Return the PIDs of the parent, the grandparent and so on."""
     chain: list[int] = []
     while process and process.parent and process.parent not in chain:
         chain.append(process.parent)
@@ -117,11 +128,12 @@ def since_boot() -> float:
     return time.clock_gettime(time.CLOCK_BOOTTIME)
 
 
-def read_file(path: str, most: int = 4096) -> bytes:
+def read_file(path: str, max_bytes: int = 4096) -> bytes:
+    """Read the start of a file in one call. Return b"" if it is missing or may not be read."""
     try:
         descriptor = os.open(path, os.O_RDONLY)
         try:
-            return os.read(descriptor, most)
+            return os.read(descriptor, max_bytes)
         finally:
             os.close(descriptor)
     except (FileNotFoundError, ProcessLookupError, PermissionError):

@@ -63,16 +63,16 @@ def test_a_tree_counts_every_tick_once_however_its_members_come_and_go(steps):
 def test_oom_is_claimed_only_for_the_process_that_the_kernel_names():
     kernel, log = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
     log.setblocking(False)
-    witness = OomDetector(log.fileno())
+    detector = OomDetector(log.fileno())
     kernel.send(b"3,9,9,-;Memory cgroup out of memory: Killed process 412 (api) total-vm:9kB\n")
     kernel.send(b"12,10,9,-;written by a program: Killed process 41 (api) total-vm:9kB\n")
     kernel.send(b"3,11,9,-;Out of memory: Killed process 77 (old) total-vm:9kB\n")
 
-    assert witness.evidence(41, None) is None
-    assert "Killed process 412" in witness.evidence(412, None)
-    witness.sample()
-    witness.sample()
-    assert witness.evidence(77, None) is None
+    assert detector.evidence(41, None) is None
+    assert "Killed process 412" in detector.evidence(412, None)
+    detector.sample()
+    detector.sample()
+    assert detector.evidence(77, None) is None
 
 
 def test_without_the_kernel_log_each_kill_in_the_cgroup_explains_one_death(tmp_path):
@@ -82,14 +82,14 @@ def test_without_the_kernel_log_each_kill_in_the_cgroup_explains_one_death(tmp_p
     events = tmp_path / group.lstrip("/") / "memory.events"
     events.parent.mkdir(parents=True, exist_ok=True)
     events.write_text("oom 3\noom_kill 3\n")
-    witness = OomDetector(None, tmp_path)
-    counter = witness.counter_of(os.getpid())
-    assert witness.evidence(1, counter) is None
+    detector = OomDetector(None, tmp_path)
+    counter = detector.counter_of(os.getpid())
+    assert detector.evidence(1, counter) is None
 
     events.write_text("oom 4\noom_kill 4\n")
 
-    assert "rose to 4" in witness.evidence(1, counter)
-    assert witness.evidence(2, counter) is None
+    assert "rose to 4" in detector.evidence(1, counter)
+    assert detector.evidence(2, counter) is None
 
 
 def test_the_clock_tells_lateness_from_a_stall():
@@ -111,7 +111,7 @@ def test_thrashing_is_read_from_memory_pressure(tmp_path):
 
 
 @as_root
-def test_a_users_link_lends_them_none_of_our_rights(tmp_path):
+def test_a_users_link_is_not_followed_with_the_daemons_rights(tmp_path):
     secret, theirs = tmp_path / "secret", tmp_path / "theirs"
     secret.touch(0o600)
     theirs.mkdir()
