@@ -160,6 +160,7 @@ class ServiceSettings(Section, frozen=True):
     incident_window: Duration = Duration(10)
     severity: Severity | None = None
     report_socket: Annotated[str, Meta(pattern=r"\A[@/].", max_length=100)] | None = None
+    workers: Literal["count", "ignore"] = "count"
     memory_limit: Size | None = None
     tuning: Literal["advise", "apply"] = "advise"
     restart: RestartSettings = field(default_factory=RestartSettings)

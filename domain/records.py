@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from ..config.settings import Severity
 
-Kind = Literal["crash", "oom", "hang", "start", "error", "manual"]
+Kind = Literal["crash", "oom", "hang", "start", "worker", "error", "manual"]
 Channel = Literal["exit", "launch", "probe", "memory", "log", "client", "journal", "operator"]
 RestartReason = Literal["failure", "exit", "operator", "reload", "preventive"]
 # How a run ended: in a failure, an expected exit, a planned stop, or while fieldwatch was not watching.

@@ -1,6 +1,6 @@
 """Failure events: what one driver or collector saw of a failure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...config.settings import Severity
 from ...domain.fingerprints import exact_fingerprint
@@ -31,6 +31,8 @@ class FailureEvent:
     """When it happened, in seconds since 1970. None means now."""
     traced: bool = False
     """Whether it has a stack trace, which names a cause better than a bare message does."""
+    pid: int | None = None
+    """The worker that crashed, if the kind is `worker` and its PID is known."""
 
 
 def failure_from_exit(exit: Exit, out_of_memory: str | None = None, hint: str = "") -> FailureEvent:
@@ -41,4 +43,21 @@ def failure_from_exit(exit: Exit, out_of_memory: str | None = None, hint: str = 
     source = "software" if exit.signal in _SOFTWARE_FAULT_SIGNALS else None
     return FailureEvent(
         "crash", "exit", f"{exit}{hint}", exact_fingerprint(str(exit)), exit=exit, source=source
+    )
+
+
+def worker_failure(
+    exit: Exit, pid: int | None, name: str = "", out_of_memory: str | None = None
+) -> FailureEvent:
+    """Describe the crash of a worker. `name` is its process name, which not every channel knows."""
+    event = failure_from_exit(exit, out_of_memory)
+    worker = " ".join(filter(None, ["worker", pid and str(pid), name and f"({name})"]))
+    message = f"{worker} {event.message}"
+    return replace(
+        event,
+        kind="worker",
+        message=message,
+        fingerprint=exact_fingerprint(f"worker {event.message}"),
+        detail=f"{message}\n{out_of_memory}" if out_of_memory else "",
+        pid=pid,
     )

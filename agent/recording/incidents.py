@@ -1,81 +1,109 @@
 """Group failure events into incidents. Each incident is one failure.
 
-This module reads no clock and does no I/O. `now` is always monotonic time and `wall` seconds since 1970.
+This module reads no clock and does no I/O. `now` is always monotonic time, and `wall` seconds since 1970.
 """
 
 import math
 import os
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from ...domain.changes import Change, FailureSeen, Settled
+from ...domain.records import Channel
 from .events import FailureEvent
+from .rate_limits import TokenBucket
 
-# A storm of errors is one failure, and a few examples are enough evidence of it.
+# A storm of errors or of worker crashes is one failure, and a few examples are enough evidence of it.
 MAX_REPEATS_KEPT = 3
-MAX_ERRORS_KEPT = 10
-# A stack trace just before a crash is taken as its cause, whatever else was logged earlier.
-_MAX_SECONDS_FROM_TRACE_TO_CRASH = 2.0
+MAX_EVENTS_KEPT = 10
+# An error this many seconds before a crash is taken as its cause, whatever else was logged in the window.
+_CAUSE_WINDOW = 2.0
+# Workers that die within this many seconds are one failure. A wrapper may repeat its child's signal, or a
+# master may abort its other workers.
+_SIMULTANEOUS = 0.25
+# Nothing slows a master that replaces crashing workers. Beyond this rate, crashes join the open incident.
+_WORKER_FAILURES_PER_SECOND = 0.1
+MAX_WORKER_FAILURES_AT_ONCE = 20
+# Logs are read about once a second, so two reports of one crash arrive at most a few seconds apart.
+_MAX_REPORT_DELAY = 5.0
+_MAX_CRASHES_REMEMBERED = 100
 
 
 @dataclass
 class _Incident:
     since: float
+    """When its window began, on the monotonic clock."""
     name: str = field(default_factory=lambda: os.urandom(8).hex())
     fatal_at: float | None = None
     """The wall time of the event that ended a run. Two such events are never one failure."""
-    errors: list[FailureEvent] = field(default_factory=list[FailureEvent])
-    last_trace: tuple[FailureEvent, float] | None = None
     restarted: bool = False
+    """A new run has begun since the fatal event."""
+    errors: list[FailureEvent] = field(default_factory=list[FailureEvent])
+    last_error_at: float = -math.inf
+    last_trace: tuple[FailureEvent, float] | None = None
+    """The latest error with a stack trace, and when it was reported."""
     after_restart: list[tuple[FailureEvent, float]] = field(default_factory=list[tuple[FailureEvent, float]])
     """Errors seen after the restart. They belong to the next crash if one follows, or else to this one."""
+    worker: FailureEvent | None = None
+    """The best report of the worker's crash, if that is what the incident is."""
+    worker_reports: int = 0
 
     @property
     def fatal(self) -> bool:
         return self.fatal_at is not None
 
+    def happened_before_exit(self, event: FailureEvent) -> bool:
+        return event.time is not None and event.time <= (self.fatal_at or -math.inf)
+
+
+@dataclass
+class _WorkerCrash:
+    """One worker's crash, which the kernel, the master's log and the journal may each report."""
+
+    event: FailureEvent
+    incident: _Incident
+    reported_at: float
+    channels: set[Channel]
+
 
 class Incidents:
     def __init__(self, service: str, record: Callable[[Change], None], window: float) -> None:
         self.window = window
+        """Seconds for which an incident accepts more evidence."""
         self._service, self._record = service, record
         self._open: _Incident | None = None
         self._unobserved: _Incident | None = None
         self._in_run = False
+        self._worker_crashes = deque[_WorkerCrash](maxlen=_MAX_CRASHES_REMEMBERED)
+        self._worker_failures = TokenBucket(_WORKER_FAILURES_PER_SECOND, MAX_WORKER_FAILURES_AT_ONCE)
 
     @property
     def closes_at(self) -> float | None:
         return self._open.since + self.window if self._open else None
 
     def report(self, event: FailureEvent, now: float, wall: float) -> str | None:
-        """Record an event. Return the incident's name if the event began the incident or ended the run."""
+        """Record an event. Return the incident's name if the event began its window or ended the run."""
         if event.kind == "error":
             return self._report_error(event, now, wall)
-        incident = self._open
-        if incident is None or incident.fatal:
-            earlier, incident = incident, _Incident(now)
-            if earlier and earlier.restarted:
-                incident.after_restart, incident.last_trace = earlier.after_restart, earlier.last_trace
-        self._open, incident.fatal_at, incident.since = incident, wall, now
-        trace, seen = incident.last_trace or (None, -math.inf)
-        incident.last_trace = None
-        self._add(incident, event, wall)
-        self._add_errors_after_restart(incident)
-        if trace and event.kind == "crash" and now - seen <= _MAX_SECONDS_FROM_TRACE_TO_CRASH:
-            self._add(incident, trace, wall, precedes_crash=True)
-        return incident.name
+        if event.kind == "worker":
+            return self._report_worker(event, now, wall)
+        return self._report_fatal(event, now, wall)
 
     def add_evidence(self, event: FailureEvent, wall: float) -> None:
         """Add an event that is not a failure by itself, such as the exit of a hung process after its kill."""
         if self._open:
-            self._add(self._open, event, wall)
+            self._store(self._open, event, wall)
 
     def report_unobserved(self, event: FailureEvent, now: float, wall: float) -> None:
         """Record a failure from a time when the daemon was away. It is counted, but left out of the fits."""
         incident = self._unobserved
         if event.kind != "error" or incident is None or abs(now - incident.since) >= self.window:
             incident = self._unobserved = _Incident(now)
-        self._add(incident, event, wall, observed=False)
+        if event.kind == "error":
+            self._add_error(incident, event, wall, observed=False)
+        else:
+            self._store(incident, event, wall, observed=False, names_cause=event.traced)
 
     def run_began(self) -> None:
         self._in_run = True
@@ -85,7 +113,7 @@ class Incidents:
     def run_ended(self) -> None:
         self._in_run = False
 
-    def expire(self, now: float, known_well_at: float) -> None:
+    def expire(self, now: float, healthy_at: float) -> None:
         """Close the open incident if its window has passed.
 
         An error stays open until the service has been healthy since, as it may be the start of a hang.
@@ -94,7 +122,7 @@ class Incidents:
         incident = self._open
         if incident is None or (incident.fatal and self._in_run and not incident.restarted):
             return
-        if now >= incident.since + self.window and known_well_at >= incident.since:
+        if now >= incident.since + self.window and healthy_at >= incident.since:
             self.close()
 
     def close(self) -> None:
@@ -104,43 +132,129 @@ class Incidents:
             if not incident.fatal:
                 self._record(Settled(self._service, incident.name))
 
+    def _begin(self, now: float) -> _Incident:
+        """Open a new incident. It takes over the errors logged since the last restart."""
+        incident, earlier = _Incident(now), self._open
+        if earlier and earlier.restarted:
+            incident.after_restart, earlier.after_restart = earlier.after_restart, []
+            incident.last_trace = earlier.last_trace
+        self.close()
+        self._open = incident
+        return incident
+
+    def _report_fatal(self, event: FailureEvent, now: float, wall: float) -> str:
+        incident = self._open if self._open and not self._open.fatal else self._begin(now)
+        incident.fatal_at, incident.since = wall, now
+        trace, traced_at = incident.last_trace or (None, -math.inf)
+        incident.last_trace = None
+        self._store(incident, event, wall, names_cause=event.traced)
+        self._add_errors_after_restart(incident)
+        if trace and event.kind == "crash" and now - traced_at <= _CAUSE_WINDOW:
+            self._add_error(incident, trace, wall, precedes_crash=True)
+        return incident.name
+
     def _report_error(self, event: FailureEvent, now: float, wall: float) -> str | None:
         begins = self._open is None
-        incident = self._open = self._open or _Incident(now)
-        from_before = event.time is not None and event.time <= (incident.fatal_at or -math.inf)
-        if event.traced and not from_before:
+        incident = self._open or self._begin(now)
+        incident.last_error_at = now
+        before_exit = incident.happened_before_exit(event)
+        if event.traced and not before_exit:
             incident.last_trace = event, now
-        if not incident.restarted or from_before:
-            self._add(incident, event, wall)
+        if not incident.restarted or before_exit:
+            self._add_error(incident, event, wall)
         elif _is_worth_keeping(event, [error for error, _ in incident.after_restart]):
             incident.after_restart.append((event, wall))
         return incident.name if begins else None
 
-    def _add_errors_after_restart(self, incident: _Incident) -> None:
-        after_restart, incident.after_restart = incident.after_restart, []
-        for error in after_restart:
-            self._add(incident, *error)
+    def _report_worker(self, event: FailureEvent, now: float, wall: float) -> str | None:
+        if crash := self._find_same_crash(event, now):
+            crash.channels.add(event.channel)
+            # The kernel knows more than the master does, such as whether a SIGKILL was for memory.
+            is_better = crash.incident.worker is crash.event and event.channel == "exit"
+            self._add_worker(crash.incident, event, wall, names_cause=is_better)
+            return None
+        incident = self._open
+        if incident is None or self._is_new_failure(incident, event, now):
+            incident = self._begin(now)
+        self._worker_crashes.append(_WorkerCrash(event, incident, now, {event.channel}))
+        if incident.fatal or incident.worker:
+            self._add_worker(incident, event, wall)
+            return None
+        incident.worker, incident.since = event, now
+        names_cause = event.traced or now - incident.last_error_at > _CAUSE_WINDOW
+        self._add_worker(incident, event, wall, names_cause=names_cause)
+        self._add_errors_after_restart(incident)
+        return incident.name
 
-    def _add(
+    def _find_same_crash(self, event: FailureEvent, now: float) -> _WorkerCrash | None:
+        """Find another channel's report of this crash. In a container's log, the PID differs."""
+        candidates = [
+            crash
+            for crash in self._worker_crashes
+            if event.channel not in crash.channels and now - crash.reported_at <= _MAX_REPORT_DELAY
+        ]
+        same_pid = [crash for crash in candidates if event.pid and crash.event.pid == event.pid]
+        same_signal = [crash for crash in candidates if _signal(crash.event) == _signal(event)]
+        return next(iter(same_pid + same_signal), None)
+
+    def _is_new_failure(self, incident: _Incident, worker: FailureEvent, now: float) -> bool:
+        if incident.fatal:
+            return incident.restarted and not incident.happened_before_exit(worker)
+        if incident.worker is None or now - incident.since <= _SIMULTANEOUS:
+            return False
+        return self._worker_failures.take(now)
+
+    def _add_worker(
+        self, incident: _Incident, event: FailureEvent, wall: float, *, names_cause: bool = False
+    ) -> None:
+        incident.worker_reports += 1
+        if incident.worker_reports > MAX_EVENTS_KEPT:
+            return
+        if names_cause:
+            incident.worker = event
+        # The exit stored with a fatal incident is that of the main process.
+        event = replace(event, exit=None) if incident.fatal else event
+        self._store(incident, event, wall, names_cause=names_cause)
+
+    def _add_errors_after_restart(self, incident: _Incident) -> None:
+        errors, incident.after_restart = incident.after_restart, []
+        for error, wall in errors:
+            self._add_error(incident, error, wall)
+
+    def _add_error(
+        self,
+        incident: _Incident,
+        error: FailureEvent,
+        wall: float,
+        *,
+        observed: bool = True,
+        precedes_crash: bool = False,
+    ) -> None:
+        first_trace = next((each for each in incident.errors if each.traced), None)
+        names_cause = error.traced and (
+            first_trace is None or (precedes_crash and first_trace.fingerprint != error.fingerprint)
+        )
+        # A trace after a worker's crash is usually a consequence of it, such as a lost connection.
+        if incident.worker and not precedes_crash:
+            names_cause = False
+        if not names_cause and (precedes_crash or not _is_worth_keeping(error, incident.errors)):
+            return
+        if any(each is error for each in incident.errors):
+            error = replace(error, detail=f"last error before the crash: {error.message}")
+        incident.errors.append(error)
+        self._store(incident, error, wall, observed=observed, names_cause=names_cause)
+
+    def _store(
         self,
         incident: _Incident,
         event: FailureEvent,
         wall: float,
         *,
         observed: bool = True,
-        precedes_crash: bool = False,
+        names_cause: bool = False,
     ) -> None:
-        names_cause = False
-        if event.kind == "error":
-            named_by = next((each for each in incident.errors if each.traced), None)
-            names_cause = event.traced and (
-                named_by is None or (precedes_crash and named_by.fingerprint != event.fingerprint)
-            )
-            if not names_cause and (precedes_crash or not _is_worth_keeping(event, incident.errors)):
-                return
-            if any(each is event for each in incident.errors):
-                event = replace(event, detail=f"last error before the crash: {event.message}")
-            incident.errors.append(event)
+        # The store names a failure after its first log entry, unless that entry repeats the known cause.
+        cause = incident.worker if incident.worker and not names_cause else event
         exit = event.exit
         self._record(
             FailureSeen(
@@ -149,14 +263,14 @@ class Incidents:
                 event.time or wall,
                 event.kind,
                 event.channel,
-                event.message,
-                event.fingerprint,
-                event.detail,
+                cause.message,
+                cause.fingerprint,
+                event.detail or ("" if cause is event else event.message),
                 exit and exit.code,
                 exit and exit.signal,
                 event.severity,
                 event.source,
-                scope=None if event.kind == "error" else "limited",
+                scope=None if event.kind in ("error", "worker") else "limited",
                 time_uncertainty=exit.uncertainty if exit else 0.0,
                 observed=observed,
                 settled=incident.fatal or not observed,
@@ -165,6 +279,10 @@ class Incidents:
         )
 
 
-def _is_worth_keeping(error: FailureEvent, errors: list[FailureEvent]) -> bool:
-    repeats = sum(each.fingerprint == error.fingerprint for each in errors)
-    return repeats < MAX_REPEATS_KEPT and len(errors) < MAX_ERRORS_KEPT
+def _signal(event: FailureEvent) -> str | None:
+    return event.exit and event.exit.signal
+
+
+def _is_worth_keeping(error: FailureEvent, kept: list[FailureEvent]) -> bool:
+    repeats = sum(each.fingerprint == error.fingerprint for each in kept)
+    return repeats < MAX_REPEATS_KEPT and len(kept) < MAX_EVENTS_KEPT

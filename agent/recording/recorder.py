@@ -99,7 +99,8 @@ class Recorder:
         if not observed:
             self.incidents.report_unobserved(event, event.time or time.time(), time.time())
             return
-        if self.incidents.closes_at is None:
+        # A new failure stores the clocks' present readings. An error in an open incident is not a new one.
+        if event.kind == "worker" or self.incidents.closes_at is None:
             self.flush()
         self._report(event)
 

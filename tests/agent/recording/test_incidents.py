@@ -1,10 +1,14 @@
 """Which events make one failure."""
 
+from dataclasses import replace
+
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fieldwatch.agent.recording.events import FailureEvent
-from fieldwatch.agent.recording.incidents import MAX_ERRORS_KEPT, Incidents
+from fieldwatch.agent.recording.events import FailureEvent, worker_failure
+from fieldwatch.agent.recording.incidents import MAX_EVENTS_KEPT, MAX_WORKER_FAILURES_AT_ONCE, Incidents
+from fieldwatch.agent.system.children import Exit
 from fieldwatch.domain.changes import FailureSeen, Settled
 
 WINDOW = 10
@@ -14,6 +18,14 @@ HANG = FailureEvent("hang", "probe", "hang", "hang")
 
 def error(word, **options):
     return FailureEvent("error", "log", word, word, **options)
+
+
+def worker(pid, signal="SIGSEGV"):
+    return replace(worker_failure(Exit(signal=signal), pid), message=f"kernel {pid}")
+
+
+def logged(pid, signal="SIGSEGV"):
+    return replace(worker(pid, signal), channel="log", message=f"log {pid}")
 
 
 class Timeline:
@@ -42,7 +54,7 @@ class Timeline:
         return list(failures.values())
 
     def failures(self):
-        return [[each.message for each in evidence] for evidence in self.evidence()]
+        return [[each.detail or each.message for each in evidence] for evidence in self.evidence()]
 
     def causes(self):
         return [[each.message for each in evidence if each.names_cause][-1] for evidence in self.evidence()]
@@ -90,7 +102,59 @@ def test_unobserved_errors_are_grouped_by_their_own_times_in_any_order():
     assert timeline.failures() == [["100", "105"], ["20"]]
 
 
-EVENTS = st.sampled_from([CRASH, HANG]) | st.builds(error, st.text("ab", max_size=4), traced=st.booleans())
+def test_each_crashed_worker_is_a_failure_unless_they_die_together():
+    timeline = Timeline().at(1, worker(1), worker(2)).at(2, worker(3))
+
+    assert timeline.failures() == [["kernel 1", "kernel 2"], ["kernel 3"]]
+    assert sum(isinstance(each, Settled) for each in timeline.changes) == 2
+
+
+@pytest.mark.parametrize(
+    "logged_pids", [(2, 1), (None, None), (71, 72)], ids=["same", "unknown", "container"]
+)
+def test_a_masters_log_line_joins_the_crash_that_it_reports_even_after_the_window(logged_pids):
+    timeline = Timeline()
+    timeline.incidents.window = 0.1
+    timeline.at(1, worker(1)).at(2, worker(2)).at(3, *map(logged, logged_pids))
+
+    first, second = sorted(logged_pids, key=lambda pid: pid or 0)
+    assert timeline.failures() == [["kernel 1", f"log {first}"], ["kernel 2", f"log {second}"]]
+
+
+def test_the_kernel_names_a_workers_crash_whichever_report_comes_first():
+    timeline = Timeline().at(1, logged(1), worker(1), error("lost connection", traced=True))
+    timeline.at(3, worker(2), logged(2))
+
+    assert timeline.causes() == ["kernel 1", "kernel 2"]
+    assert [evidence[-1].message for evidence in timeline.evidence()] == ["kernel 1", "kernel 2"]
+
+
+def test_only_an_error_just_before_a_workers_crash_remains_its_cause():
+    timeline = Timeline().at(1, error("assertion", traced=True), worker(1))
+    timeline.at(20, error("unrelated", traced=True)).at(25, worker(2))
+
+    assert timeline.causes() == ["assertion", "kernel 2"]
+
+
+def test_a_worker_that_takes_the_main_process_with_it_is_one_failure():
+    timeline = Timeline().at(1, worker(1)).at(2, CRASH, worker(2)).restart().at(3, logged(1), worker(3))
+
+    assert timeline.failures() == [["kernel 1", "crash", "kernel 2", "log 1"], ["kernel 3"]]
+
+
+def test_a_storm_of_worker_crashes_makes_a_bounded_record():
+    timeline = Timeline()
+    for pid in range(1, 6001):
+        timeline.at(pid / 100, worker(pid))
+
+    failures = timeline.failures()
+    assert MAX_WORKER_FAILURES_AT_ONCE < len(failures) <= MAX_WORKER_FAILURES_AT_ONCE + 12
+    assert max(map(len, failures)) == MAX_EVENTS_KEPT
+
+
+EVENTS = st.sampled_from([CRASH, HANG, worker(1), worker(2), logged(1)]) | st.builds(
+    error, st.text("ab", max_size=4), traced=st.booleans()
+)
 
 
 @given(st.lists(st.tuples(st.floats(0, 12), EVENTS), max_size=60))
@@ -98,12 +162,12 @@ def test_each_run_that_fails_is_one_failure_and_every_failure_is_settled_and_sma
     timeline, now = Timeline(), 0
     for wait, event in steps:
         timeline.at(now := now + wait, event)
-        if event.kind != "error":
+        if event in (CRASH, HANG):
             timeline.restart()
 
     failures = timeline.evidence()
     settled = {each.incident for each in timeline.changes if isinstance(each, Settled) or each.settled}
-    fatal = [sum(each.kind != "error" for each in evidence) for evidence in failures]
-    assert sum(fatal) == sum(event.kind != "error" for _, event in steps) and max(fatal, default=0) <= 1
+    fatal = [sum(each.kind in ("crash", "hang") for each in evidence) for evidence in failures]
+    assert sum(fatal) == sum(event in (CRASH, HANG) for _, event in steps) and max(fatal, default=0) <= 1
     assert settled == {evidence[0].incident for evidence in failures}
-    assert all(len(evidence) <= MAX_ERRORS_KEPT + 3 for evidence in failures)
+    assert all(len(evidence) <= 2 * MAX_EVENTS_KEPT + 3 for evidence in failures)
