@@ -1,9 +1,9 @@
-"""Name the cause of a failure, so that repeats of one fault can be told from new faults."""
+"""Fingerprints: short hashes that identify a failure's cause, so that repeats can be told from new faults."""
 
 import hashlib
 import re
 
-_CHANGEABLE = re.compile(
+_VARIABLE = re.compile(
     r"""
     \b(?:mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\b  # names in dates
     | [\w.+-]{1,64}@[\w-]{1,64}(?:\.[\w-]{1,64})+              # mail addresses
@@ -14,15 +14,16 @@ _CHANGEABLE = re.compile(
     """,
     re.VERBOSE | re.IGNORECASE,
 )
-_LONGEST = 2000
+# Bounds the time spent on one message. Causes differ long before this.
+_MAX_CHARS = 2000
 
 
 def fingerprint(cause: str) -> str:
-    """The same for texts that differ only in numbers, ids, addresses and dates."""
-    masked = _CHANGEABLE.sub("#", cause[:_LONGEST])
+    """Return a fingerprint that ignores numbers, ids, addresses and dates."""
+    masked = _VARIABLE.sub("#", cause[:_MAX_CHARS])
     return exact_fingerprint(re.sub(r"[-\[]?#(?:\W*#)*]?", "#", " ".join(masked.split())))
 
 
 def exact_fingerprint(cause: str) -> str:
-    """For causes whose numbers matter, such as exit codes."""
+    """Return a fingerprint of the exact text, for causes whose numbers matter, such as exit codes."""
     return hashlib.sha256(cause.encode(errors="replace")).hexdigest()[:12]

@@ -1,4 +1,4 @@
-"""Decide when a service's logs are read: idle ones cost next to nothing, and floods hold up nothing."""
+"""The log collector. It schedules reads so that idle logs are cheap and busy ones do not block the loop."""
 
 import logging
 import time
@@ -11,9 +11,11 @@ from ..recording.rate_limits import BatchedCounters
 
 log = logging.getLogger(__name__)
 
-_LOOK_EVERY = 1.0
-_SLICE = _REST = 0.002
-_next_turn = WeakKeyDictionary[Host, float]()
+# Seconds. Errors are dated when they are read, so this bounds the error in their time.
+_POLL_INTERVAL = 1.0
+# Seconds. A busy log gets at most half of the event loop, in pieces too short to delay a restart.
+_TIME_SLICE = _PAUSE_BETWEEN_SLICES = 0.002
+_next_slice_at = WeakKeyDictionary[Host, float]()
 
 
 class LogWatch(Collector):
@@ -24,20 +26,20 @@ class LogWatch(Collector):
         return settings.logs or None
 
     def __init__(self, host: Host, service: MonitoredService) -> None:
-        from .reading import LogReader
+        from .reader import LogReader
 
         super().__init__(host, service)
         self._counters = BatchedCounters(host, service.name)
         self._readers = [LogReader(host, service, each, self._counters) for each in service.settings.logs]
         self._timer = Timer(self._read)
-        # At once, so that what the service writes as it starts is not taken for history.
+        # Open the logs before the service starts, or its first lines would be skipped as old content.
         for reader in self._readers:
-            reader.take_place()
+            reader.open()
         self._timer.set(0)
 
     def catch_up(self) -> None:
         if self._readers:
-            self._come_back(min(reader.catch_up(self._slice) for reader in self._readers))
+            self._schedule(min(reader.catch_up(self._seconds_per_reader) for reader in self._readers))
 
     def sample(self) -> None:
         for reader in self._readers:
@@ -54,13 +56,13 @@ class LogWatch(Collector):
             self._counters.record()
 
     @property
-    def _slice(self) -> float:
-        return _SLICE / len(self._readers)
+    def _seconds_per_reader(self) -> float:
+        return _TIME_SLICE / len(self._readers)
 
     def _read(self) -> None:
-        pause = _LOOK_EVERY
+        pause = _POLL_INTERVAL
         try:
-            pause = min(reader.read(self._slice) for reader in self._readers)
+            pause = min(reader.read(self._seconds_per_reader) for reader in self._readers)
             problem = "; ".join(filter(None, (reader.problem for reader in self._readers))) or None
             if problem and problem != self.problem:
                 log.warning("%s: %s", self.service.name, problem)
@@ -69,16 +71,17 @@ class LogWatch(Collector):
             if problem != self.problem:
                 log.exception("%s: the log collector failed", self.service.name)
         self.problem = problem
-        self._come_back(pause)
+        self._schedule(pause)
 
-    def _come_back(self, pause: float) -> None:
+    def _schedule(self, pause: float) -> None:
+        """Schedule the next read within `pause` seconds. Zero means that unread data is waiting."""
         now = time.monotonic()
         if pause:
-            # On the same beat as every other service's, so that one waking serves them all.
-            period = min(_LOOK_EVERY, self.host.sample_interval)
+            # All services poll at the same instants, so the daemon wakes once for all of them.
+            period = min(_POLL_INTERVAL, self.host.sample_interval)
             self._timer.set(min(pause, period - now % period))
         else:
-            # Floods take turns, so that many of them hold up the loop no longer than one.
-            turn = max(now + _REST, _next_turn.get(self.host, 0.0))
-            _next_turn[self.host] = turn + _SLICE + _REST
+            # Busy logs take turns, so that many of them delay the loop no more than one does.
+            turn = max(now + _PAUSE_BETWEEN_SLICES, _next_slice_at.get(self.host, 0.0))
+            _next_slice_at[self.host] = turn + _TIME_SLICE + _PAUSE_BETWEEN_SLICES
             self._timer.set(turn - now)

@@ -1,4 +1,4 @@
-"""One open log file, and how to know it again under another name or after a truncation."""
+"""An open log file, and the cursor that identifies it after a rename, a copy or a truncation."""
 
 import hashlib
 import os
@@ -10,38 +10,49 @@ from msgspec import Struct
 
 from ..system.paths import open_for_reading
 from .entries import Entry
-from .scanning import Patterns, Scanner
+from .scanner import Patterns, Scanner
 
-_BLOCK = 16384
-_SAMPLE = 512
-_MAX_SIBLINGS = _MAX_OVERDUE = 8
+# Small enough to scan within one time slice of the collector.
+_BLOCK_BYTES = 16384
+# Several lines, and so several timestamps: two different logs will not agree on this much.
+_SAMPLE_BYTES = 512
+# These bound the files opened to find a rotated log, and the memory used during a crash loop.
+_MAX_CANDIDATES = _MAX_CHECKPOINTS = 8
 _COMPRESSED = (".gz", ".xz", ".bz2", ".zst", ".zip", ".lz4")
 
 
 class Cursor(Struct, frozen=True, array_like=True):
-    inode: int
-    """Without the device, whose number may change with a reboot."""
-    settled: int
-    read: int
-    digest: str
-    """Of the first and the last bytes before `read`."""
-    modified: int
+    """A position in a log file. It is stored as an array, so the order of the fields must not change."""
 
-    def fits(self, descriptor: int) -> bool:
-        return _digest(_samples(descriptor, self.read)) == self.digest
+    inode: int
+    """The device number is left out, because it may change at a reboot."""
+    resume_offset: int
+    """The byte offset of the first entry that has not been reported or discarded."""
+    read_offset: int
+    """The byte offset up to which the file has been read."""
+    digest: str
+    """A hash of the file's first bytes and of the bytes just before `read_offset`."""
+    modified_ns: int
+    """The file's modification time, in nanoseconds since 1970."""
+
+    def matches(self, descriptor: int) -> bool:
+        """Return whether this file has the content that the cursor was taken from."""
+        return _digest(_samples(descriptor, self.read_offset)) == self.digest
 
 
 class LogFile:
+    """An open file, and the scanner that holds the position in it."""
+
     def __init__(self, descriptor: int, patterns: Patterns, offset: int, now: float) -> None:
         self.descriptor = descriptor
         self.status = os.fstat(descriptor)
         self.grew_at = now
         self.unobserved_until = 0
-        """What stands before this offset was written while no daemon watched."""
-        self.overdue = deque[tuple[int, float]](maxlen=_MAX_OVERDUE)
-        """Its size and the time, at each verdict or exit that came before we had read so far."""
+        """The bytes before this offset were written while the daemon was not running."""
+        self.checkpoints = deque[tuple[int, float]](maxlen=_MAX_CHECKPOINTS)
+        """The file's size and the POSIX time at each failure or stop that happened while data was unread."""
         self._patterns = patterns
-        self.jump(offset)
+        self.seek(offset)
 
     @property
     def unread(self) -> int:
@@ -51,19 +62,19 @@ class LogFile:
     def cursor(self) -> Cursor:
         scanner, status = self.scanner, self.status
         return Cursor(
-            status.st_ino, scanner.settled, scanner.offset, _digest(self._samples), status.st_mtime_ns
+            status.st_ino, scanner.resume_offset, scanner.offset, _digest(self._samples), status.st_mtime_ns
         )
 
-    def jump(self, offset: int) -> None:
+    def seek(self, offset: int) -> None:
         if offset == 0:
-            # The hole that a truncation leaves behind a writer may be gigabytes long.
+            # A writer that keeps its offset after a truncation leaves a hole, which may be gigabytes long.
             with suppress(OSError):
                 offset = os.lseek(self.descriptor, 0, os.SEEK_DATA)
         self.scanner = Scanner(self._patterns, offset)
         self._samples = _samples(self.descriptor, offset)
 
     def was_rewritten(self) -> bool:
-        """Takes its size anew. That alone would miss a file that was emptied and has grown again."""
+        """Refresh `status`, and compare content: the size misses a file that was emptied and grew again."""
         status = os.fstat(self.descriptor)
         changed = (status.st_size, status.st_mtime_ns) != (self.status.st_size, self.status.st_mtime_ns)
         if (changed or self.unread) and _samples(self.descriptor, self.scanner.offset) != self._samples:
@@ -72,18 +83,21 @@ class LogFile:
         return False
 
     def read(self, now: float) -> list[Entry]:
-        block = os.pread(self.descriptor, min(_BLOCK, self.unread), self.scanner.offset)
+        block = os.pread(self.descriptor, min(_BLOCK_BYTES, self.unread), self.scanner.offset)
         if not block:
             self.status = os.fstat(self.descriptor)
             return []
         head, tail = self._samples
-        self._samples = head + block[: _SAMPLE - len(head)], (tail + block[-_SAMPLE:])[-_SAMPLE:]
+        self._samples = (
+            head + block[: _SAMPLE_BYTES - len(head)],
+            (tail + block[-_SAMPLE_BYTES:])[-_SAMPLE_BYTES:],
+        )
         self.grew_at = now
         return self.scanner.feed(block)
 
 
 def open_rotated(path: Path, cursor: Cursor, taken: set[int]) -> int | None:
-    """The file beside `path` that a rotation renamed or copied it to. `taken` are inodes to pass over."""
+    """Open the file that log rotation renamed or copied `path` to. Inodes in `taken` are skipped."""
     candidates: list[tuple[int, str]] = []
     with suppress(OSError), os.scandir(path.parent) as entries:
         for entry in entries:
@@ -92,21 +106,21 @@ def open_rotated(path: Path, cursor: Cursor, taken: set[int]) -> int | None:
                 continue
             with suppress(OSError):
                 found = entry.stat()
-                copied = 0 < cursor.read <= found.st_size and found.st_mtime_ns >= cursor.modified
+                copied = 0 < cursor.read_offset <= found.st_size and found.st_mtime_ns >= cursor.modified_ns
                 if (found.st_ino == cursor.inode or copied) and found.st_ino not in taken:
                     candidates.append((found.st_mtime_ns, name))
-    for _, name in sorted(candidates)[:_MAX_SIBLINGS]:
+    for _, name in sorted(candidates)[:_MAX_CANDIDATES]:
         with suppress(OSError):
             descriptor = open_for_reading(path.with_name(name))
             with suppress(OSError):
-                if cursor.fits(descriptor):
+                if cursor.matches(descriptor):
                     return descriptor
             os.close(descriptor)
     return None
 
 
 def _samples(descriptor: int, offset: int) -> tuple[bytes, bytes]:
-    length = min(offset, _SAMPLE)
+    length = min(offset, _SAMPLE_BYTES)
     return os.pread(descriptor, length, 0), os.pread(descriptor, length, offset - length)
 
 

@@ -1,29 +1,30 @@
-"""Find words of which any match of a pattern holds one.
+"""Extract literal words from a regular expression, such that every match contains one of them.
 
-Looking for those in a block of bytes is many times quicker than matching each line. Python's parser of
-patterns is not public, so if it changes we only lose the speed.
+Searching a block of bytes for these words is many times faster than matching each line. Python's regular
+expression parser is not public. If it changes, no words are found, and only speed is lost.
 """
 
 import re
 from importlib import import_module
 from typing import Any
 
+# Each word costs one pass over the block. With more, matching line by line is as fast.
 _MAX_WORDS = 16
 
 
 def required_words(pattern: str) -> tuple[set[bytes], bool] | None:
-    """The words, and whether to look for them in lower case. None if the pattern has none to offer."""
+    """Return the words and whether to search in lower case, or None if there are no such words."""
     try:
-        words = _of_sequence(import_module("re._parser").parse(pattern))
+        words = _sequence_words(import_module("re._parser").parse(pattern))
     except Exception:
         return None
-    folded = bool(re.search(r"\(\?[a-zA-Z]*i", pattern))
+    ignore_case = bool(re.search(r"\(\?[a-zA-Z]*i", pattern))
     if not words or len(words) > _MAX_WORDS:
         return None
-    return {word.lower().encode() if folded else word.encode() for word in words}, folded
+    return {word.lower().encode() if ignore_case else word.encode() for word in words}, ignore_case
 
 
-def _of_sequence(items: Any) -> set[str] | None:
+def _sequence_words(items: Any) -> set[str] | None:
     choices: list[set[str] | None] = []
     word = ""
     for operation, argument in items:
@@ -32,14 +33,14 @@ def _of_sequence(items: Any) -> set[str] | None:
             choices.append({word})
         else:
             word = ""
-            choices.append(_of_item(str(operation), argument))
+            choices.append(_item_words(str(operation), argument))
     return max(filter(None, choices), key=lambda words: min(map(len, words)), default=None)
 
 
-def _of_item(operation: str, argument: Any) -> set[str] | None:
+def _item_words(operation: str, argument: Any) -> set[str] | None:
     if operation == "SUBPATTERN" or (operation.endswith("_REPEAT") and argument[0] > 0):
-        return _of_sequence(argument[-1])
+        return _sequence_words(argument[-1])
     if operation == "BRANCH":
-        branches = [_of_sequence(branch) for branch in argument[1]]
+        branches = [_sequence_words(branch) for branch in argument[1]]
         return {word for words in branches for word in words or ()} if all(branches) else None
     return None

@@ -177,9 +177,9 @@ class ReportSocket(Collector):
         if not self._errors.take(now):
             self._counters.add("dropped", "excess")
             return
-        from ..errors.describing import finding_of_error
+        from ..errors.events import error_event
 
-        self.service.report(finding_of_error(text, "client", self.service.settings, message.severity))
+        self.service.report(error_event(text, "client", self.service.settings, message.severity))
 
     def _steer(self, message: Message) -> None:
         if not (watch := self._watch):

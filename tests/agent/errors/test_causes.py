@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fieldwatch.agent.errors.causes import cause_of
-from fieldwatch.agent.errors.describing import finding_of_error
+from fieldwatch.agent.errors.events import error_event
 from fieldwatch.config.settings import ProbeSettings, ServiceSettings
 from fieldwatch.domain.fingerprints import fingerprint
 from support import traces
@@ -69,34 +69,34 @@ def test_different_faults_have_different_fingerprints(text, old, new):
     assert not same(text, text.replace(old, new))
 
 
-CHANGEABLE = st.one_of(
+VARIABLE_VALUES = st.one_of(
     st.integers().map(str),
     st.floats(allow_nan=False, allow_infinity=False).map(str),
     st.integers(0).map(hex),
     st.uuids().map(str),
     st.ip_addresses().map(str),
-    st.datetimes().map(lambda moment: moment.isoformat()),
+    st.datetimes().map(lambda when: when.isoformat()),
     st.binary(min_size=6, max_size=20).map(bytes.hex),
 )
 
 
-@given(CHANGEABLE)
+@given(VARIABLE_VALUES)
 def test_fingerprints_ignore_numbers_ids_and_addresses(value):
     assert fingerprint(f"job {value} failed") == fingerprint(f"job {uuid.UUID(int=1)} failed")
 
 
 @given(st.lists(st.sampled_from("\n".join(traces.ALL).split("\n")) | st.text()).map("\n".join))
-def test_any_text_makes_a_finding_fit_to_show(text):
-    finding = finding_of_error(text, "log", SERVICE)
+def test_any_text_makes_a_printable_event(text):
+    event = error_event(text, "log", SERVICE)
 
-    assert finding.message and "\n" not in finding.message and len(finding.fingerprint) == 12
-    assert "\x1b" not in finding.detail and len(finding.detail) <= 4000
+    assert event.message and "\n" not in event.message and len(event.fingerprint) == 12
+    assert "\x1b" not in event.detail and len(event.detail) <= 4000
 
 
 def test_a_long_trace_keeps_both_ends():
     text = traces.PYTHON.replace("    reply", "    " + "x" * 9000)
 
-    detail = finding_of_error(text, "log", SERVICE).detail
+    detail = error_event(text, "log", SERVICE).detail
 
     assert detail.startswith("Traceback") and detail.endswith("has no card")
 
@@ -119,7 +119,7 @@ def test_secrets_are_masked_and_ordinary_settings_are_not():
     )
     text = f"{' '.join(secrets[:5])} redis://:pw@x@cache api_key=t0ps production /etc/key.pem true"
 
-    finding = finding_of_error(text, "log", settings)
+    event = error_event(text, "log", settings)
 
-    assert finding.message == finding.detail
-    assert finding.detail == "*** " * 5 + "redis://:***@cache api_key=*** production /etc/key.pem true"
+    assert event.message == event.detail
+    assert event.detail == "*** " * 5 + "redis://:***@cache api_key=*** production /etc/key.pem true"

@@ -5,7 +5,7 @@ from support.waiting import wait_for
 
 
 class Log:
-    """A log that the test writes for an idle service. Each error is told by its own word."""
+    """A log that the test writes for an idle service. Each error has a word that identifies it."""
 
     def __init__(self, daemon):
         self.daemon, self.path = daemon, daemon.folder / "logs" / "app.log"
@@ -23,8 +23,8 @@ class Log:
     def evidence(self):
         return [text for (text,) in self.daemon.sql("SELECT text FROM evidence WHERE channel = 'log'")]
 
-    def shows(self, *words):
-        """Waits for the last one, and checks that each was counted once, and nothing else."""
+    def assert_errors(self, *words):
+        """Wait for the last error, then check that exactly these errors were recorded, once each."""
         wait_for(lambda: f"ERROR {words[-1]}" in self.evidence())
         self.daemon.samples(4)
         assert sorted(self.evidence()) == sorted(f"ERROR {word}" for word in words)

@@ -1,4 +1,4 @@
-"""The real daemon follows a log through rotation, its own restarts, and awkward bytes."""
+"""The real daemon follows a log through rotation, its own restarts, and invalid bytes."""
 
 import os
 import shutil
@@ -15,7 +15,7 @@ FILLER = "INFO all is well\n"
 
 
 @contextmanager
-def between_two_looks(daemon):
+def between_two_polls(daemon):
     daemon.process.send_signal(signal.SIGSTOP)
     wait_for(lambda: psutil.Process(daemon.process.pid).status() == psutil.STATUS_STOPPED)
     yield
@@ -30,28 +30,28 @@ def test_after_a_truncation_each_new_line_counts_once(daemon, log):
     log.write(FILLER * 100)
     daemon.start(log.service())
     log.write("ERROR first\n")
-    log.shows("first")
+    log.assert_errors("first")
 
     log.path.write_text("ERROR short\n")
-    log.shows("first", "short")
-    with between_two_looks(daemon):
+    log.assert_errors("first", "short")
+    with between_two_polls(daemon):
         log.path.write_text("ERROR regrown\n" + FILLER * 200)
 
-    log.shows("first", "short", "regrown")
+    log.assert_errors("first", "short", "regrown")
 
 
 def test_lines_that_copytruncate_took_away_unread_are_found_in_the_copy(daemon, log):
     log.write(FILLER)
     daemon.start(log.service())
 
-    with log.path.open("r+b", buffering=0) as writer, between_two_looks(daemon):
+    with log.path.open("r+b", buffering=0) as writer, between_two_polls(daemon):
         writer.seek(0, os.SEEK_END)
         writer.write(FILLER.encode() * 1000 + b"ERROR unread\n")
         shutil.copy(log.path, f"{log.path}.1")
         os.truncate(log.path, 0)
         writer.write(b"ERROR behind a hole\n")
 
-    log.shows("unread", "behind a hole")
+    log.assert_errors("unread", "behind a hole")
 
 
 def test_a_log_that_is_missing_renamed_unreadable_or_swapped_is_followed(daemon, log):
@@ -59,7 +59,7 @@ def test_a_log_that_is_missing_renamed_unreadable_or_swapped_is_followed(daemon,
     wait_for(lambda: not log.is_readable())
     assert "app.log: No such file" in daemon.service("api").collectors["log"]
     log.write("ERROR created\n")
-    log.shows("created")
+    log.assert_errors("created")
     assert log.is_readable()
 
     renamed = log.path.rename(f"{log.path}.1")
@@ -68,24 +68,24 @@ def test_a_log_that_is_missing_renamed_unreadable_or_swapped_is_followed(daemon,
     log.write("ERROR renamed\n", renamed)
     log.path.unlink()
     log.write("ERROR recreated\n")
-    log.shows("created", "renamed", "recreated")
+    log.assert_errors("created", "renamed", "recreated")
 
     log.path.parent.rename(daemon.folder / "old")
     log.path.parent.mkdir()
     log.write("ERROR swapped\n")
-    log.shows("created", "renamed", "recreated", "swapped")
+    log.assert_errors("created", "renamed", "recreated", "swapped")
     wait_for(lambda: open_logs(daemon) == [str(log.path)], pause=0.2)
 
     shutil.rmtree(log.path.parent)
     (daemon.folder / "old").rename(log.path.parent)
     log.write("ERROR rolled back\n")
-    log.shows("created", "renamed", "recreated", "swapped", "rolled back")
+    log.assert_errors("created", "renamed", "recreated", "swapped", "rolled back")
 
 
 def test_a_new_file_with_the_same_content_is_new(daemon, log):
     daemon.start(log.service())
     log.write("ERROR again\n")
-    log.shows("again")
+    log.assert_errors("again")
 
     log.path.unlink()
     log.write("ERROR again\n")
@@ -107,23 +107,23 @@ def test_a_link_does_not_make_root_read_what_its_owner_could_not(daemon, log):
     log.path.unlink()
     log.write("ERROR its own\n")
     os.chown(log.path, 61002, 61002)
-    log.shows("its own")
+    log.assert_errors("its own")
 
 
-def test_history_is_skipped_and_errors_from_our_absence_are_kept_unobserved(daemon, log):
+def test_history_is_skipped_and_errors_from_the_daemons_absence_are_kept_unobserved(daemon, log):
     log.write("ERROR history\n")
     daemon.start(log.service())
     log.write("ERROR watched\n")
-    log.shows("watched")
+    log.assert_errors("watched")
     daemon.kill()
 
     log.write("ERROR before rotation\n")
     log.path.rename(f"{log.path}.1")
     log.write("ERROR after rotation\n")
     daemon.start()
-    log.shows("watched", "before rotation", "after rotation")
+    log.assert_errors("watched", "before rotation", "after rotation")
     log.write("ERROR watched again\n")
-    log.shows("watched", "before rotation", "after rotation", "watched again")
+    log.assert_errors("watched", "before rotation", "after rotation", "watched again")
     daemon.stop()
 
     daemon.start().samples(5)
@@ -143,38 +143,41 @@ def test_a_kill_in_mid_batch_loses_nothing_and_repeats_nothing(daemon, log):
     assert len(log.evidence()) < len(words)
     daemon.start()
 
-    log.shows(*words)
+    log.assert_errors(*words)
 
 
-def test_errors_from_our_absence_are_told_apart_by_their_own_times(daemon, log):
+def test_errors_from_the_daemons_absence_are_told_apart_by_their_own_times(daemon, log):
     daemon.start(log.service()).stop()
-    moments = [int(time.time()) - ago for ago in (30, 30, 10)]
+    timestamps = [int(time.time()) - ago for ago in (30, 30, 10)]
 
-    for moment in moments:
-        log.write(time.strftime("%Y-%m-%dT%H:%M:%SZ ERROR late\n", time.gmtime(moment)))
+    for timestamp in timestamps:
+        log.write(time.strftime("%Y-%m-%dT%H:%M:%SZ ERROR late\n", time.gmtime(timestamp)))
     daemon.start()
 
     wait_for(lambda: len(log.evidence()) == 3)
-    assert daemon.sql("SELECT unixepoch(time), observed FROM failures") == [(moments[0], 0), (moments[2], 0)]
+    assert daemon.sql("SELECT unixepoch(time), observed FROM failures") == [
+        (timestamps[0], 0),
+        (timestamps[2], 0),
+    ]
 
 
 def test_a_reload_keeps_the_position_and_applies_the_new_settings(daemon, log):
     daemon.start(log.service(), sample_interval="200ms")
     log.write("ERROR one\n")
-    log.shows("one")
+    log.assert_errors("one")
 
     log.write("ERROR two\n")
     daemon.configure(log.service(ignore="noise", severity="minor")).run("reload")
     log.write("ERROR noise\n")
-    log.shows("one", "two")
+    log.assert_errors("one", "two")
     log.write("ERROR three\n")
 
-    log.shows("one", "two", "three")
+    log.assert_errors("one", "two", "three")
     assert all(each["observed"] for each in daemon.failures())
     assert daemon.failures()[-1]["severity"] == "minor" and open_logs(daemon) == [str(log.path)]
 
 
-def test_awkward_bytes_and_a_flood_stop_nothing(daemon, log):
+def test_invalid_bytes_and_a_flood_stop_nothing(daemon, log):
     daemon.start(log.service())
     memory = psutil.Process(daemon.process.pid).memory_info
 
@@ -185,7 +188,7 @@ def test_awkward_bytes_and_a_flood_stop_nothing(daemon, log):
     daemon.samples(3)
     log.write("OR real\n")
 
-    log.shows("real")
+    log.assert_errors("real")
     assert len(daemon.failures()) == 1 and "real" not in daemon.scrape()
     assert memory().rss - before < 15_000_000
 

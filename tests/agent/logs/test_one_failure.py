@@ -84,7 +84,7 @@ def test_each_quick_crash_has_its_own_traceback_and_the_log_agrees_with_the_clie
     assert channels(daemon, failures[1]["id"]) == ["client", "exit"]
 
 
-def test_last_words_behind_a_flood_still_belong_to_their_crash(daemon):
+def test_a_traceback_behind_a_flood_still_belongs_to_its_crash(daemon):
     source = """
         wait_for_file("go")
         os.write(1, b"INFO all is well\\n" * 2_000_000)

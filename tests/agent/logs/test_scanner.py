@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fieldwatch.agent.logs.literals import required_words
-from fieldwatch.agent.logs.scanning import Patterns, Scanner
-from fieldwatch.agent.logs.stamps import time_of
+from fieldwatch.agent.logs.scanner import Patterns, Scanner
+from fieldwatch.agent.logs.timestamps import entry_time
 from fieldwatch.config.settings import LogSettings
 from support import traces
 
@@ -33,7 +33,7 @@ def log_of(entries, newline="\n"):
 
 
 @given(st.lists(st.sampled_from(ERRORS)), st.lists(st.integers(0)), st.sampled_from(["\n", "\r\n"]))
-def test_each_error_is_one_entry_however_the_reads_fall(entries, cuts, newline):
+def test_each_error_is_one_entry_wherever_reads_split_it(entries, cuts, newline):
     assert scan(log_of(entries, newline), cuts) == entries
 
 
@@ -48,14 +48,14 @@ def test_any_bytes_give_the_same_errors_in_pieces_as_whole(data, cuts):
 
 @settings(max_examples=200)
 @given(st.lists(PIECES).map(b"".join), st.integers(0))
-def test_a_new_scanner_at_the_settled_offset_finds_exactly_the_rest(data, cut):
+def test_a_new_scanner_at_the_resume_offset_finds_exactly_the_rest(data, cut):
     first = scanner()
     early = [entry.text for entry in first.feed(data[: cut % (len(data) + 1)])]
 
-    assert early + scan(data[first.settled :]) == scan(data)
+    assert early + scan(data[first.resume_offset :]) == scan(data)
 
 
-def test_traces_that_follow_each_other_are_apart():
+def test_traces_that_follow_each_other_are_separate_entries():
     assert scan("\n".join([traces.PYTHON, traces.PYTHON, traces.GO, ""]).encode()) == [
         traces.PYTHON,
         traces.PYTHON,
@@ -111,8 +111,8 @@ PATTERNS = st.recursive(
 @given(PATTERNS, st.text("abAB é", max_size=8))
 def test_whatever_matches_holds_a_required_word(pattern, line):
     if (required := required_words(pattern)) and re.search(pattern, line):
-        words, folded = required
-        assert any(word in (line.lower() if folded else line).encode() for word in words)
+        words, ignore_case = required
+        assert any(word in (line.lower() if ignore_case else line).encode() for word in words)
 
 
 def test_usual_patterns_have_required_words():
@@ -122,7 +122,7 @@ def test_usual_patterns_have_required_words():
 
 
 @pytest.mark.parametrize(
-    ("text", "moment"),
+    ("text", "expected"),
     [
         ("2031-05-06 07:08:09,250 ERROR", datetime(2031, 5, 6, 7, 8, 9, 250000)),
         ("2031/05/06 07:08:09 [crit]", datetime(2031, 5, 6, 7, 8, 9)),
@@ -134,5 +134,5 @@ def test_usual_patterns_have_required_words():
         ("ERROR", None),
     ],
 )
-def test_time_stamps(text, moment):
-    assert time_of(text) == (moment and moment.timestamp())
+def test_timestamps_are_parsed(text, expected):
+    assert entry_time(text) == (expected and expected.timestamp())

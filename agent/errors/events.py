@@ -1,4 +1,4 @@
-"""One way from text to finding, so that a log and the application agree on the same error."""
+"""Build the failure event for an error's text. Logs and client reports share this, so their causes agree."""
 
 import re
 
@@ -13,7 +13,7 @@ _HEAD, _TAIL = 1900, 2000
 _CONTROLS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def finding_of_error(
+def error_event(
     text: str,
     channel: Channel,
     settings: ServiceSettings,

@@ -6,7 +6,7 @@ from ...config.settings import LogSettings
 from .entries import TRACE_WORDS, Entry, begins_trace
 from .literals import required_words
 
-LONGEST_LINE = 16384
+MAX_LINE_BYTES = 16384
 _COLOUR = re.compile(rb"\x1b\[[0-9;]*m")
 
 
@@ -38,7 +38,7 @@ class Scanner:
         self._errors: list[Entry] = []
 
     @property
-    def settled(self) -> int:
+    def resume_offset(self) -> int:
         """A scanner that starts here finds exactly the errors that this one has not yet given out."""
         return self.entry.start if self.entry else self._line_start
 
@@ -57,7 +57,7 @@ class Scanner:
         elif whole:
             self._line_start, self._partial = start + whole, b""
         self._partial = _joined(self._partial, block[whole:])
-        return self._give_out()
+        return self._take_errors()
 
     def finish(self) -> list[Entry]:
         """Nothing more is coming for now. Half a line is kept, unless it is an error as it stands."""
@@ -70,7 +70,7 @@ class Scanner:
 
     def end_entry(self) -> list[Entry]:
         self._close()
-        return self._give_out()
+        return self._take_errors()
 
     def _take(self, raw: bytes) -> None:
         line, entry, patterns = _decoded(raw), self.entry, self._patterns
@@ -90,14 +90,14 @@ class Scanner:
         if entry and entry.matched and not entry.ignored:
             self._errors.append(entry)
 
-    def _give_out(self) -> list[Entry]:
+    def _take_errors(self) -> list[Entry]:
         errors, self._errors = self._errors, []
         return errors
 
 
 def _joined(partial: bytes, piece: bytes) -> bytes:
     # A writer that keeps its offset through a truncation leaves a run of NULs before its next line.
-    return (partial + piece.replace(b"\0", b""))[:LONGEST_LINE]
+    return (partial + piece.replace(b"\0", b""))[:MAX_LINE_BYTES]
 
 
 def _plain(raw: bytes) -> bytes:
