@@ -2,7 +2,7 @@
 
     python benchmarks/client.py
 
-Times are CPU time, the sending thread's included, and the best of several runs.
+Each figure is the lowest CPU time of several runs, including that of the sending thread.
 """
 
 import os
@@ -28,19 +28,19 @@ def reporter_to(*, bound, read):
     if bound:
         receiver.bind("\0" + name)
 
-    def keep():
+    def receive():
         while receiver.recv(65536) if read else threading.Event().wait():
             pass
 
-    threading.Thread(target=keep, daemon=True).start()
+    threading.Thread(target=receive, daemon=True).start()
     reporter = Reporter(socket="@" + name)
     while not read and reporter.reachable():
         pass
     return reporter
 
 
-def after_a_quiet_spell(reporter):
-    """Such a use is sent at once."""
+def after_idle_period(reporter):
+    """The cost of a use that is sent at once, without batching."""
     spent = []
     for _ in range(REPEATS):
         time.sleep(0.5)
@@ -60,7 +60,7 @@ def main():
     }
     app = reporter.wsgi(lambda environ, start: start("200 OK", []) or [b"ok"])
     others = {
-        "a use after a quiet spell": after_a_quiet_spell(reporter),
+        "a use after an idle period": after_idle_period(reporter),
         "a heartbeat in a tight loop": microseconds(reporter.heartbeat),
         "an error in a storm": microseconds(lambda: reporter.error(KeyError("again")), 50_000),
         "a WSGI request": microseconds(lambda: app({"PATH_INFO": "/"}, lambda *_: None), 50_000),

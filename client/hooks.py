@@ -1,4 +1,4 @@
-"""Learn of errors where Python announces them, and leave those announcements as they were."""
+"""Report errors from Python's exception hooks and from logging. Existing hooks still run."""
 
 import logging
 import sys
@@ -12,43 +12,45 @@ if TYPE_CHECKING:
     from asyncio import AbstractEventLoop
 
 Report = Callable[..., None]
-"""`Reporter.error`."""
+"""The signature of `Reporter.error`."""
 
 
 def catch_uncaught(report: Report) -> None:
-    earlier_in_main, earlier_in_thread = sys.excepthook, threading.excepthook
+    previous_main_hook, previous_thread_hook = sys.excepthook, threading.excepthook
 
-    def in_main(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    def main_hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         if _is_fault(error):
             report(error)
-        earlier_in_main(kind, error, trace)
+        previous_main_hook(kind, error, trace)
 
-    def in_thread(event: threading.ExceptHookArgs) -> None:
+    def thread_hook(event: threading.ExceptHookArgs) -> None:
         if _is_fault(event.exc_value):
             report(event.exc_value)
-        earlier_in_thread(event)
+        previous_thread_hook(event)
 
-    sys.excepthook, threading.excepthook = in_main, in_thread
+    sys.excepthook, threading.excepthook = main_hook, thread_hook
 
 
 def catch_asyncio(report: Report, loop: "AbstractEventLoop | None") -> None:
     import asyncio
 
     loop = loop or asyncio.get_running_loop()
-    earlier = loop.get_exception_handler()
+    previous_handler = loop.get_exception_handler()
 
-    def in_loop(loop: "AbstractEventLoop", context: dict[str, Any]) -> None:
+    def handler(loop: "AbstractEventLoop", context: dict[str, Any]) -> None:
         if _is_fault(error := context.get("exception")):
             report(error, context.get("message", ""))
-        if earlier:
-            earlier(loop, context)
+        if previous_handler:
+            previous_handler(loop, context)
         else:
             loop.default_exception_handler(context)
 
-    loop.set_exception_handler(in_loop)
+    loop.set_exception_handler(handler)
 
 
 class ErrorHandler(logging.Handler):
+    """A logging handler that reports each record as an error."""
+
     def __init__(self, report: Report, level: int) -> None:
         super().__init__(level)
         self._report = report
@@ -65,5 +67,5 @@ class ErrorHandler(logging.Handler):
 
 
 def _is_fault(error: object) -> bool:
-    """An interrupt, an exit or a cancellation is somebody's wish."""
+    """False for KeyboardInterrupt, SystemExit and cancellation, which are requested stops."""
     return isinstance(error, Exception | BaseExceptionGroup)

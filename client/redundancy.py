@@ -1,7 +1,8 @@
 """The recovery block and the n-version vote (J. D. Lawrence, A Tutorial on Software Reliability
 Engineering, 1989, sections 4.2 and 4.3).
 
-Neither reports a failure when it runs out of versions. It raises, and an outer block may still mask that.
+When no version succeeds, both raise an exception and report nothing, because an outer block may still
+mask the fault.
 """
 
 import inspect
@@ -18,7 +19,7 @@ class NoAcceptableResult(Exception):
 
 
 class NoMajority(Exception):
-    """No result of a vote had more than half of the versions behind it."""
+    """No result of a vote was supported by more than half of the versions."""
 
 
 def recovery_block(
@@ -27,7 +28,7 @@ def recovery_block(
     checkpoint: Callable[..., Callable[[], object]] | None,
     masked: Masked,
 ) -> Callable[P, T]:
-    _check(versions, 2, "a recovery block")
+    _check_versions(versions, 2, "a recovery block")
 
     def block(*arguments: P.args, **options: P.kwargs) -> T:
         last_error = None
@@ -35,7 +36,7 @@ def recovery_block(
             undo = checkpoint(*arguments, **options) if checkpoint else None
             try:
                 result = version(*arguments, **options)
-                # A result so wrong that the test raises on it has failed the test.
+                # An exception from the acceptance test also rejects the result.
                 if accept(result, *arguments, **options):
                     masked("recovery_block", faults)
                     return result
@@ -51,7 +52,7 @@ def recovery_block(
 def vote(
     versions: Sequence[Callable[P, T]], agree: Callable[[Any, Any], object], masked: Masked
 ) -> Callable[P, T]:
-    _check(versions, 3, "a vote")
+    _check_versions(versions, 3, "a vote")
 
     def agrees(one: T, other: T) -> bool:
         try:
@@ -59,7 +60,7 @@ def vote(
         except Exception:
             return False
 
-    def ballot(*arguments: P.args, **options: P.kwargs) -> T:
+    def run_vote(*arguments: P.args, **options: P.kwargs) -> T:
         results: list[T] = []
         last_error = None
         for version in versions:
@@ -67,23 +68,23 @@ def vote(
                 results.append(version(*arguments, **options))
             except Exception as error:
                 last_error = error
-        # Agreement within a tolerance is not transitive, so each result has its own following.
+        # Agreement within a tolerance is not transitive, so support is counted for each result.
         support = [sum(agrees(result, other) for other in results) for result in results]
-        most = max(support, default=0)
-        if 2 * most <= len(versions):
+        best_support = max(support, default=0)
+        if 2 * best_support <= len(versions):
             raise NoMajority(f"no majority among {_names(versions)}") from last_error
-        masked("vote", len(versions) - most)
-        return results[support.index(most)]
+        masked("vote", len(versions) - best_support)
+        return results[support.index(best_support)]
 
-    return ballot
+    return run_vote
 
 
-def _check(versions: Sequence[Callable[..., object]], fewest: int, what: str) -> None:
-    if len(versions) < fewest:
-        raise ValueError(f"{what} needs at least {fewest} versions, not {len(versions)}")
+def _check_versions(versions: Sequence[Callable[..., object]], minimum: int, technique: str) -> None:
+    if len(versions) < minimum:
+        raise ValueError(f"{technique} needs at least {minimum} versions, not {len(versions)}")
     for version in versions:
         if not callable(version) or inspect.iscoroutinefunction(version):
-            raise TypeError(f"{what} takes plain functions, and {version!r} is not one")
+            raise TypeError(f"{technique} takes plain functions, and {version!r} is not one")
 
 
 def _names(versions: Sequence[object]) -> str:

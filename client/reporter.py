@@ -1,4 +1,4 @@
-"""The one object that an application holds."""
+"""The Reporter, which is the client's public interface."""
 
 import logging
 import operator
@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec, TypeVar
 
 from . import hooks, redundancy
-from .middleware import SERVER_ERRORS, AsgiApp, Requests, WsgiApp, watch_asgi, watch_wsgi
+from .middleware import SERVER_ERRORS, AsgiApp, RequestMonitor, WsgiApp, wrap_asgi, wrap_wsgi
 from .outbox import Outbox
 
 if TYPE_CHECKING:
@@ -18,36 +18,40 @@ if TYPE_CHECKING:
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_LONGEST_ADDRESS = 108
+# The size of sun_path, which holds a Unix socket's address.
+_MAX_ADDRESS_LENGTH = 108
 
 
 class Reporter:
-    """Reports never block and never raise. Threads may share it, and it survives a fork."""
+    """Sends heartbeats, uses and errors to the daemon.
+
+    Reporting never blocks and never raises. A reporter is thread-safe and keeps working after a fork.
+    """
 
     def __init__(self, service: str | None = None, *, socket: str | os.PathLike[str] | None = None) -> None:
         """A service that fieldwatch starts needs no argument; one that it watches gives its name.
 
         `socket` is the service's `report_socket` setting, if it has one.
         """
-        self.address = os.fspath(socket) if socket else _address_of(service)
-        """None if there is nowhere to report to, as on a developer's machine."""
+        self.address = os.fspath(socket) if socket else _default_address(service)
+        """The report socket, or None if none is configured, as on a developer's machine."""
         self._outbox = Outbox(self.address)
-        self._outbox.introduce()
+        self._outbox.ping()
 
     def reachable(self) -> bool:
-        """Whether something takes messages at `address` right now."""
-        return self._outbox.introduce()
+        """Whether a socket accepts messages at `address` right now."""
+        return self._outbox.ping()
 
     def heartbeat(self) -> None:
-        """Call it from the loop that does the work, as often as you like. The first one ends start-up."""
-        self._outbox.beat()
+        """Report that the service is alive. Call it from the main loop; the first call marks it ready."""
+        self._outbox.heartbeat()
 
     def use(self, count: int = 1, name: str = "") -> None:
         """Count requests, jobs or whatever else the service is for, failed ones included."""
         self._count("USES", count, name)
 
     def masked(self, mechanism: str, count: int = 1) -> None:
-        """Count faults that users never saw, thanks to a retry or a fallback. They are no failures."""
+        """Count faults that users never saw, thanks to a retry or a fallback. They are not failures."""
         self._count("MASKED", count, mechanism or "other")
 
     def error(
@@ -57,9 +61,9 @@ class Reporter:
         *,
         severity: Literal["critical", "major", "minor"] | None = None,
     ) -> None:
-        """A failure that the process may outlive. `message` goes above an exception's traceback."""
+        """Record a failure, even if the process continues. `message` is put above a traceback."""
         with suppress(Exception):
-            if self._outbox.admits_error():
+            if self._outbox.allow_error():
                 text = "".join(traceback.format_exception(what)) if isinstance(what, BaseException) else what
                 self._outbox.error(f"{message}\n{text}".strip() or "error", severity)
 
@@ -76,6 +80,7 @@ class Reporter:
         hooks.catch_asyncio(self.error, loop)
 
     def logging_handler(self, level: int = logging.ERROR) -> logging.Handler:
+        """A logging handler that reports records of `level` and above as errors."""
         return hooks.ErrorHandler(self.error, level)
 
     def wsgi(
@@ -86,7 +91,7 @@ class Reporter:
         ignore_paths: Container[str] = (),
     ) -> WsgiApp:
         """Count each request as a use, and report its exception or failure status."""
-        return watch_wsgi(app, Requests(self.use, self.error, failure_statuses, ignore_paths))
+        return wrap_wsgi(app, RequestMonitor(self.use, self.error, failure_statuses, ignore_paths))
 
     def asgi(
         self,
@@ -95,8 +100,8 @@ class Reporter:
         failure_statuses: Container[int] = SERVER_ERRORS,
         ignore_paths: Container[str] = (),
     ) -> AsgiApp:
-        """As `wsgi`. A WebSocket connection is one use."""
-        return watch_asgi(app, Requests(self.use, self.error, failure_statuses, ignore_paths))
+        """The same as `wsgi`, for an ASGI application. A WebSocket connection is one use."""
+        return wrap_asgi(app, RequestMonitor(self.use, self.error, failure_statuses, ignore_paths))
 
     def recovery_block(
         self,
@@ -104,7 +109,7 @@ class Reporter:
         accept: Callable[..., object],
         checkpoint: Callable[..., Callable[[], object]] | None = None,
     ) -> Callable[P, T]:
-        """A function that tries each version in turn, until `accept(result, *arguments)` holds.
+        """A function that tries each version in turn, until `accept(result, *arguments)` is true.
 
         `checkpoint(*arguments)` runs before each try, and returns a function that undoes a failed one.
         """
@@ -126,9 +131,9 @@ class Reporter:
             self._outbox.count(key, label, amount)
 
 
-def _address_of(service: str | None) -> str | None:
+def _default_address(service: str | None) -> str | None:
     given = os.environ.get("FIELDWATCH_SOCKET")
     # The variables may be inherited from another service that started this one.
     if given and (not service or os.environ.get("FIELDWATCH_SERVICE", service) == service):
         return given
-    return f"@fieldwatch/{service}"[:_LONGEST_ADDRESS] if service else None
+    return f"@fieldwatch/{service}"[:_MAX_ADDRESS_LENGTH] if service else None

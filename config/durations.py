@@ -1,4 +1,4 @@
-"""Durations as people write them: 500ms, 5s, 1h30m, 30d."""
+"""Parse and format durations such as 500ms, 5s, 1h30m and 30d."""
 
 import re
 
@@ -7,7 +7,7 @@ _PART = r"(\d{1,15}(?:\.\d+)?)\s*(ms|[smhdwy])\s*"
 
 
 class Duration(float):
-    """Seconds. A type of its own, so that settings of this kind are read from text."""
+    """A number of seconds. The separate type tells the settings loader to parse it from text."""
 
 
 def parse_duration(text: str) -> Duration:
@@ -17,9 +17,9 @@ def parse_duration(text: str) -> Duration:
 
 
 def format_duration(seconds: float) -> str:
-    """Three significant digits in the most readable unit; `parse_duration` reads it back."""
-    for unit, least in (("y", 2), ("d", 2), ("h", 2), ("m", 2), ("s", 1)):
-        if seconds >= least * _SECONDS[unit] or seconds == _SECONDS[unit]:
+    """Format to three significant digits in the most readable unit. `parse_duration` accepts the result."""
+    for unit, minimum in (("y", 2), ("d", 2), ("h", 2), ("m", 2), ("s", 1)):
+        if seconds >= minimum * _SECONDS[unit] or seconds == _SECONDS[unit]:
             return _rounded(seconds / _SECONDS[unit]) + unit
     return _rounded(seconds * 1000) + "ms" if seconds else "0s"
 

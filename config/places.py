@@ -1,4 +1,4 @@
-"""Point at a setting in its file. tomllib keeps no positions, so the lines are scanned again."""
+"""Errors that give a setting's file and line. tomllib keeps no positions, so the text is scanned again."""
 
 import re
 from collections import Counter
@@ -6,20 +6,22 @@ from collections.abc import Iterator
 from pathlib import Path
 
 Keys = tuple[str | int, ...]
+"""The path to a value in a TOML document: table keys and list indexes."""
 
 _KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _DOTTED = rf"{_KEY}(?:\s*\.\s*{_KEY})*"
 
 
 class SettingsError(Exception):
-    """The message names the file, the place and the remedy."""
+    """The settings cannot be used. The message says where the mistake is and how to correct it."""
 
 
 def error_at(path: Path, text: str, keys: Keys, message: str) -> SettingsError:
+    """An error at the line of `text` that defines `keys`, or else at the closest enclosing table."""
     line, depth = None, 0
-    for number, found in _definitions(text):
-        shared = min(len(found), len(keys))
-        if found[:shared] == keys[:shared] and shared > depth:
+    for number, defined in _definitions(text):
+        shared = min(len(defined), len(keys))
+        if defined[:shared] == keys[:shared] and shared > depth:
             line, depth = number, shared
     name = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
     return SettingsError(
@@ -28,6 +30,7 @@ def error_at(path: Path, text: str, keys: Keys, message: str) -> SettingsError:
 
 
 def _definitions(text: str) -> Iterator[tuple[int, Keys]]:
+    """The line number and full key of each table header and assignment."""
     table: Keys = ()
     repeats = Counter[Keys]()
     for number, line in enumerate(text.split("\n"), 1):

@@ -1,4 +1,4 @@
-"""Settings that are written as text but mean something else: sizes, addresses, windows, patterns."""
+"""Setting types that are parsed from text: sizes, addresses, regular expressions and time windows."""
 
 import re
 import time
@@ -10,14 +10,14 @@ _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
 class Size(int):
-    """Bytes."""
+    """A number of bytes."""
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        found = re.fullmatch(r"(\d{1,15}(?:\.\d+)?)\s*([a-z]+)", text.strip().lower(), re.ASCII)
-        if not found or found[2] not in _BYTES or float(found[1]) * _BYTES[found[2]] < 1:
+        match = re.fullmatch(r"(\d{1,15}(?:\.\d+)?)\s*([a-z]+)", text.strip().lower(), re.ASCII)
+        if not match or match[2] not in _BYTES or float(match[1]) * _BYTES[match[2]] < 1:
             raise ValueError(f'{text!r} is not a size; write it like "512MiB" or "2GB"')
-        return cls(float(found[1]) * _BYTES[found[2]])
+        return cls(float(match[1]) * _BYTES[match[2]])
 
 
 class Address(str):
@@ -25,8 +25,8 @@ class Address(str):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        found = re.fullmatch(r"(?:\[[0-9a-fA-F:.]+\]|[\w.-]+):(\d{1,5})", text, re.ASCII)
-        if not found or int(found[1]) > 65535:
+        match = re.fullmatch(r"(?:\[[0-9a-fA-F:.]+\]|[\w.-]+):(\d{1,5})", text, re.ASCII)
+        if not match or int(match[1]) > 65535:
             raise ValueError(f'{text!r} is not an address; write it like "127.0.0.1:9788" or "[::1]:9788"')
         return cls(text)
 
@@ -40,6 +40,8 @@ class Address(str):
 
 
 class Regex(str):
+    """A regular expression that compiles, and does not match every text."""
+
     @classmethod
     def parse(cls, text: str) -> Self:
         try:
@@ -52,44 +54,50 @@ class Regex(str):
 
 
 @dataclass(frozen=True)
-class _Span:
+class _Schedule:
     days: frozenset[int]
+    """The weekdays on which the window opens; 0 is Monday."""
     first_minute: int
+    """When it opens, in minutes after local midnight."""
     last_minute: int
+    """When it closes, in minutes after local midnight."""
 
 
 class Window(str):
-    """Hours of the local day, on some days or all: "02:00-04:00", "Sat,Sun 22:00-06:00"."""
+    """A daily or weekly range of local time: "02:00-04:00", "Sat,Sun 22:00-06:00"."""
 
     @classmethod
     def parse(cls, text: str) -> Self:
         window = cls(text)
-        window._span()
+        window._schedule()
         return window
 
-    def holds(self, moment: float) -> bool:
-        span, local = self._span(), time.localtime(moment)
+    def holds(self, timestamp: float) -> bool:
+        """Whether the window is open at a POSIX time."""
+        schedule, local = self._schedule(), time.localtime(timestamp)
         minute = local.tm_hour * 60 + local.tm_min
-        if span.first_minute < span.last_minute:
-            return local.tm_wday in span.days and span.first_minute <= minute < span.last_minute
+        if schedule.first_minute < schedule.last_minute:
+            return local.tm_wday in schedule.days and schedule.first_minute <= minute < schedule.last_minute
         # A window over midnight belongs to the day on which it opens.
-        if minute >= span.first_minute:
-            return local.tm_wday in span.days
-        return minute < span.last_minute and (local.tm_wday - 1) % 7 in span.days
+        if minute >= schedule.first_minute:
+            return local.tm_wday in schedule.days
+        return minute < schedule.last_minute and (local.tm_wday - 1) % 7 in schedule.days
 
     def openings(self) -> tuple[tuple[float, float], ...]:
-        """Each one's start, from Monday's midnight, and its length, in seconds."""
-        span = self._span()
-        minutes = (span.last_minute - span.first_minute) % 1440 or 1440
-        return tuple((day * 86400.0 + span.first_minute * 60, minutes * 60.0) for day in sorted(span.days))
+        """The start (after Monday 00:00) and length of each opening in a week, in seconds."""
+        schedule = self._schedule()
+        minutes = (schedule.last_minute - schedule.first_minute) % 1440 or 1440
+        return tuple(
+            (day * 86400.0 + schedule.first_minute * 60, minutes * 60.0) for day in sorted(schedule.days)
+        )
 
-    def _span(self) -> _Span:
+    def _schedule(self) -> _Schedule:
         clock = r"([01]?\d|2[0-3]):([0-5]\d)"
-        found = re.fullmatch(rf"(?:([a-z, ]+?)\s+)?{clock}\s*-\s*{clock}", self.strip().lower(), re.ASCII)
-        days = re.split(r"[, ]+", found[1]) if found and found[1] else _DAYS
-        if not found or not set(days) <= set(_DAYS):
+        match = re.fullmatch(rf"(?:([a-z, ]+?)\s+)?{clock}\s*-\s*{clock}", self.strip().lower(), re.ASCII)
+        days = re.split(r"[, ]+", match[1]) if match and match[1] else _DAYS
+        if not match or not set(days) <= set(_DAYS):
             raise ValueError(
                 f'{self!r} is not a window; write it like "02:00-04:00" or "Sat,Sun 22:00-06:00"'
             )
-        first, last = int(found[2]) * 60 + int(found[3]), int(found[4]) * 60 + int(found[5])
-        return _Span(frozenset(map(_DAYS.index, days)), first, last)
+        first, last = int(match[2]) * 60 + int(match[3]), int(match[4]) * 60 + int(match[5])
+        return _Schedule(frozenset(map(_DAYS.index, days)), first, last)

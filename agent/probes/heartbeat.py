@@ -1,4 +1,4 @@
-"""Call a service hung when its heartbeats stop. They arrive through its report socket."""
+"""The heartbeat probe: a service is hung when heartbeats stop arriving on its report socket."""
 
 from contextlib import suppress
 
@@ -12,10 +12,13 @@ from ..system.clock import host_is_thrashing
 from .watch import TOLERATED_LATENESS, HealthWatch
 
 _BOOKMARK = "heartbeat"
-_NEVER = 100 * 365 * 86400.0
+# A century. Timers cannot take infinity.
+_NO_TIMEOUT = 100 * 365 * 86400.0
 
 
 class HeartbeatWatch(HealthWatch):
+    """Keeps the deadline for a service's next heartbeat."""
+
     measure = HEARTBEAT_GAP
 
     @staticmethod
@@ -27,26 +30,29 @@ class HeartbeatWatch(HealthWatch):
         self._timer = Timer(self._check)
         self._trigger = Timer(self._triggered)
         self._watching = self._has_watched = False
-        self._promised = self._asked_for = 0.0
-        """Timeouts that the process goes by: the one in its environment, and one that it set itself."""
+        self._announced_timeout = self._requested_timeout = 0.0
+        """Seconds: the WATCHDOG_USEC in the process's environment, and the one that it sent to us."""
         self._last_beat: float | None = None
-        self._opened = self._lost = self._spared_until = self._armed_with = 0.0
+        self._window_start = self._stalled_before = self._extended_until = self._armed_timeout = 0.0
 
     def environment(self) -> dict[str, str]:
-        return {"WATCHDOG_USEC": str(round(self._promise * 1e6))}
+        return {"WATCHDOG_USEC": str(round(self._timeout_to_announce * 1e6))}
 
     def run_began(self, age: float) -> None:
-        self._promised, self._asked_for = self._promise if self.service.driver.owns_process else 0.0, 0.0
+        self._announced_timeout, self._requested_timeout = (
+            self._timeout_to_announce if self.service.driver.owns_process else 0.0,
+            0.0,
+        )
         if age and not self._has_watched:
-            # It was running before this daemon or these settings, and keeps to what was agreed then.
+            # The process is older than this daemon or these settings, and still uses the earlier timeouts.
             with suppress(ValueError):
-                agreed = self.service.saved.bookmarks.get(_BOOKMARK, "")
-                self._promised, self._asked_for = map(float, agreed.split())
-        self._remember()
+                saved = self.service.saved.bookmarks.get(_BOOKMARK, "")
+                self._announced_timeout, self._requested_timeout = map(float, saved.split())
+        self._save_timeouts()
         self._watching = self._has_watched = True
-        self._spared_until = 0.0
+        self._extended_until = 0.0
         super().run_began(age)
-        self.excuse()
+        self.restart_timeout()
 
     def run_ended(self) -> None:
         self._watching = False
@@ -55,78 +61,89 @@ class HeartbeatWatch(HealthWatch):
 
     def sample(self) -> None:
         super().sample()
-        if self._watching and self._timeout < self._armed_with:
+        if self._watching and self._timeout < self._armed_timeout:
             self._arm()
 
     def beat(self) -> None:
-        """READY=1 or WATCHDOG=1."""
+        """Handle READY=1 or WATCHDOG=1."""
         if not self._watching:
             return
         now, was_waiting = self.host.clock.now(), self.ready and self.service.up
-        if self._last_beat is not None and not self._was_held_up():
+        if self._last_beat is not None and not self._daemon_stalled():
             self.note_timing(now - self._last_beat)
-        self._last_beat = self._opened = now
-        self._lost = self.host.clock.lost
+        self._last_beat = self._window_start = now
+        self._stalled_before = self.host.clock.lost
         self.passed()
         if not was_waiting:
             self._arm()
 
     def trigger(self) -> None:
-        """WATCHDOG=trigger. It may be read while an exit is being recorded, so the verdict waits its turn."""
+        """Handle WATCHDOG=trigger. It is deferred, because it may be read while an exit is recorded."""
         if self._watching:
             self._trigger.set(0)
 
     def set_timeout(self, seconds: float) -> None:
-        """WATCHDOG_USEC: the program will ping at half of this, so no shorter timeout is safe. 0 is off."""
-        self._asked_for = min(seconds or _NEVER, _NEVER)
-        self._remember()
-        self.excuse()
+        """Handle WATCHDOG_USEC. The program pings at half of it, so a shorter one is unsafe. 0 is off."""
+        self._requested_timeout = min(seconds or _NO_TIMEOUT, _NO_TIMEOUT)
+        self._save_timeouts()
+        self.restart_timeout()
 
     def extend(self, seconds: float) -> None:
-        """EXTEND_TIMEOUT_USEC or STOPPING=1: no verdict for so long, during start-up or after it."""
-        self._spared_until = self.host.clock.now() + min(seconds, _NEVER)
-        self.excuse()
+        """Handle EXTEND_TIMEOUT_USEC or STOPPING=1: the service is not declared hung for this long."""
+        self._extended_until = self.host.clock.now() + min(seconds, _NO_TIMEOUT)
+        self.restart_timeout()
 
-    def excuse(self) -> None:
-        """Heartbeats may have been lost through no fault of the service: give it a fresh window."""
-        self._last_beat, self._opened, self._lost = None, self.host.clock.now(), self.host.clock.lost
+    def restart_timeout(self) -> None:
+        """Give the service a full timeout from now, as when the daemon may have lost heartbeats."""
+        self._last_beat, self._window_start, self._stalled_before = (
+            None,
+            self.host.clock.now(),
+            self.host.clock.lost,
+        )
         if self._watching:
             self._arm()
 
     @property
-    def _promise(self) -> float:
-        # Programs ping at half of this, so it asks for a beat every `interval`. Were it to follow the
-        # refitted timeout, each would shorten the other.
+    def _timeout_to_announce(self) -> float:
+        # Programs ping at half of this, which gives a heartbeat every `interval`. It must not follow the
+        # refitted timeout, or each would keep shortening the other.
         return min(2, self.settings.failures) * self.settings.interval
 
     @property
     def _timeout(self) -> float:
-        interval_was_cut = self._promised > self._promise
-        return max(self.hang_timeout, self._asked_for, self._promised if interval_was_cut else 0.0)
+        interval_was_shortened = self._announced_timeout > self._timeout_to_announce
+        return max(
+            self.hang_timeout,
+            self._requested_timeout,
+            self._announced_timeout if interval_was_shortened else 0.0,
+        )
 
-    def _remember(self) -> None:
-        bookmarks, agreed = self.service.saved.bookmarks, f"{self._promised} {self._asked_for}"
-        if bookmarks.get(_BOOKMARK) != agreed:
-            bookmarks[_BOOKMARK] = agreed
-            self.host.record(Bookmarked(self.service.name, _BOOKMARK, agreed))
+    def _save_timeouts(self) -> None:
+        bookmarks, saved = (
+            self.service.saved.bookmarks,
+            f"{self._announced_timeout} {self._requested_timeout}",
+        )
+        if bookmarks.get(_BOOKMARK) != saved:
+            bookmarks[_BOOKMARK] = saved
+            self.host.record(Bookmarked(self.service.name, _BOOKMARK, saved))
 
     def _time_left(self) -> float:
-        due = max(self._opened + self._timeout, self._spared_until)
+        due = max(self._window_start + self._timeout, self._extended_until)
         return max(due - self.host.clock.now(), self.grace_left)
 
     def _arm(self) -> None:
-        self._armed_with = self._timeout
+        self._armed_timeout = self._timeout
         self._timer.set(self._time_left())
 
-    def _was_held_up(self) -> bool:
-        return self.host.clock.lost - self._lost > TOLERATED_LATENESS * self._timeout
+    def _daemon_stalled(self) -> bool:
+        return self.host.clock.lost - self._stalled_before > TOLERATED_LATENESS * self._timeout
 
     def _triggered(self) -> None:
         self.ready = True
         self.mark_unhealthy("it triggered its own watchdog", 0.0)
 
     def _check(self) -> None:
-        # Set first, so that a fault in another collector does not end the watch.
+        # Set first, so that a fault in another collector does not stop the checks.
         self._timer.set(self._timeout)
         if self._time_left() <= 0:
             for collector in self.service.collectors:
@@ -135,10 +152,10 @@ class HeartbeatWatch(HealthWatch):
             return
         if self._time_left() > 0:
             self._arm()
-        elif self._was_held_up() or host_is_thrashing():
-            self.excuse()
+        elif self._daemon_stalled() or host_is_thrashing():
+            self.restart_timeout()
         else:
-            silence = self.host.clock.now() - self._opened
-            # A gap that ends after a verdict is a hang, and no measure of healthy running.
+            silence = self.host.clock.now() - self._window_start
+            # This gap is a hang, so it must not be recorded as a normal time between heartbeats.
             self._last_beat = None
             self.mark_unhealthy(f"no heartbeat for {format_duration(silence)}", silence)

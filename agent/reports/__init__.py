@@ -1,1 +1,1 @@
-"""What a service says about itself: heartbeats, uses, masked faults and errors."""
+"""Reports that a service sends about itself: heartbeats, uses, masked faults and errors."""

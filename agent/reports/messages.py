@@ -5,10 +5,10 @@ from typing import get_args
 
 from ...config.settings import Severity
 
-LONGEST_MESSAGE = 32768
+MAX_MESSAGE_BYTES = 32768
 _MAX_LINES = 128
-_LARGEST_COUNT = 10**9
-_LONGEST_NAME = 64
+_MAX_COUNT = 10**9
+_MAX_NAME_LENGTH = 64
 _SEVERITIES: dict[bytes, Severity] = {name.encode(): name for name in get_args(Severity)}
 
 
@@ -32,9 +32,9 @@ class Message:
             raise ValueError("empty, or too many lines")
         for line in filter(None, lines):
             key, value = line.split(b"=", 1)
-            self._take(key, value)
+            self._handle(key, value)
 
-    def _take(self, key: bytes, value: bytes) -> None:
+    def _handle(self, key: bytes, value: bytes) -> None:
         match key, value:
             case b"READY" | b"WATCHDOG", b"1":
                 self.beat = True
@@ -51,7 +51,7 @@ class Message:
             case b"MASKED", _:
                 self.masked.append(_named_count(value))
             case b"DROPPED", _:
-                self.dropped += _number(value, _LARGEST_COUNT)
+                self.dropped += _number(value, _MAX_COUNT)
             case b"SEVERITY", _ if value in _SEVERITIES:
                 self.severity = _SEVERITIES[value]
             case b"SEVERITY" | b"WATCHDOG", _:
@@ -60,13 +60,13 @@ class Message:
                 pass
 
 
-def _number(text: bytes, largest: int) -> int:
-    if not text.isdigit() or len(text) > 20 or int(text) > largest:
+def _number(text: bytes, maximum: int) -> int:
+    if not text.isdigit() or len(text) > 20 or int(text) > maximum:
         raise ValueError("not a count")
     return int(text)
 
 
 def _named_count(value: bytes) -> tuple[str, int]:
     count, _, raw_name = value.partition(b" ")
-    name = raw_name.decode(errors="replace").strip()[:_LONGEST_NAME]
-    return name and re.sub(r"[^\w./:-]", "_", name), _number(count, _LARGEST_COUNT)
+    name = raw_name.decode(errors="replace").strip()[:_MAX_NAME_LENGTH]
+    return name and re.sub(r"[^\w./:-]", "_", name), _number(count, _MAX_COUNT)

@@ -1,4 +1,4 @@
-"""Tell systemd, if it started us, that we are ready and alive."""
+"""Send the daemon's own sd_notify messages, if systemd started it."""
 
 import os
 import socket
@@ -13,7 +13,7 @@ def notify(message: str) -> None:
 
 
 def watchdog_period() -> float | None:
-    """How often to send WATCHDOG=1."""
+    """Seconds between WATCHDOG=1 messages: a third of systemd's timeout. None if there is no watchdog."""
     microseconds, pid = os.environ.get("WATCHDOG_USEC", ""), os.environ.get("WATCHDOG_PID")
     meant_for_us = microseconds.isdecimal() and pid in (None, str(os.getpid()))
     return int(microseconds) / 3e6 if meant_for_us and int(microseconds) else None

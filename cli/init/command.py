@@ -1,4 +1,4 @@
-"""`fieldwatch init`."""
+"""`fieldwatch init`: write a first settings file."""
 
 import os
 import re
@@ -13,7 +13,7 @@ from .supervisord import add_programs
 from .systemd import add_units
 
 _PATH = click.Path(path_type=Path, readable=False)
-_EXAMPLE = "# A service that fieldwatch starts."
+_FIRST_EXAMPLE_LINE = "# A service that fieldwatch starts."
 
 
 @click.command("init")
@@ -51,7 +51,7 @@ def command(
         add_units(draft, units)
     if from_supervisord:
         add_programs(draft, from_supervisord)
-    _write_new(path, example.partition(_EXAMPLE)[0] + draft.text())
+    _write_new(path, example.partition(_FIRST_EXAMPLE_LINE)[0] + draft.text())
     click.echo(printable(draft.report()))
     if from_supervisord:
         click.echo("Stop these programs in supervisord before fieldwatch runs, or each will run twice.")
@@ -61,7 +61,7 @@ def _example_for(path: Path) -> str:
     text = files("fieldwatch.config").joinpath("example.toml").read_text()
     if path.absolute() != SYSTEM_SETTINGS:
         return text
-    # As the systemd units need it: /etc is no place for a database, and read-only to one of them.
+    # Match the shipped systemd units, which keep their state in /var/lib.
     text = re.sub(r"(?m)^database = .*", 'database = "/var/lib/fieldwatch/fieldwatch.db"', text)
     return re.sub(
         r"(?m)^# on_shutdown = .*", 'on_shutdown = "leave"                # services outlive the daemon', text
@@ -71,7 +71,7 @@ def _example_for(path: Path) -> str:
 def _write_new(path: Path, text: str) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        # Private, since a service's environment may come to hold secrets.
+        # Private, since a service's environment may later contain secrets.
         with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="utf-8") as new:
             new.write(text)
     except FileExistsError:

@@ -1,4 +1,4 @@
-"""Services on their way into a settings file, with what could not be carried over."""
+"""Collect generated services, and notes on what could not be converted, for a new settings file."""
 
 import re
 from collections.abc import Mapping
@@ -10,16 +10,19 @@ from ...config.loading import parse_settings
 from ...config.places import SettingsError
 from ..common import BadInput, printable
 
-_LONGEST_NAME = 90
+# Below the limit of 100, which leaves room for a number that makes the name unique.
+_MAX_NAME_LENGTH = 90
 
 
 class Draft:
+    """A settings file that is being generated."""
+
     def __init__(self, path: Path) -> None:
         self._path = path
         self._tables: dict[str, str] = {}
         self._active = 0
         self._notes: dict[str, dict[str, None]] = {}
-        """Each remark, with what it applies to."""
+        """For each remark, the names that it applies to, in order."""
 
     def add(self, wanted_name: str, settings: Mapping[str, object], *, active: bool = True) -> None:
         """One that is not `active` is written as a comment."""
@@ -63,7 +66,7 @@ class Draft:
         return [printable(line).replace("\n", " ") for line in lines]
 
     def _free_name(self, wanted: str) -> str:
-        name = stem = re.sub(r"^\W|[^\w.@:-]", "_", wanted)[:_LONGEST_NAME] or "_"
+        name = stem = re.sub(r"^\W|[^\w.@:-]", "_", wanted)[:_MAX_NAME_LENGTH] or "_"
         number = 1
         while name in self._tables:
             number += 1

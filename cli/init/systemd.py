@@ -1,4 +1,4 @@
-"""Settings that watch the host's systemd units."""
+"""Generate settings that watch the host's systemd units."""
 
 import re
 import subprocess
@@ -18,30 +18,36 @@ from ...config.loading import nearest
 from ..common import BadInput
 from .draft import Draft
 
-_PATIENCE = 60
-_PLUMBING = re.compile(
+# Seconds. systemctl's own D-Bus calls time out after 25, and its error is more useful than ours.
+_SYSTEMCTL_TIMEOUT = 60
+_SYSTEM_UNITS = re.compile(
     r"systemd-|(serial-|console-|container-)?getty[@.]|user@|dbus(-broker)?\.|fieldwatch[.-]"
 )
 
 
-def add_units(draft: Draft, asked: Sequence[str]) -> None:
-    listing = _ask("systemctl", "list-units", "--type=service", "--all", "--plain", "--no-legend", "--full")
+def add_units(draft: Draft, requested: Sequence[str]) -> None:
+    """Add the units with these names or patterns. Without any, add the running and failed services."""
+    listing = _run_systemctl(
+        "systemctl", "list-units", "--type=service", "--all", "--plain", "--no-legend", "--full"
+    )
     rows = map(str.split, listing.decode(errors="replace").splitlines())
     activity = {row[0]: row[2] for row in rows if len(row) > 2 and row[1] == "loaded"}
     running = [unit for unit in activity if activity[unit] != "inactive"]
-    named = [full_name(word) for word in asked if not _is_pattern(word)]
+    named = [full_name(word) for word in requested if not _is_pattern(word)]
     for fault in filter(None, map(fault_in_name, named)):
         raise BadInput(fault)
-    found = [unit for word in asked if _is_pattern(word) for unit in _matching(word, list(activity))]
-    for unit in [] if asked else running:
-        if _PLUMBING.match(unit):
+    found = [unit for word in requested if _is_pattern(word) for unit in _matching(word, list(activity))]
+    for unit in [] if requested else running:
+        if _SYSTEM_UNITS.match(unit):
             draft.note(unit.removesuffix(".service"), "left out as part of the system; name it to watch it")
         else:
             found.append(unit)
     if not (units := named + found):
         return
-    shown = parse_properties(_ask(*show_command(units, (*PROPERTIES, "Type", "Restart", "Transient"))))
-    for unit in {each.get("Id", ""): each for each in shown}.values():
+    properties = parse_properties(
+        _run_systemctl(*show_command(units, (*PROPERTIES, "Type", "Restart", "Transient")))
+    )
+    for unit in {each.get("Id", ""): each for each in properties}.values():
         state = UnitState.of(unit)
         if state.load == "not-found" and state.is_down:
             known = (each.removesuffix(".service") for each in activity)
@@ -51,20 +57,20 @@ def add_units(draft: Draft, asked: Sequence[str]) -> None:
         _add(draft, state, unit, by_name=state.name in named)
 
 
-def _add(draft: Draft, state: UnitState, shown: dict[str, str], *, by_name: bool) -> None:
+def _add(draft: Draft, state: UnitState, properties: dict[str, str], *, by_name: bool) -> None:
     name = state.name.removesuffix(".service")
-    one_off = shown.get("Type") == "oneshot" or state.step == "exited"
-    if one_off and not by_name:
-        draft.note(name, "left out, having no lasting process")
-    elif shown.get("Transient") == "yes" and not by_name:
-        draft.note(name, "left out, being transient")
+    oneshot = properties.get("Type") == "oneshot" or state.step == "exited"
+    if oneshot and not by_name:
+        draft.note(name, "left out, because it has no long-running process")
+    elif properties.get("Transient") == "yes" and not by_name:
+        draft.note(name, "left out, because it is transient")
     else:
         draft.add(name, {"unit": state.name})
         if state.problem:
             draft.note(name, state.problem)
-        elif one_off:
-            draft.note(name, "no lasting process, so only a failed start can show")
-        elif shown.get("Restart") == "no":
+        elif oneshot:
+            draft.note(name, "it has no long-running process, so only failed runs are seen")
+        elif properties.get("Restart") == "no":
             draft.note(name, "Restart=no, so a crash is recorded but nothing restarts it")
 
 
@@ -81,9 +87,9 @@ def _matching(pattern: str, units: list[str]) -> list[str]:
     return matches
 
 
-def _ask(*command: str) -> bytes:
+def _run_systemctl(*command: str) -> bytes:
     try:
-        done = subprocess.run(command, capture_output=True, timeout=_PATIENCE, env=environment())
+        done = subprocess.run(command, capture_output=True, timeout=_SYSTEMCTL_TIMEOUT, env=environment())
     except (OSError, subprocess.TimeoutExpired) as error:
         cause = error.strerror if isinstance(error, OSError) else "it does not answer"
     else:

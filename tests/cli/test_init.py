@@ -63,7 +63,7 @@ def test_the_system_wide_file_suits_the_shipped_units(tmp_path, monkeypatch):
     assert (str(settings.database), settings.on_shutdown) == ("/var/lib/fieldwatch/fieldwatch.db", "leave")
 
 
-def test_without_names_it_takes_the_lasting_services_and_lists_the_rest():
+def test_without_names_it_takes_the_long_running_services_and_lists_the_rest():
     report = run("init", "--from-systemd")
 
     assert units() == {

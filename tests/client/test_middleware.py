@@ -108,7 +108,7 @@ def test_a_body_is_closed_once_when_the_client_leaves_early(reporter, listener):
     assert body.closed == 1 and listener.errors() == []
 
 
-def test_lifespans_are_no_uses_and_a_client_that_left_is_no_failure(reporter, listener):
+def test_lifespan_events_and_client_disconnects_are_not_counted(reporter, listener):
     async def app(scope, receive, send):
         await send({"type": "websocket.send"})
 

@@ -43,7 +43,7 @@ def test_a_full_queue_blocks_nothing_and_loses_nothing(reporter, listener):
     assert (listener.total("USES"), listener.total("WATCHDOG")) == (7, 1)
 
 
-def test_what_an_absent_daemon_missed_is_forgotten_and_its_return_is_noticed():
+def test_reports_are_dropped_without_a_daemon_and_resume_when_it_returns():
     reporter = Reporter(socket=private_address())
     reporter.use(100)
     reporter.error("unheard")
@@ -57,7 +57,7 @@ def test_what_an_absent_daemon_missed_is_forgotten_and_its_return_is_noticed():
     listener.socket.close()
 
 
-def test_nonsense_never_raises(reporter, listener, monkeypatch):
+def test_invalid_arguments_never_raise(reporter, listener, monkeypatch):
     class Hostile(Exception):
         def __str__(self):
             raise RuntimeError
@@ -78,7 +78,7 @@ def test_nonsense_never_raises(reporter, listener, monkeypatch):
     assert not any("\nWATCHDOG=trigger" in each for each in listener.received())
 
 
-def test_storms_of_errors_names_and_heartbeats_are_cut_short(reporter, listener):
+def test_errors_names_and_heartbeats_are_rate_limited(reporter, listener):
     for number in range(5000):
         reporter.use(1, f"user-{number}")
     for _ in range(5000):
@@ -104,7 +104,7 @@ def test_storms_of_errors_names_and_heartbeats_are_cut_short(reporter, listener)
 )
 def test_the_address_comes_from_the_environment_or_the_name(service, variables, address, monkeypatch):
     monkeypatch.setattr(os, "environ", variables)
-    monkeypatch.setattr("fieldwatch.client.outbox.Outbox.introduce", lambda _: False)
+    monkeypatch.setattr("fieldwatch.client.outbox.Outbox.ping", lambda _: False)
 
     assert Reporter(service).address == address
 

@@ -59,11 +59,11 @@ API = '[services.api]\ncommand = ["api"]\n'
     ],
 )
 def test_an_error_names_the_file_the_place_and_the_remedy(text, expected):
-    with pytest.raises(SettingsError) as refusal:
+    with pytest.raises(SettingsError) as error:
         parse_settings(text, PATH)
 
-    assert str(refusal.value).startswith(str(PATH)) and expected in str(refusal.value)
-    assert "secret" not in str(refusal.value)
+    assert str(error.value).startswith(str(PATH)) and expected in str(error.value)
+    assert "secret" not in str(error.value)
 
 
 def test_relative_paths_start_at_the_settings_file():
@@ -114,8 +114,8 @@ def test_any_document_is_read_or_refused_with_one_message(head, table):
     text = head + "\n".join(f"{key} = {toml(value)}" for key, value in table.items())
     try:
         assert isinstance(parse_settings(text, PATH), Settings)
-    except SettingsError as refusal:
-        assert str(refusal).startswith(str(PATH))
+    except SettingsError as error:
+        assert str(error).startswith(str(PATH))
 
 
 @pytest.mark.parametrize(

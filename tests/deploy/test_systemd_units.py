@@ -14,7 +14,7 @@ UNITS = ("fieldwatch.service", "fieldwatch-watch.service")
 
 
 def analyze(folder, unit, *arguments, extra=""):
-    """On a copy that names a program which is here."""
+    """Run systemd-analyze on a copy of the unit whose ExecStart exists on this machine."""
     text = (FOLDER / unit).read_text().replace("/opt/fieldwatch/bin/fieldwatch", sys.executable)
     (folder / unit).write_text(text.replace("[Service]\n", f"[Service]\n{extra}"))
     return subprocess.run(
@@ -23,16 +23,16 @@ def analyze(folder, unit, *arguments, extra=""):
 
 
 @pytest.mark.parametrize("unit", UNITS)
-def test_systemd_finds_no_fault(tmp_path, unit):
-    verdict = analyze(tmp_path, unit, "verify", "--recursive-errors=no")
+def test_systemd_analyze_accepts_the_unit(tmp_path, unit):
+    result = analyze(tmp_path, unit, "verify", "--recursive-errors=no")
 
-    assert (verdict.returncode, verdict.stdout + verdict.stderr) == (0, "")
+    assert (result.returncode, result.stdout + result.stderr) == (0, "")
     assert analyze(tmp_path, unit, "verify", "--recursive-errors=no", extra="WatchdogSecs=1\n").returncode
 
 
 def test_the_watching_unit_is_tightly_confined(tmp_path):
-    verdict = analyze(tmp_path, "fieldwatch-watch.service", "security", "--offline=true", "--threshold=20")
-    assert verdict.returncode == 0, verdict.stdout + verdict.stderr
+    result = analyze(tmp_path, "fieldwatch-watch.service", "security", "--offline=true", "--threshold=20")
+    assert result.returncode == 0, result.stdout + result.stderr
 
 
 def test_the_starter_settings_and_their_examples_are_valid():

@@ -30,7 +30,7 @@ def send(address, *datagrams):
 
 
 def application(source):
-    """A command with `Reporter` and `wait_for_file` at hand."""
+    """A command with `Reporter` and `wait_for_file` already imported."""
     return [sys.executable, "-c", _PRELUDE + textwrap.dedent(source)]
 
 
@@ -39,7 +39,7 @@ def reporting_service(source, **settings):
 
 
 class Listener:
-    """Stands where the daemon would, and reads only when asked."""
+    """A stand-in for the daemon's report socket, which reads only when asked."""
 
     def __init__(self, address=None):
         self.address = address or private_address()
@@ -64,7 +64,7 @@ class Listener:
         assert self.total(key, name) == total
 
     def errors(self, count=0):
-        """Waits for at least so many."""
+        """Wait for at least `count` errors, and return their texts."""
 
         def texts():
             return [each.partition("ERROR=")[2] for each in self.received() if "ERROR=" in each]

@@ -1,4 +1,4 @@
-"""Heartbeats on the real daemon: the silent are restarted, and the healthy never."""
+"""Heartbeats on the real daemon: hung services are restarted, and healthy ones never are."""
 
 import os
 import signal
@@ -24,23 +24,23 @@ time.sleep(1000)
 SLEEPER = {"command": ["sleep", "1000"], "restart": QUICK_RESTARTS, "probe": PROBE}
 
 
-def outlasts(daemon, name, timeouts):
-    """Waits until the daemon has watched it for so many more timeouts."""
+def wait_for_timeouts(daemon, name, timeouts):
+    """Waits until the daemon has watched it for this many more hang timeouts."""
     goal = daemon.metric("uptime_seconds_total", name) + timeouts * TIMEOUT
     wait_for(lambda: daemon.metric("uptime_seconds_total", name) >= goal, pause=0.2)
 
 
-def test_the_silent_the_stopped_and_the_deaf_each_make_one_hang_and_the_idle_none(daemon, tmp_path):
-    deaf = "import signal; signal.signal(signal.SIGTERM, signal.SIG_IGN)" + BEAT
+def test_each_kind_of_hung_process_is_one_hang_and_an_idle_one_is_none(daemon, tmp_path):
+    ignores_term = "import signal; signal.signal(signal.SIGTERM, signal.SIG_IGN)" + BEAT
     services = {name: reporting_service(BEAT, probe=PROBE) for name in ("silent", "stopped", "idle")}
-    daemon.start(services | {"deaf": reporting_service(deaf, probe=PROBE)})
-    pids = {name: daemon.running(name) for name in ("silent", "stopped", "deaf", "idle")}
+    daemon.start(services | {"ignores_term": reporting_service(ignores_term, probe=PROBE)})
+    pids = {name: daemon.running(name) for name in ("silent", "stopped", "ignores_term", "idle")}
 
     (tmp_path / f"hang-{pids['silent']}").touch()
-    (tmp_path / f"hang-{pids['deaf']}").touch()
+    (tmp_path / f"hang-{pids['ignores_term']}").touch()
     os.kill(pids["stopped"], signal.SIGSTOP)
 
-    for name, end in {"silent": "SIGTERM", "stopped": "SIGTERM", "deaf": "SIGKILL"}.items():
+    for name, end in {"silent": "SIGTERM", "stopped": "SIGTERM", "ignores_term": "SIGKILL"}.items():
         daemon.running(name, other_than=pids[name])
         daemon.samples()
         assert [(each["kind"], each["signal"]) for each in daemon.failures(name)] == [("hang", end)]
@@ -48,7 +48,7 @@ def test_the_silent_the_stopped_and_the_deaf_each_make_one_hang_and_the_idle_non
     assert wait_for(lambda: daemon.sql("SELECT 1 FROM timings WHERE service = 'idle'"))
 
 
-def test_every_start_has_its_grace_and_one_that_never_beats_fails_to_start(daemon):
+def test_each_start_gets_the_startup_time_and_no_heartbeat_is_a_failed_start(daemon):
     slow = reporting_service(f"time.sleep({1.5 * TIMEOUT})" + BEAT, probe=PROBE)
     daemon.start({"slow": slow, "never": SLEEPER | {"probe": PROBE | {"startup": "1.5s"}}})
 
@@ -60,7 +60,7 @@ def test_every_start_has_its_grace_and_one_that_never_beats_fails_to_start(daemo
     assert {each["kind"] for each in daemon.failed("never")} == {"start"}
 
 
-def test_a_pause_of_the_whole_host_kills_nothing_and_is_no_exposure(daemon):
+def test_a_pause_of_the_whole_host_kills_nothing_and_is_not_uptime(daemon):
     daemon.start({"api": reporting_service(BEAT, probe=PROBE)})
     pid = daemon.running("api")
     before, began = daemon.metric("uptime_seconds_total", "api"), time.monotonic()
@@ -71,7 +71,7 @@ def test_a_pause_of_the_whole_host_kills_nothing_and_is_no_exposure(daemon):
     os.kill(daemon.process.pid, signal.SIGCONT)
     wait_for(lambda: "stood still" in daemon.log)
     os.kill(pid, signal.SIGCONT)
-    outlasts(daemon, "api", 1.5)
+    wait_for_timeouts(daemon, "api", 1.5)
 
     assert daemon.failures() == [] and daemon.running("api") == pid
     gained = daemon.metric("uptime_seconds_total", "api") - before
@@ -91,7 +91,7 @@ def test_a_script_written_for_systemds_watchdog_works_unchanged(daemon, tmp_path
     command = ["sh", "-c", script, require("systemd-notify")]
     daemon.start({"api": SLEEPER | {"command": command, "probe": PROBE | {"failures": 8}}})
     pid = daemon.running("api")
-    outlasts(daemon, "api", 2.5)
+    wait_for_timeouts(daemon, "api", 2.5)
     assert daemon.failures() == [] and len((tmp_path / "pings").read_text()) > 3
 
     (tmp_path / "sick").touch()
@@ -131,23 +131,23 @@ def test_a_program_may_ask_for_more_time_and_a_new_daemon_remembers(daemon):
     daemon.start(services, on_shutdown="leave")
     for name, request in requests.items():
         send(addresses[name], request)
-    outlasts(daemon, "off", 2.5)
+    wait_for_timeouts(daemon, "off", 2.5)
     daemon.stop()
 
     daemon.start({name: services[name] for name in ("longer", "off")})
-    outlasts(daemon, "off", 2)
+    wait_for_timeouts(daemon, "off", 2)
 
     assert daemon.failures() == []
 
 
-def test_a_shorter_interval_spares_a_process_that_was_promised_the_longer(daemon):
+def test_a_shorter_interval_does_not_apply_to_a_process_started_with_the_longer_one(daemon):
     address = private_address()
     service = SLEEPER | {"report_socket": address}
     daemon.start({"api": service | {"probe": PROBE | {"interval": "5m"}}})
 
     daemon.configure({"api": service}).run("reload")
     send(address, b"WATCHDOG=1")
-    outlasts(daemon, "api", 2)
+    wait_for_timeouts(daemon, "api", 2)
     assert daemon.failures() == []
 
     daemon.run("restart", "api")
@@ -155,7 +155,7 @@ def test_a_shorter_interval_spares_a_process_that_was_promised_the_longer(daemon
     assert daemon.failed("api")[0]["kind"] == "hang"
 
 
-def test_heartbeats_find_a_new_daemon(daemon, tmp_path):
+def test_heartbeats_reach_a_restarted_daemon(daemon, tmp_path):
     daemon.start({"api": reporting_service(BEAT, probe=PROBE)})
     pid = daemon.running("api")
 
@@ -167,23 +167,23 @@ def test_heartbeats_find_a_new_daemon(daemon, tmp_path):
     assert daemon.failed("api")[0]["kind"] == "hang"
 
 
-def test_while_another_holds_the_name_nothing_is_killed(daemon, tmp_path):
+def test_nothing_is_killed_while_the_address_is_in_use(daemon, tmp_path):
     holder = Listener()
     service = reporting_service(BEAT, probe=PROBE | {"startup": "1s"}, report_socket=holder.address)
     daemon.start({"api": service})
     pid = daemon.service("api").pid
 
-    outlasts(daemon, "api", 2.5)
+    wait_for_timeouts(daemon, "api", 2.5)
     assert "Address already in use" in daemon.service("api").collectors["client"]
     holder.socket.close()
 
     wait_for(lambda: daemon.metric("collector_success", "api", collector="client") == 1)
-    outlasts(daemon, "api", 1.5)
+    wait_for_timeouts(daemon, "api", 1.5)
     assert daemon.running("api") == pid and daemon.failures() == []
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can act as another user")
-def test_another_users_flood_kills_nothing_and_holds_up_no_restart(daemon, processes):
+def test_another_users_flood_kills_nothing_and_delays_no_restart(daemon, processes):
     flood = """
         import os, socket, sys
         os.setuid(61002)
@@ -197,7 +197,7 @@ def test_another_users_flood_kills_nothing_and_holds_up_no_restart(daemon, proce
     pid, other = daemon.running("api"), daemon.running("other")
 
     floods = [processes.start(python(flood, address)) for _ in range(2)]
-    outlasts(daemon, "api", 3)
+    wait_for_timeouts(daemon, "api", 3)
     os.kill(other, signal.SIGKILL)
 
     daemon.running("other", other_than=other)

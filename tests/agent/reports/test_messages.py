@@ -15,7 +15,7 @@ def test_systemds_keys_are_read_and_its_others_ignored():
 
 
 @given(st.text().filter(lambda text: not text.endswith("\0")))
-def test_an_errors_text_can_forge_no_key(text):
+def test_keys_inside_an_errors_text_are_not_read(text):
     message = Message(f"USES=2 a\nSEVERITY=minor\nERROR=\nWATCHDOG=1\nUSES=5\n{text}".encode())
 
     assert (message.uses, message.beat, message.severity) == ([("a", 2)], False, "minor")
@@ -36,7 +36,7 @@ def test_malformed_messages_are_refused(datagram):
 
 
 @given(st.lists(st.sampled_from([b"USES=1 ", b"MASKED=2 ", b"\n", b"=", b"ERROR="]) | st.binary(max_size=99)))
-def test_any_bytes_give_tame_names_or_are_refused(parts):
+def test_any_bytes_give_safe_label_names_or_are_refused(parts):
     with suppress(ValueError):
         message = Message(b"USES=1 " + b"".join(parts))
         assert all(re.fullmatch(r"[\w./:-]{0,64}", name) for name, _ in message.uses + message.masked)
