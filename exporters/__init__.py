@@ -1,1 +1,1 @@
-"""What leaves the host: Prometheus metrics and the report."""
+"""Export metrics to Prometheus: over HTTP, as a node_exporter textfile, or through a Pushgateway."""

@@ -1,4 +1,4 @@
-"""Metrics of the daemon's own health. They carry no service, and their counters begin anew with it."""
+"""Metrics of the daemon's own health. They have no `service` label, and their counters restart with it."""
 
 from ..domain.snapshot import AgentSnapshot
 from .metric import Metric

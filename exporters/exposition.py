@@ -1,8 +1,9 @@
-"""Turn a snapshot into Prometheus's text format, rendering only the families that have changed."""
+"""Turn a snapshot into prometheus-client's metric families, and into Prometheus's text format."""
 
 import math
 import threading
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from prometheus_client import generate_latest
@@ -20,52 +21,78 @@ SERVICE_METRICS = RECORD_METRICS + ESTIMATE_METRICS
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
-class _One(Collector):
-    def __init__(self, family: Family) -> None:
-        self._family = family
+@dataclass(frozen=True)
+class Readings:
+    """The present values of one metric, as a prometheus-client collector."""
+
+    metric: Metric[Any]
+    services: Sequence[str]
+    """The `service` label of each value. Empty for a metric that belongs to no service."""
+    values: list[Value | Labelled]
 
     def collect(self) -> Iterable[Family]:
-        return [self._family]
+        """Return the metric's family, or nothing if no value is known."""
+        metric = self.metric
+        kind = CounterMetricFamily if metric.is_counter else GaugeMetricFamily
+        label_names = ["service", *metric.labels] if self.services else metric.labels
+        family = kind(metric.full_name, metric.help, labels=label_names)
+        for index, reading in enumerate(self.values):
+            series = {(): reading} if reading is None or isinstance(reading, int | float) else reading
+            for labels, value in series.items():
+                if value is not None and math.isfinite(value):
+                    label_values = (labels,) if isinstance(labels, str) else labels
+                    family.add_metric([*self.services[index : index + 1], *label_values], value)
+        return [family] if family.samples else []
+
+
+def read_metrics(
+    metrics: Iterable[Metric[Source]], sources: Sequence[Source], services: Sequence[str] = ()
+) -> list[Readings]:
+    """Read each metric from each source. `services` gives each source its `service` label."""
+    return [Readings(metric, services, list(map(metric.read, sources))) for metric in metrics]
+
+
+def read_snapshot(snapshot: Snapshot) -> list[Readings]:
+    """Read every metric of the daemon and its services."""
+    names = [service.name for service in snapshot.services]
+    agents = [snapshot.agent] if snapshot.agent else []
+    return read_metrics(SERVICE_METRICS, snapshot.services, names) + read_metrics(AGENT_METRICS, agents)
+
+
+class SnapshotCollector(Collector):
+    """All the metrics of one snapshot, for prometheus-client's functions that take a registry."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+
+    def collect(self) -> Iterable[Family]:
+        return (family for readings in read_snapshot(self._snapshot) for family in readings.collect())
 
 
 class Exposition:
-    """Safe to share between threads."""
+    """Renders the text format. It is safe to share between threads.
+
+    Few metrics change between two scrapes, so the text of each is cached until its values change.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._rendered: dict[str, tuple[object, bytes]] = {}
+        self._cache: dict[str, tuple[Readings, bytes]] = {}
 
     def render(self, snapshot: Snapshot) -> bytes:
-        services = self.families(
-            SERVICE_METRICS, snapshot.services, [each.name for each in snapshot.services]
-        )
-        return services + self.families(AGENT_METRICS, [snapshot.agent] if snapshot.agent else [])
+        return self.render_readings(read_snapshot(snapshot))
 
     def families(
         self, metrics: Iterable[Metric[Source]], sources: Sequence[Source], services: Sequence[str] = ()
     ) -> bytes:
-        """`services` gives each source its `service` label."""
+        return self.render_readings(read_metrics(metrics, sources, services))
+
+    def render_readings(self, all_readings: Iterable[Readings]) -> bytes:
         parts: list[bytes] = []
         with self._lock:
-            for metric in metrics:
-                readings = list(map(metric.read, sources))
-                known = self._rendered.get(metric.name)
-                if known is None or known[0] != (services, readings):
-                    known = self._rendered[metric.name] = (
-                        (services, readings),
-                        _text(metric, services, readings),
-                    )
-                parts.append(known[1])
+            for readings in all_readings:
+                cached = self._cache.get(readings.metric.name)
+                if cached is None or cached[0] != readings:
+                    cached = self._cache[readings.metric.name] = readings, generate_latest(readings)
+                parts.append(cached[1])
         return b"".join(parts)
-
-
-def _text(metric: Metric[Any], services: Sequence[str], readings: list[Value | Labelled]) -> bytes:
-    kind = CounterMetricFamily if metric.is_counter else GaugeMetricFamily
-    family = kind(metric.full_name, metric.meaning, labels=["service"] * bool(services) + list(metric.labels))
-    for index, reading in enumerate(readings):
-        series = {(): reading} if reading is None or isinstance(reading, int | float) else reading
-        for labels, value in series.items():
-            if value is not None and math.isfinite(value):
-                own = (labels,) if isinstance(labels, str) else labels
-                family.add_metric([*services[index : index + 1], *own], value)
-    return generate_latest(_One(family)) if family.samples else b""

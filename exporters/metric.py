@@ -1,4 +1,4 @@
-"""How a metric is declared: its name, its meaning, and how to read it from a snapshot."""
+"""The declaration of a metric: its name, its help text, and how to read its value from a snapshot."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -6,18 +6,22 @@ from typing import Generic, TypeVar
 
 Source = TypeVar("Source")
 Value = float | None
-"""None is unknown, and left out."""
+"""The value of one series. None means unknown, and the series is then left out."""
 Labelled = Mapping[str, Value] | Mapping[tuple[str, ...], Value]
+"""The values of several series, keyed by their label values."""
 
 
 @dataclass(frozen=True)
 class Metric(Generic[Source]):
+    """One metric family, read from a `Source` such as a service's snapshot."""
+
     name: str
-    """Without the prefix. A counter's ends in _total."""
-    meaning: str
+    """The name without the prefix `fieldwatch_`. A name that ends in `_total` declares a counter."""
+    help: str
     read: Callable[[Source], Value | Labelled]
-    """With `labels`, a mapping from their values."""
+    """Returns a Value if the metric has no `labels`, and a Labelled mapping if it has."""
     labels: tuple[str, ...] = ()
+    """The label names, apart from `service`, which the exposition adds."""
 
     @property
     def full_name(self) -> str:
@@ -29,5 +33,5 @@ class Metric(Generic[Source]):
 
 
 def flag(*labels: str | None) -> Labelled:
-    """A series whose labels are the message."""
+    """Return an info-style series: the value 1 with these label values, or none if the first is unknown."""
     return {tuple(label or "" for label in labels): 1} if labels[0] else {}

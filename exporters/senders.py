@@ -1,4 +1,4 @@
-"""Exporters that deliver the metrics themselves: node_exporter's textfile and the Pushgateway."""
+"""The exporters that send metrics without being asked: node_exporter's textfile and the Pushgateway."""
 
 import logging
 import os
@@ -7,61 +7,78 @@ import ssl
 import threading
 import urllib.error
 import urllib.request
-from base64 import urlsafe_b64encode
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from http.client import HTTPException
 from pathlib import Path
 
+from prometheus_client import push_to_gateway  # pyright: ignore[reportUnknownVariableType]
+
 from ..config.places import SettingsError
 from ..config.settings import PushSettings
+from ..domain.snapshot import Snapshot
 from .credentials import authorization
-from .exposition import CONTENT_TYPE
+from .exposition import Exposition, SnapshotCollector
 
 log = logging.getLogger(__name__)
 
-Deliver = Callable[[bytes], None]
-_PUSH_TIMEOUT = 10.0
-_FIRST_DELAY = 1.0
+Deliver = Callable[[Snapshot], None]
+"""Sends the metrics of a snapshot. It raises OSError, with a message for the operator, if it cannot."""
+
+_PUSH_TIMEOUT = 10.0  # seconds; below the default export_interval, so that a stuck push delays no other
+_FIRST_DELAY = 1.0  # seconds; lets the services start, so that the first export does not show them down
 
 
 def to_textfile(path: Path) -> Deliver:
-    def deliver(text: bytes) -> None:
-        # node_exporter reads *.prom at any moment, so the file appears whole or not at all.
-        draft = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
+    """Return a function that replaces the textfile atomically, since node_exporter may read it at any time.
+
+    prometheus-client's write_to_textfile is not safe for root in a folder that another user owns: it opens
+    a predictable name and follows links. It also leaves the mode to the umask, which can hide the file from
+    node_exporter.
+    """
+    exposition = Exposition()
+
+    def deliver(snapshot: Snapshot) -> None:
+        text = exposition.render(snapshot)
+        temporary = path.with_name(f".{path.name}.{os.urandom(4).hex()}")
         try:
-            with draft.open("xb") as file:
+            with temporary.open("xb") as file:
                 os.fchmod(file.fileno(), 0o644)
                 file.write(text)
-            draft.replace(path)
+            temporary.replace(path)
         except OSError as error:
             with suppress(OSError):
-                draft.unlink()
+                temporary.unlink()
             raise OSError(f"cannot write {path}: {error.strerror}") from None
 
     return deliver
 
 
 def to_pushgateway(settings: PushSettings) -> Deliver:
-    """Raises SettingsError. The library's own push would render everything anew each time."""
-    group = {"job": settings.job, "instance": settings.instance or socket.gethostname()}
-    steps = (f"{name}@base64/{urlsafe_b64encode(value.encode()).decode()}" for name, value in group.items())
-    url = "/".join([settings.url.rstrip("/"), "metrics", *steps])
-    headers = {"Content-Type": CONTENT_TYPE}
-    if secret := authorization(settings, "pushgateway"):
-        headers["Authorization"] = secret
+    """Return a function that pushes to the gateway. Raises SettingsError if a file cannot be read."""
+    group = {"instance": settings.instance or socket.gethostname()}
+    secret = authorization(settings, "pushgateway")
+    login = {"Authorization": secret} if secret else {}
     try:
-        tls = ssl.create_default_context(cafile=settings.ca_file) if url.startswith("https") else None
+        tls = ssl.create_default_context(cafile=settings.ca_file) if settings.url[:5] == "https" else None
     except OSError as error:
         raise SettingsError(
             f"pushgateway.ca_file: cannot load {settings.ca_file}: {error.strerror}"
         ) from None
 
-    def deliver(text: bytes) -> None:
-        # PUT replaces the group, so that an estimate which is no longer known goes away.
-        request = urllib.request.Request(url, text, headers, method="PUT")
+    # The library's own handlers take neither a bearer token nor a CA without a client certificate.
+    def handler(
+        url: str, method: str, timeout: float, headers: Sequence[tuple[str, str]], data: bytes
+    ) -> Callable[[], None]:
+        request = urllib.request.Request(url, data, dict(headers) | login, method=method)
+        return lambda: urllib.request.urlopen(request, timeout=timeout, context=tls).close()
+
+    def deliver(snapshot: Snapshot) -> None:
+        # Unlike pushadd_to_gateway, this replaces the whole group, so an estimate that is now unknown goes.
         try:
-            urllib.request.urlopen(request, timeout=_PUSH_TIMEOUT, context=tls).close()
+            push_to_gateway(
+                settings.url, settings.job, SnapshotCollector(snapshot), group, _PUSH_TIMEOUT, handler
+            )
         except urllib.error.HTTPError as error:
             error.close()
             raise OSError(f"the Pushgateway answered with status {error.code}") from None
@@ -72,33 +89,34 @@ def to_pushgateway(settings: PushSettings) -> Deliver:
 
 
 class Sender:
-    """Delivers at intervals on a thread of its own, so that a slow receiver holds up nothing else."""
+    """Delivers the metrics at intervals on its own thread, so that a slow receiver delays nothing else."""
 
-    def __init__(self, deliver: Deliver, metrics: Callable[[], bytes], interval: float) -> None:
+    def __init__(self, deliver: Deliver, snapshot: Callable[[], Snapshot], interval: float) -> None:
         self.problem: str | None = None
-        self._deliver, self._metrics, self._interval = deliver, metrics, interval
+        """Why the last delivery failed, or None if it succeeded."""
+        self._deliver, self._snapshot, self._interval = deliver, snapshot, interval
         self._stopped = threading.Event()
-        self._last_words = False
+        self._send_on_stop = False
         self._thread = threading.Thread(target=self._work, name="sender", daemon=True)
         self._thread.start()
 
-    def stop(self, last_words: float = 0.0) -> None:
-        """Waits up to `last_words` seconds for one more delivery."""
-        self._last_words = last_words > 0
+    def stop(self, flush_timeout: float = 0.0) -> None:
+        """Stop sending. With a `flush_timeout`, deliver once more, and wait that many seconds for it."""
+        self._send_on_stop = flush_timeout > 0
         self._stopped.set()
-        self._thread.join(last_words)
+        self._thread.join(flush_timeout)
 
     def _work(self) -> None:
-        pause = min(_FIRST_DELAY, self._interval)
-        while not self._stopped.wait(pause):
+        delay = min(_FIRST_DELAY, self._interval)
+        while not self._stopped.wait(delay):
             self._send()
-            pause = self._interval
-        if self._last_words:
+            delay = self._interval
+        if self._send_on_stop:
             self._send()
 
     def _send(self) -> None:
         try:
-            self._deliver(self._metrics())
+            self._deliver(self._snapshot())
         except Exception as error:
             if str(error) != self.problem:
                 log.error("%s", error)

@@ -1,4 +1,7 @@
-"""Serve /metrics and /healthz. Each client has a thread and a deadline, so none can hold up another."""
+"""Serve /metrics and /healthz. Each client has its own thread and a timeout, so none can block another.
+
+prometheus-client's server has no password option and no timeout, and one idle TLS client blocks it.
+"""
 
 import gzip
 import hmac
@@ -21,22 +24,25 @@ from .exposition import CONTENT_TYPE
 
 log = logging.getLogger(__name__)
 
-_MAX_CLIENTS = 32
-_PATIENCE = 20.0
+_MAX_CLIENTS = 32  # bounds threads and descriptors; far more than the scrapers that a host has
+_CLIENT_TIMEOUT = 20.0  # seconds; keeps a connection open between scrapes at the usual 15 s interval
 
 
-class Guard(NamedTuple):
+class ServerSecurity(NamedTuple):
+    """What protects the server: TLS, credentials, both or neither."""
+
     tls: ssl.SSLContext | None = None
     authorization: str | None = None
+    """The Authorization header that a request must carry."""
 
     @classmethod
     def of(cls, settings: HttpSettings) -> Self:
-        """Reads the certificate and the secret. Raises SettingsError."""
+        """Read the certificate and the secret that the settings name. Raises SettingsError."""
         tls = None
         if settings.cert_file:
             tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
             try:
-                # Without a password, OpenSSL would ask the terminal for an encrypted key's.
+                # Without a password, OpenSSL would prompt on the terminal if the key is encrypted.
                 tls.load_cert_chain(settings.cert_file, settings.key_file, password="")
             except OSError as error:
                 cause = (
@@ -49,6 +55,8 @@ class Guard(NamedTuple):
 
 
 class MetricsServer(socketserver.ThreadingTCPServer):
+    """The HTTP server of the daemon and of `fleet --listen`."""
+
     allow_reuse_address = True
     daemon_threads = True
     request_queue_size = 128
@@ -56,14 +64,14 @@ class MetricsServer(socketserver.ThreadingTCPServer):
     def __init__(
         self,
         address: Address,
-        guard: Guard,
+        security: ServerSecurity,
         metrics: Callable[[], bytes],
         health_problems: Callable[[], list[str]],
     ) -> None:
-        """Listens at once, and answers after `start`. Raises SettingsError."""
-        self.guard, self.metrics, self.health_problems = guard, metrics, health_problems
+        """Listen at once, but answer only after `start`. Raises SettingsError."""
+        self.security, self.metrics, self.health_problems = security, metrics, health_problems
         self._clients: dict[socket.socket, None] = {}
-        """The one heard from longest ago comes first."""
+        """The open connections, least recently active first."""
         self._lock = threading.Lock()
         self._closed = False
         try:
@@ -78,7 +86,7 @@ class MetricsServer(socketserver.ThreadingTCPServer):
     @property
     def url(self) -> str:
         host, port = self.socket.getsockname()[:2]
-        return f"http{'s' * bool(self.guard.tls)}://{f'[{host}]' if ':' in host else host}:{port}/metrics"
+        return f"http{'s' * bool(self.security.tls)}://{f'[{host}]' if ':' in host else host}:{port}/metrics"
 
     def start(self) -> None:
         threading.Thread(target=self._accept, name="http", daemon=True).start()
@@ -87,25 +95,26 @@ class MetricsServer(socketserver.ThreadingTCPServer):
         self._closed = True
         with self._lock:
             for connection in (self.socket, *self._clients):
-                _hang_up(connection)
+                _disconnect(connection)
         self.server_close()
 
-    def heard_from(self, client: socket.socket) -> None:
+    def mark_active(self, client: socket.socket) -> None:
+        """Note a client's activity. If there are too many clients, disconnect the least recently active."""
         with self._lock:
             self._clients.pop(client, None)
             self._clients[client] = None
             if len(self._clients) > _MAX_CLIENTS:
-                idlest = next(iter(self._clients))
-                del self._clients[idlest]
-                _hang_up(idlest)
+                oldest = next(iter(self._clients))
+                del self._clients[oldest]
+                _disconnect(oldest)
 
     def get_request(self) -> tuple[socket.socket, Any]:
         client, address = self.socket.accept()
-        client.settimeout(_PATIENCE)
-        if tls := self.guard.tls:
+        client.settimeout(_CLIENT_TIMEOUT)
+        if tls := self.security.tls:
             # The handshake happens at the first read, on the client's own thread.
             client = tls.wrap_socket(client, server_side=True, do_handshake_on_connect=False)
-        self.heard_from(client)
+        self.mark_active(client)
         return client, address
 
     def close_request(self, request: Any) -> None:
@@ -117,13 +126,13 @@ class MetricsServer(socketserver.ThreadingTCPServer):
         log.debug("a request from %s failed", client_address[0], exc_info=True)
 
     def _accept(self) -> None:
-        # Unlike serve_forever, this never wakes while nobody calls.
+        # Unlike serve_forever, this does not wake up while there are no requests.
         while not self._closed:
             with suppress(OSError, ValueError):
                 self.handle_request()
 
 
-def _hang_up(connection: socket.socket) -> None:
+def _disconnect(connection: socket.socket) -> None:
     with suppress(OSError):
         socket.socket.shutdown(connection, socket.SHUT_RDWR)
 
@@ -135,18 +144,18 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         server = self.server
         assert isinstance(server, MetricsServer)
-        path, expected = self.path.partition("?")[0], server.guard.authorization
+        path, expected = self.path.partition("?")[0], server.security.authorization
         given = self.headers.get("Authorization", "").encode("latin-1", "replace")
-        admitted = expected is None or hmac.compare_digest(given, expected.encode())
+        authorized = expected is None or hmac.compare_digest(given, expected.encode())
         if path == "/healthz":
             health_problems = server.health_problems()
             status = HTTPStatus.SERVICE_UNAVAILABLE if health_problems else HTTPStatus.OK
             self._send(status, "\n".join([*(health_problems or ["ok"]), ""]).encode())
-        elif not admitted:
+        elif not authorized:
             challenge = f'{(expected or "").partition(" ")[0]} realm="fieldwatch"'
             self._send(HTTPStatus.UNAUTHORIZED, b"credentials needed\n", {"WWW-Authenticate": challenge})
         elif path == "/metrics":
-            server.heard_from(self.connection)
+            server.mark_active(self.connection)
             self._send_metrics(server)
         else:
             self._send(HTTPStatus.OK if path == "/" else HTTPStatus.NOT_FOUND, b"see /metrics and /healthz\n")

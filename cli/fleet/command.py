@@ -129,7 +129,7 @@ def _once(inquiry: FleetOptions, in_full: Sequence[str], in_json: bool, report_p
 
 
 def _listen(inquiry: FleetOptions, listen: str, interval: str, settings_path: Path | None) -> None:
-    from ...exporters.server import Guard
+    from ...exporters.server import ServerSecurity
     from ..logs import logging_to_stderr
     from .serving import serve
 
@@ -139,6 +139,6 @@ def _listen(inquiry: FleetOptions, listen: str, interval: str, settings_path: Pa
         raise BadInput(f"--listen: {error}") from None
     if not 0.1 <= (pause := seconds_in(interval, "--interval")) <= 366 * 86400:
         raise BadInput("--interval must be from 100ms to a year")
-    guard = Guard.of(read_settings(settings_path).http) if settings_path else Guard()
+    security = ServerSecurity.of(read_settings(settings_path).http) if settings_path else ServerSecurity()
     with logging_to_stderr():
-        serve(inquiry, address, guard, pause)
+        serve(inquiry, address, security, pause)

@@ -11,7 +11,7 @@ from ...domain.assessments import ObjectiveVerdict, RateEstimate, ReleaseVerdict
 from ...exporters.exposition import Exposition
 from ...exporters.fleet_metrics import FleetService, FleetSnapshot, render_fleet
 from ...exporters.publishing import exposure_warning
-from ...exporters.server import Guard, MetricsServer
+from ...exporters.server import MetricsServer, ServerSecurity
 from ...fleet import FleetAnalysis, FleetError, analyze_pool
 from ..common import BadInput
 from .options import FleetOptions
@@ -60,17 +60,17 @@ class _Results:
         self._problem = None
 
 
-def serve(inquiry: FleetOptions, address: Address, guard: Guard, interval: float) -> None:
+def serve(inquiry: FleetOptions, address: Address, security: ServerSecurity, interval: float) -> None:
     """Until SIGTERM or SIGINT. Raises SettingsError if it cannot listen."""
     results, exposition = _Results(inquiry, interval), Exposition()
     server = MetricsServer(
-        address, guard, lambda: render_fleet(exposition, results.snapshot()), results.health_problems
+        address, security, lambda: render_fleet(exposition, results.snapshot()), results.health_problems
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         server.start()
         log.info("serving %s", server.url)
-        if warning := exposure_warning(address, guard):
+        if warning := exposure_warning(address, security):
             log.warning("%s in a file given with -c", warning)
         while True:
             results.refresh()

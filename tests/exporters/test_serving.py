@@ -192,7 +192,7 @@ def test_node_exporter_serves_the_textfile(daemon, processes):
     wait_for(lambda: daemon.metric("agent_exporter_success", exporter="textfile") == 1)
 
 
-def test_the_pushgateway_gets_the_metrics_once_it_is_there_and_last_words_at_the_end(daemon, processes):
+def test_the_pushgateway_gets_the_metrics_once_it_is_up_and_again_at_shutdown(daemon, processes):
     address = f"127.0.0.1:{free_port()}"
     gateway = {"url": f"http://{address}", "instance": "rack 1/web"}
     daemon.start({"api": SLEEPER}, pushgateway=gateway, export_interval="100ms")
