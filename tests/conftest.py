@@ -1,6 +1,9 @@
 import os
 import re
+import shutil
 import sys
+import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -35,3 +38,21 @@ def daemon(tmp_path, processes):
         r'Exception in callback|never retrieved|wakeup fd|File ".*/(agent|domain|store|exporters)/',
         daemon.log,
     )
+
+
+@pytest.fixture
+def servers(processes):
+    """Prepares a class of support.servers in a folder of its own, which other users can enter."""
+    prepared = []
+
+    def prepare(kind, *arguments, **options):
+        folder = Path(tempfile.mkdtemp(prefix="fieldwatch-"))
+        folder.chmod(0o755)
+        prepared.append(kind(folder, *arguments, **options))
+        return prepared[-1]
+
+    yield prepare
+    processes.close()
+    for server in prepared:
+        server.clean_up()
+        shutil.rmtree(server.folder)
