@@ -9,8 +9,8 @@ from ...agent.drivers.systemd.programs import environment, first_line
 from ...agent.drivers.systemd.units import (
     PROPERTIES,
     UnitState,
-    fault_in_name,
     full_name,
+    name_problem,
     parse_properties,
     show_command,
 )
@@ -34,7 +34,7 @@ def add_units(draft: Draft, requested: Sequence[str]) -> None:
     activity = {row[0]: row[2] for row in rows if len(row) > 2 and row[1] == "loaded"}
     running = [unit for unit in activity if activity[unit] != "inactive"]
     named = [full_name(word) for word in requested if not _is_pattern(word)]
-    for fault in filter(None, map(fault_in_name, named)):
+    for fault in filter(None, map(name_problem, named)):
         raise BadInput(fault)
     found = [unit for word in requested if _is_pattern(word) for unit in _matching(word, list(activity))]
     for unit in [] if requested else running:
@@ -49,7 +49,7 @@ def add_units(draft: Draft, requested: Sequence[str]) -> None:
     )
     for unit in {each.get("Id", ""): each for each in properties}.values():
         state = UnitState.of(unit)
-        if state.load == "not-found" and state.is_down:
+        if state.load_state == "not-found" and state.is_down:
             known = (each.removesuffix(".service") for each in activity)
             raise BadInput(
                 f"there is no unit {state.name}; {nearest(state.name.removesuffix('.service'), known)}"
@@ -59,7 +59,7 @@ def add_units(draft: Draft, requested: Sequence[str]) -> None:
 
 def _add(draft: Draft, state: UnitState, properties: dict[str, str], *, by_name: bool) -> None:
     name = state.name.removesuffix(".service")
-    oneshot = properties.get("Type") == "oneshot" or state.step == "exited"
+    oneshot = properties.get("Type") == "oneshot" or state.sub_state == "exited"
     if oneshot and not by_name:
         draft.note(name, "left out, because it has no long-running process")
     elif properties.get("Transient") == "yes" and not by_name:

@@ -1,4 +1,4 @@
-"""The daemon's own units, without running them. tests/agent/systemd/test_in_guest.py runs them."""
+"""The daemon's own units, without running them. The tests in the QEMU guest run them."""
 
 import subprocess
 import sys

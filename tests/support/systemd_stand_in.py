@@ -1,6 +1,6 @@
 """Stand-ins for systemctl and journalctl, and the test's handle on the systemd behind them.
 
-The records, and their order, are those of systemd 252; see tests/agent/systemd/systemd-252.jsonl.
+The records, and their order, are those of systemd 252; see tests/agent/drivers/systemd/systemd-252.jsonl.
 """
 
 import fcntl

@@ -1,1 +1,1 @@
-"""Services that systemd runs: failures come from the journal, CPU time from their cgroups."""
+"""Watch services that systemd runs. Failures come from the journal, and CPU time from cgroups."""

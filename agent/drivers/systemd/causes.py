@@ -29,8 +29,8 @@ def exit_of(record: Record | None) -> Exit | None:
     return Exit(number) if record.exit_code == "exited" else Exit(signal=signal_name(number))
 
 
-def finding_of(
-    result: str, death: Record | None, *, starting: bool, lasted: float | None, out_of_memory: bool
+def describe_failure(
+    result: str, death: Record | None, *, starting: bool, duration: float | None, out_of_memory: bool
 ) -> FailureEvent:
     """`result` is systemd's verdict, `death` its record of the process that ended."""
     exit = exit_of(death)
@@ -38,17 +38,17 @@ def finding_of(
     if result == "oom-kill" or (out_of_memory and killed):
         return replace(failure_from_exit(exit or Exit(), result), channel="journal", exit=exit)
     if result == "watchdog":
-        return _finding("hang", "no heartbeat within WatchdogSec", exit)
+        return _failure("hang", "no heartbeat within WatchdogSec", exit)
     if result in _START_RESULTS:
-        return _finding("start", f"cannot start: {_START_RESULTS[result]}", exit)
-    not_set_up = exit is not None and exit.code in _SETUP_CODES and lasted is not None
-    if starting or (not_set_up and (lasted or 0.0) < _LONGEST_SETUP):
+        return _failure("start", f"cannot start: {_START_RESULTS[result]}", exit)
+    not_set_up = exit is not None and exit.code in _SETUP_CODES and duration is not None
+    if starting or (not_set_up and (duration or 0.0) < _LONGEST_SETUP):
         cause = f"{death.command} {exit}" if death and exit else f"systemd's result is {result}"
-        return _finding("start", f"cannot start: {cause}", exit)
+        return _failure("start", f"cannot start: {cause}", exit)
     if exit is None:
-        return _finding("crash", f"failed with the result {result}", None)
+        return _failure("crash", f"failed with the result {result}", None)
     return replace(failure_from_exit(exit), channel="journal")
 
 
-def _finding(kind: Kind, message: str, exit: Exit | None) -> FailureEvent:
+def _failure(kind: Kind, message: str, exit: Exit | None) -> FailureEvent:
     return FailureEvent(kind, "journal", message, exact_fingerprint(message), exit=exit)

@@ -1,4 +1,4 @@
-"""Have systemd start, stop or restart a unit, and tell the service when that is done."""
+"""Ask systemd to start, stop or restart a unit, and tell the service the result."""
 
 import asyncio
 from typing import Literal
@@ -7,68 +7,74 @@ from ...host import Host, Timer
 from ..base import Listener
 from .programs import Unavailable, output_of
 
-# One job, not a stop and a start: units that depend on it come back too, even if we die halfway.
-# It neither revives a unit nor replaces a job that someone has just stopped or asked for.
+# A restart is one job, not a stop and a start, so that dependent units return even if the daemon dies.
+# These options never start a stopped unit, and never replace a job that someone else has queued.
 _RESTART = ("try-restart", "--job-mode=fail")
 
 
 class Jobs:
+    """The systemd jobs that fieldwatch has requested for one unit."""
+
     def __init__(self, host: Host, service: Listener, unit: str) -> None:
-        self.ending: Literal["stop", "restart"] | None = None
-        self.launching = False
-        self.refusal: str | None = None
+        self.stopping_for: Literal["stop", "restart"] | None = None
+        """The requested job that is ending the current run."""
+        self.starting = False
+        """A requested start has not yet succeeded or failed."""
+        self.last_error: str | None = None
         self._host, self._service, self._unit = host, service, unit
         self._start_is_queued = False
         self._commands: set[asyncio.Task[None]] = set()
-        self._in_order = asyncio.Lock()
-        self._patience = Timer(lambda: self.give_up("it has not started within restart.start_timeout"))
+        self._command_lock = asyncio.Lock()
+        self._start_timer = Timer(lambda: self.abandon("it has not started within restart.start_timeout"))
 
-    def launch(self) -> None:
-        self.launching = True
-        self._patience.set(self._service.settings.restart.start_timeout)
+    def start(self) -> None:
+        self.starting = True
+        self._start_timer.set(self._service.settings.restart.start_timeout)
         if not self._start_is_queued:
             self._send("start")
 
-    def end(self, *, restarting: bool, running: bool) -> None:
-        self.launched()
-        self.ending = "restart" if restarting else "stop"
-        # The journal says nothing of a unit that was down already.
-        self._send(*(_RESTART if restarting else ("stop",)), then_ended=not running)
+    def stop(self, *, restarting: bool, running: bool) -> None:
+        self.start_finished()
+        self.stopping_for = "restart" if restarting else "stop"
+        # systemd logs nothing when it is asked to stop a unit that is already down.
+        self._send(*(_RESTART if restarting else ("stop",)), finishes_stop=not running)
 
-    def launched(self) -> None:
-        self.launching, self.refusal = False, None
-        self._patience.cancel()
+    def start_finished(self) -> None:
+        self.starting, self.last_error = False, None
+        self._start_timer.cancel()
 
-    def ended(self, *, start_is_queued: bool = False) -> None:
-        if self.ending:
-            self.ending, self._start_is_queued = None, start_is_queued
+    def stop_finished(self, *, start_is_queued: bool = False) -> None:
+        """If systemd has queued a start, the `start` call that the service makes in reply sends nothing."""
+        if self.stopping_for:
+            self.stopping_for, self._start_is_queued = None, start_is_queued
             self._service.cleared()
             self._start_is_queued = False
 
-    def give_up(self, why: str) -> None:
-        if self.launching or self.ending:
-            self.launched()
-            self.ending = None
-            self._service.refused(why)
+    def abandon(self, reason: str) -> None:
+        """Stop waiting for the requested job, and tell the service why."""
+        if self.starting or self.stopping_for:
+            self.start_finished()
+            self.stopping_for = None
+            self._service.refused(reason)
 
     def close(self) -> None:
-        self._patience.cancel()
+        self._start_timer.cancel()
         for command in self._commands:
             command.cancel()
 
-    def _send(self, *words: str, then_ended: bool = False) -> None:
-        task = self._host.loop.create_task(self._run(words, then_ended))
+    def _send(self, *arguments: str, finishes_stop: bool = False) -> None:
+        task = self._host.loop.create_task(self._run_systemctl(arguments, finishes_stop))
         self._commands.add(task)
         task.add_done_callback(self._commands.discard)
 
-    async def _run(self, words: tuple[str, ...], then_ended: bool) -> None:
-        command = ("systemctl", *words, "--no-block", "--no-ask-password", "--", self._unit)
+    async def _run_systemctl(self, arguments: tuple[str, ...], finishes_stop: bool) -> None:
+        command = ("systemctl", *arguments, "--no-block", "--no-ask-password", "--", self._unit)
         try:
-            async with self._in_order:
+            async with self._command_lock:
                 await output_of(self._host.children, *command)
         except Unavailable as error:
-            self.give_up(str(error))
-            self.refusal = str(error)
+            self.abandon(str(error))
+            self.last_error = str(error)
             return
-        if then_ended:
-            self.ended()
+        if finishes_stop:
+            self.stop_finished()

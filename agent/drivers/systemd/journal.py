@@ -14,7 +14,7 @@ _CHUNK = 16384
 
 
 async def journal_end(children: Children) -> Position:
-    """Also the proof that we may read it: to other users, journalctl shows an empty journal."""
+    """The position of the last record. This also checks access: without it, the journal looks empty."""
     lines = (await output_of(children, *_JOURNALCTL, "--lines=1")).splitlines()
     if not lines or not (last := parse_record(lines[-1])):
         raise Unavailable("journalctl shows no system records")
@@ -24,7 +24,7 @@ async def journal_end(children: Children) -> Position:
 async def read_journal(
     children: Children, units: Iterable[str], start: Position, take: Callable[[Record], None], *, follow: bool
 ) -> None:
-    """Returns at the journal's end, unless it is to `follow`. The record at `start` may come again."""
+    """Pass records to `take` until the journal ends, or forever with `follow`. `start` may be repeated."""
     # Not --after-cursor: where the cursor's record is gone or filtered out, that drops the next one.
     command = [*_JOURNALCTL, "--no-tail", f"--cursor={start.cursor}", *["--follow"] * follow]
     # The kernel vouches for _PID, so no other process can put failures in a unit's name.

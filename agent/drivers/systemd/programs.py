@@ -1,4 +1,4 @@
-"""Run systemctl and journalctl."""
+"""Run systemctl and journalctl from the daemon."""
 
 import asyncio
 import os
@@ -6,27 +6,33 @@ import os
 from ...system.children import Children
 from ...system.commands import run_command
 
-# Beyond the 25 s after which systemctl itself gives up on systemd.
-_PATIENCE = 30.0
-_MAX_OUTPUT = 2**22
+# Longer than the 25 s after which systemctl gives up by itself, with a better message.
+_COMMAND_TIMEOUT = 30.0
+# Enough for the properties of thousands of units.
+_MAX_OUTPUT_BYTES = 2**22
+_MAX_MESSAGE_LENGTH = 300
 
 
 class Unavailable(Exception):
-    """The message is fit to show as a service's problem."""
+    """systemctl or journalctl failed. The message can be shown to an operator."""
 
 
 def environment() -> dict[str, str]:
-    """Colours would spoil the JSON, and newer versions would report their exit to our own notify socket."""
+    """The environment for systemctl and journalctl.
+
+    Colours would break the JSON, and newer versions would report their exit to the daemon's notify socket.
+    """
     inherited = {name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"}
     return inherited | {"SYSTEMD_COLORS": "0"}
 
 
-async def output_of(children: Children, *command: str) -> bytes:
+async def output_of(children: Children, *command: str, timeout: float = _COMMAND_TIMEOUT) -> bytes:
+    """Run the command and return its standard output. Raises Unavailable if it fails."""
     try:
-        async with asyncio.timeout(_PATIENCE):
-            finished = await run_command(children, command, keep=_MAX_OUTPUT, env=environment())
+        async with asyncio.timeout(timeout):
+            finished = await run_command(children, command, keep=_MAX_OUTPUT_BYTES, env=environment())
     except TimeoutError:
-        raise Unavailable(f"{command[0]} did not answer within {_PATIENCE:.0f} s") from None
+        raise Unavailable(f"{command[0]} did not answer within {timeout:.0f} s") from None
     except OSError as error:
         raise Unavailable(f"cannot run {command[0]}: {error.strerror or error}") from None
     if finished.exit.code != 0:
@@ -35,5 +41,5 @@ async def output_of(children: Children, *command: str) -> bytes:
 
 
 def first_line(printed: bytes) -> str:
-    """These programs give the cause first, and advice after it."""
-    return printed.decode(errors="replace").strip().partition("\n")[0][:300]
+    """The cause of an error: systemd's programs print it first, and advice after it."""
+    return printed.decode(errors="replace").strip().partition("\n")[0][:_MAX_MESSAGE_LENGTH]

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from ....domain.records import RestartReason
 from ...recording.events import FailureEvent
-from .causes import finding_of
+from .causes import describe_failure
 from .records import Message, Position, Record
 
 _DEBUG = "7"
@@ -34,8 +34,8 @@ class Began:
 @dataclass(frozen=True)
 class Ended:
     outcome: RestartReason
-    finding: FailureEvent | None = None
-    lasted: float | None = None
+    failure: FailureEvent | None = None
+    duration: float | None = None
     """Since it counted as started, where that was seen."""
 
 
@@ -62,7 +62,7 @@ class UnitStateTracker(Struct):
     """Why the next invocation is a restart. It is counted only if it comes: the start limit may forbid it."""
     wanted: bool | None = None
 
-    def is_news(self, position: Position) -> bool:
+    def is_unread(self, position: Position) -> bool:
         return self.position is None or self.position.precedes(position)
 
     def read(self, record: Record) -> Iterator[Event]:
@@ -83,20 +83,24 @@ class UnitStateTracker(Struct):
 
     def fail(self, result: str, last: Record) -> Ended:
         at = (self.death or last).position
-        lasted = None if self.started is None else at.monotonic - self.started
+        duration = None if self.started is None else at.monotonic - self.started
         if result == "timeout" and self.phase != "starting":
             # It reached its RuntimeMaxSec.
-            return self._end("preventive", lasted=lasted)
+            return self._end("preventive", duration=duration)
         out_of_memory = bool(self.oom and at.monotonic - self.oom.position.monotonic < _OOM_EXPLAINS_FOR)
-        finding = finding_of(
-            result, self.death, starting=self.phase == "starting", lasted=lasted, out_of_memory=out_of_memory
+        failure = describe_failure(
+            result,
+            self.death,
+            starting=self.phase == "starting",
+            duration=duration,
+            out_of_memory=out_of_memory,
         )
         lines = dict.fromkeys(each.message for each in (self.oom, self.death, last) if each)
-        return self._end("failure", replace(finding, detail="\n".join(lines), time=at.time), lasted)
+        return self._end("failure", replace(failure, detail="\n".join(lines), time=at.time), duration)
 
     def excuse(self, failure: Ended) -> Ended:
         """Take back what systemd called a failure."""
-        return self._end("exit", lasted=failure.lasted)
+        return self._end("exit", duration=failure.duration)
 
     def _begin(self, record: Record) -> Iterator[Event]:
         restart, self.restart = self.restart, None
@@ -107,7 +111,7 @@ class UnitStateTracker(Struct):
             yield Began(restart)
 
     def _read_of_living(self, record: Record) -> Iterator[Event]:
-        lasted = None if self.started is None else record.position.monotonic - self.started
+        duration = None if self.started is None else record.position.monotonic - self.started
         match record.message_id:
             case Message.STARTING:
                 self.phase = "starting"
@@ -120,9 +124,9 @@ class UnitStateTracker(Struct):
                 self.oom = record
             # A stop that comes after the death does not excuse it.
             case Message.STOPPING if self.death is None:
-                yield self._end("operator", lasted=lasted)
+                yield self._end("operator", duration=duration)
             case Message.SUCCEEDED | Message.SKIPPED:
-                yield self._end("exit", lasted=lasted)
+                yield self._end("exit", duration=duration)
             case Message.FAILED:
                 yield self.fail(record.unit_result, record)
             case _:
@@ -144,14 +148,14 @@ class UnitStateTracker(Struct):
         self.restart, self.wanted = None, True
         if record.job_result != "failed" or self.outcome != "failure":
             result = (self.result or "failed") if record.job_result == "failed" else record.job_result
-            finding = finding_of(result, None, starting=True, lasted=None, out_of_memory=False)
+            failure = describe_failure(result, None, starting=True, duration=None, out_of_memory=False)
             self.outcome = "failure"
-            yield Ended("failure", replace(finding, detail=record.message, time=record.position.time))
+            yield Ended("failure", replace(failure, detail=record.message, time=record.position.time))
         yield Idle("failure")
 
     def _end(
-        self, outcome: RestartReason, finding: FailureEvent | None = None, lasted: float | None = None
+        self, outcome: RestartReason, failure: FailureEvent | None = None, duration: float | None = None
     ) -> Ended:
         self.phase, self.outcome, self.wanted = "over", outcome, outcome in ("failure", "preventive")
         self.death = self.oom = None
-        return Ended(outcome, finding, lasted)
+        return Ended(outcome, failure, duration)

@@ -10,16 +10,16 @@ from .units import UnitState
 
 _CGROUP_ROOTS = ("/sys/fs/cgroup", "/sys/fs/cgroup/unified")
 _MAX_BYTES = 2**20
-_LONGEST_ANSWER = 2.0
+_MAX_STATE_AGE = 2.0
 
 
 class Usage:
-    def __init__(self, invocation: str, *, from_birth: bool) -> None:
-        """Unless it is watched `from_birth`, the CPU time before the first reading is not ours to count."""
-        self.invocation, self._from_birth = invocation, from_birth
+    def __init__(self, invocation: str, *, from_start: bool) -> None:
+        """Unless it is watched `from_start`, the CPU time before the first reading is not ours to count."""
+        self.invocation, self._from_start = invocation, from_start
         self.pid: int | None = None
-        self._missed: int | None = None
-        self._cpu = self._taken = 0.0 if from_birth else None
+        self._lost_pid: int | None = None
+        self._cpu = self._taken = 0.0 if from_start else None
         self._folder: str | None = None
         self._inode, self._offset = 0, 0.0
 
@@ -33,16 +33,16 @@ class Usage:
         for folder in (root + state.cgroup for root in _CGROUP_ROOTS if state.cgroup):
             if self._folder is None and (reading := _cgroup_cpu(folder)):
                 self._folder, self._inode = folder, reading[0]
-                self._offset = self._inherited(reading[1] - (self._cpu or 0.0), state)
+                self._offset = self._earlier_cpu(reading[1] - (self._cpu or 0.0), state)
                 self.measure()
 
-    def _inherited(self, surplus: float, state: UnitState) -> float:
+    def _earlier_cpu(self, surplus: float, state: UnitState) -> float:
         """A cgroup that leftover processes kept alive also holds the time of earlier invocations.
 
         But a new run may well have used the `surplus` itself, since systemd answered.
         """
-        age = min(time.monotonic() - state.active_since, _LONGEST_ANSWER)
-        return 0.0 if self._from_birth and surplus <= age * (os.cpu_count() or 1) else surplus
+        age = min(time.monotonic() - state.active_since, _MAX_STATE_AGE)
+        return 0.0 if self._from_start and surplus <= age * (os.cpu_count() or 1) else surplus
 
     def measure(self) -> bool:
         """False if the cgroup is gone, is the next invocation's, or was never to be read."""
@@ -55,9 +55,9 @@ class Usage:
 
     def lost_main_process(self) -> bool:
         """True once for each. It may only have handed over to another, or be hidden from us."""
-        if self.pid == self._missed or os.path.exists(f"/proc/{self.pid}"):
+        if self.pid == self._lost_pid or os.path.exists(f"/proc/{self.pid}"):
             return False
-        self._missed = self.pid
+        self._lost_pid = self.pid
         return True
 
     def note_total(self, seconds: float | None) -> None:

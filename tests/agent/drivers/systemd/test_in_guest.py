@@ -1,4 +1,4 @@
-"""What takes a machine of our own: a real systemd, the OOM killer, a full disk, a loss of power.
+"""Tests that need a machine of their own: a real systemd, the OOM killer, a full disk, a loss of power.
 
 Opt in with FIELDWATCH_QEMU=1.
 """
@@ -153,13 +153,13 @@ def test_cpu_time_is_the_units_own(machine):
 
 
 def test_a_failed_probe_and_an_operator_act_through_systemd(machine):
-    machine.define(probed=("ExecStartPre=/usr/bin/touch /run/well", *REVIVED))
+    machine.define(probed=("ExecStartPre=/usr/bin/touch /run/healthy", *REVIVED))
     machine.run("systemctl start probed")
-    probe = {"exec": ["test", "-e", "/run/well"], "interval": "1s", "timeout": "30s", "failures": 2}
+    probe = {"exec": ["test", "-e", "/run/healthy"], "interval": "1s", "timeout": "30s", "failures": 2}
     machine.watch({"probed": {"unit": "probed", "probe": probe}})
     machine.awaits(1, "service_state", "probed", state="running")
 
-    machine.run("rm /run/well")
+    machine.run("rm /run/healthy")
     machine.awaits(1, "restarts_total", "probed", reason="failure")
     machine.awaits(1, "service_state", "probed", state="running")
 
@@ -237,7 +237,7 @@ def test_services_outlive_the_daemon_and_a_reboot_is_no_failure(machine):
     assert "shutdown" in machine.run(f'{python} -c "{query}" /var/lib/fieldwatch/fieldwatch.db')
 
 
-def test_the_kernels_oom_kill_is_told_from_another_sigkill(machine):
+def test_the_kernels_oom_kill_is_distinguished_from_another_sigkill(machine):
     machine.run("mkdir /sys/fs/cgroup/tight; echo 20M >/sys/fs/cgroup/tight/memory.max")
     script = "echo $$ >/sys/fs/cgroup/tight/cgroup.procs; echo $$ >/run/hog.pid; "
     script += "until rm /run/eat 2>/dev/null; do sleep 0.2; done; exec tail /dev/zero"
@@ -279,10 +279,10 @@ def test_an_acknowledged_failure_outlives_a_loss_of_power(machine):
     machine.awaits(1, "service_up", "api")
     machine.run("sync")
 
-    machine.lose_power(after="fieldwatch record api 'last words'; echo data >/unsynced")
+    machine.lose_power(after="fieldwatch record api 'written before the reset'; echo data >/unsynced")
 
     machine.awaits(1, "service_up", "api")
     assert machine.run("cat /unsynced 2>/dev/null", check=False) == ""
-    assert [each["message"] for each in machine.failures()] == ["last words"]
+    assert [each["message"] for each in machine.failures()] == ["written before the reset"]
     assert machine.metrics()("agent_damaged_databases") == 0
     assert machine.run("pgrep -cfx 'sleep 40000'") == "1"

@@ -19,14 +19,16 @@ def records_of(unit):
     return [record for record in RECORDS if record.unit == f"{unit}.service"]
 
 
-def told(story, records):
+def events_of(tracker, records):
     words = []
-    for event in (event for each in records if story.is_news(each.position) for event in story.read(each)):
+    for event in (
+        event for each in records if tracker.is_unread(each.position) for event in tracker.read(each)
+    ):
         match event:
             case Began(restart) if restart:
                 words.append(f"restart for {restart}")
-            case Ended(outcome, finding):
-                words.append(f"{finding.kind}: {finding.message}" if finding else outcome)
+            case Ended(outcome, failure):
+                words.append(f"{failure.kind}: {failure.message}" if failure else outcome)
     return words
 
 
@@ -59,9 +61,9 @@ def told(story, records):
     ],
 )
 def test_each_unit_ends_as_it_was_made_to(unit, events, wanted):
-    story = UnitStateTracker()
-    assert told(story, records_of(unit)) == events
-    assert story.wanted is wanted
+    tracker = UnitStateTracker()
+    assert events_of(tracker, records_of(unit)) == events
+    assert tracker.wanted is wanted
 
 
 @pytest.mark.parametrize("unit", sorted({record.unit.removesuffix(".service") for record in RECORDS}))
@@ -69,12 +71,12 @@ def test_a_new_daemon_may_take_over_at_any_record_and_read_all_again(unit):
     records = records_of(unit)
     for cut in range(len(records)):
         first = UnitStateTracker()
-        before = told(first, records[:cut])
+        before = events_of(first, records[:cut])
         second = msgspec.json.decode(msgspec.json.encode(first), type=UnitStateTracker)
-        assert before + told(second, records) == told(UnitStateTracker(), records)
+        assert before + events_of(second, records) == events_of(UnitStateTracker(), records)
 
 
-def written(*entries):
+def make_records(*entries):
     return [
         Record(Position(str(time), "boot", time, time), "x.service", "1", message, **fields)
         for time, message, fields in entries
@@ -83,34 +85,34 @@ def written(*entries):
 
 @pytest.mark.parametrize(("died", "kind"), [(101, "oom"), (500, "crash")])
 def test_a_kill_for_memory_explains_only_a_death_that_follows_closely(died, kind):
-    records = written(
+    records = make_records(
         (1, Message.STARTED, {}),
         (100, Message.KILLED_BY_OOMD, {}),
         (died, Message.PROCESS_EXITED, {"command": "ExecStart", "exit_code": "killed", "exit_status": "9"}),
         (died + 1, Message.FAILED, {"unit_result": "signal"}),
     )
-    assert told(UnitStateTracker(), records)[0].startswith(kind)
+    assert events_of(UnitStateTracker(), records)[0].startswith(kind)
 
 
 def test_a_failed_reload_is_not_the_cause_of_a_later_end():
-    records = written(
+    records = make_records(
         (1, Message.STARTED, {}),
         (2, Message.PROCESS_EXITED, {"command": "ExecReload", "exit_code": "exited", "exit_status": "1"}),
         (3, Message.STOPPING, {}),
         (4, Message.FAILED, {"unit_result": "timeout"}),
     )
-    assert told(UnitStateTracker(), records) == ["operator"]
+    assert events_of(UnitStateTracker(), records) == ["operator"]
 
 
 def test_the_start_limit_is_a_failure_where_none_led_to_it():
-    records = written(
+    records = make_records(
         (1, Message.STARTED, {}),
         (2, Message.SUCCEEDED, {}),
         (3, Message.RESTART_SCHEDULED, {}),
         (4, Message.FAILED, {"unit_result": "start-limit-hit"}),
         (5, Message.NOT_STARTED, {"job_result": "failed"}),
     )
-    assert told(UnitStateTracker(), records) == [
+    assert events_of(UnitStateTracker(), records) == [
         "exit",
         "start: cannot start: it was started too often (StartLimitBurst)",
     ]
@@ -126,11 +128,11 @@ JSON = st.recursive(st.none() | st.integers() | st.text(max_size=8), st.lists, m
 
 @given(st.data())
 def test_no_field_however_odd_raises(data):
-    story = UnitStateTracker()
+    tracker = UnitStateTracker()
     for line in data.draw(st.lists(st.sampled_from(LINES), max_size=8)):
         fields = json.loads(line)
         fields[data.draw(st.sampled_from(sorted(fields)))] = data.draw(JSON)
         if record := parse_record(json.dumps(fields).encode()):
-            list(story.read(record))
-            assert story.position == record.position
+            list(tracker.read(record))
+            assert tracker.position == record.position
     assert parse_record(b"-- No entries --") is None

@@ -43,7 +43,7 @@ def restarts(daemon):
     return dict(daemon.sql("SELECT label, value FROM counters WHERE counter = 'restarts' AND value"))
 
 
-def gathers_no_uptime(daemon, name="api"):
+def counts_no_uptime(daemon, name="api"):
     daemon.samples()
     before = daemon.metric("uptime_seconds_total", name)
     daemon.samples()
@@ -106,7 +106,7 @@ def test_a_clean_or_expected_exit_is_no_failure(daemon, systemd, watch):
     assert restarts(daemon) == {"exit": 1}
 
 
-def test_failures_while_we_were_away_are_kept_out_of_the_fits(daemon, systemd, watch):
+def test_failures_while_the_daemon_was_stopped_are_kept_out_of_the_fits(daemon, systemd, watch):
     systemd.do(API, "start")
     systemd.do(API, "crash", 1)
     watch()
@@ -128,7 +128,7 @@ def test_failures_while_we_were_away_are_kept_out_of_the_fits(daemon, systemd, w
     assert (daemon.service("api").state, daemon.metric("service_wanted", "api")) == ("down", 1)
 
 
-def test_a_failure_while_we_stood_still_is_unobserved(daemon, systemd, watch):
+def test_a_failure_while_the_daemon_was_stalled_is_unobserved(daemon, systemd, watch):
     watch()
 
     daemon.process.send_signal(signal.SIGSTOP)
@@ -140,7 +140,7 @@ def test_a_failure_while_we_stood_still_is_unobserved(daemon, systemd, watch):
     assert [each["observed"] for each in daemon.failed("api")] == [False]
 
 
-def test_a_stop_that_began_before_our_own_is_still_planned(daemon, systemd, watch):
+def test_a_stop_that_began_before_the_daemon_stopped_is_still_planned(daemon, systemd, watch):
     watch()
     systemd.do(API, "begin_stop")
     daemon.reaches("api", "stopped")
@@ -181,7 +181,7 @@ def test_a_start_that_fails_is_a_failure_whoever_asked(daemon, systemd, watch):
     assert len(systemd.calls("stop")) == 1
 
 
-def test_our_commands_act_through_systemd(daemon, systemd, watch):
+def test_start_stop_and_restart_act_through_systemd(daemon, systemd, watch):
     watch()
 
     reply = daemon.run("restart", "api")
@@ -209,18 +209,18 @@ def test_a_stop_also_ends_systemds_wait_to_restart(daemon, systemd, watch):
     assert daemon.service("api").state == "stopped"
 
 
-def hanging_probe(flag):
+def file_probe(flag):
     flag.touch()
     return {"exec": ["test", "-e", flag], "interval": "100ms", "timeout": "30s", "failures": 2}
 
 
 def test_a_failed_probe_restarts_the_unit(daemon, systemd, watch, tmp_path):
-    watch(probe=hanging_probe(tmp_path / "well"))
+    watch(probe=file_probe(tmp_path / "healthy"))
     first = daemon.running("api")
 
-    (tmp_path / "well").unlink()
+    (tmp_path / "healthy").unlink()
     runs_as(daemon, first + 1)
-    (tmp_path / "well").touch()
+    (tmp_path / "healthy").touch()
     daemon.running("api")
 
     assert restarts(daemon) == {"failure": 1}
@@ -229,9 +229,9 @@ def test_a_failed_probe_restarts_the_unit(daemon, systemd, watch, tmp_path):
 
 
 def test_when_never_leaves_a_hung_unit_alone(daemon, systemd, watch, tmp_path):
-    watch(probe=hanging_probe(tmp_path / "well"), restart={"when": "never"})
+    watch(probe=file_probe(tmp_path / "healthy"), restart={"when": "never"})
 
-    (tmp_path / "well").unlink()
+    (tmp_path / "healthy").unlink()
     daemon.reaches("api", "failing")
 
     daemon.samples()
@@ -239,16 +239,16 @@ def test_when_never_leaves_a_hung_unit_alone(daemon, systemd, watch, tmp_path):
 
 
 def test_a_refused_restart_or_stop_shows_and_the_run_goes_on(daemon, systemd, watch, tmp_path):
-    watch(probe=hanging_probe(tmp_path / "well") | {"startup": "300ms"})
+    watch(probe=file_probe(tmp_path / "healthy") | {"startup": "300ms"})
     systemd.refuse("--no-block", "Failed to stop api.service: Access denied")
 
     assert "Access denied" in daemon.run("stop", "api", status=1)
     assert daemon.metric("service_wanted", "api") == daemon.metric("service_up", "api") == 1
-    (tmp_path / "well").unlink()
+    (tmp_path / "healthy").unlink()
     daemon.reaches("api", "failing")
     daemon.samples(10)
     assert "Access denied" in problem(daemon)
-    (tmp_path / "well").touch()
+    (tmp_path / "healthy").touch()
     daemon.running("api")
 
     assert len(daemon.failures()) == 1
@@ -323,7 +323,7 @@ def followers(daemon):
     return found
 
 
-def test_units_that_cannot_be_watched_say_why_and_spoil_no_other(daemon, systemd):
+def test_units_that_cannot_be_watched_say_why_and_affect_no_other(daemon, systemd):
     systemd.do(API, "start")
     systemd.do("quiet.service", "start")
     systemd.do("quiet.service", "set", LogLevelMax=3)
@@ -353,7 +353,7 @@ def test_while_the_journal_is_unreadable_no_uptime_counts_and_no_failure_is_lost
 
     wait_for(lambda: followers(daemon))[0].kill()
     wait_for(lambda: "systemd-journal" in (problem(daemon) or ""))
-    assert gathers_no_uptime(daemon)
+    assert counts_no_uptime(daemon)
     pid = systemd.do(API, "crash", 1, revive=True)
     systemd.refuse("journalctl", None)
 
@@ -368,7 +368,7 @@ def test_a_journal_that_keeps_nothing_is_noticed(daemon, systemd, watch):
     systemd.logging = False
     systemd.do(API, "crash", 1, revive=True)
     wait_for(lambda: "the journal did not tell" in (problem(daemon) or ""))
-    assert gathers_no_uptime(daemon)
+    assert counts_no_uptime(daemon)
 
     systemd.logging = True
     runs_as(daemon, systemd.do(API, "try_restart"))
@@ -401,7 +401,7 @@ def test_a_host_without_systemd_says_so(daemon, tmp_path):
     daemon.start({"api": {"unit": "api"}}, env={"PATH": str(tmp_path)})
 
     wait_for(lambda: "cannot run systemctl" in (problem(daemon) or ""))
-    assert gathers_no_uptime(daemon)
+    assert counts_no_uptime(daemon)
 
 
 def test_only_systemd_itself_can_report_a_failure(daemon, systemd, watch):
