@@ -49,7 +49,7 @@ class ServiceManager:
 
     def wind_down(self, names: Iterable[str], reason: Outcome, *, stop: bool) -> None:
         for name in names:
-            self.services[name].wind_down(reason, stop=stop)
+            self.services[name].begin_retiring(reason, stop=stop)
 
     async def retire(self, names: list[str], reason: Outcome, *, stop: bool) -> None:
         self.wind_down(names, reason, stop=stop)

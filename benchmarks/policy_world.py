@@ -12,7 +12,8 @@ import msgspec
 import numpy as np
 
 from fieldwatch.agent.probes.polling import misses_allowed
-from fieldwatch.agent.service.lifecycle import Action, Lifecycle, Policy
+from fieldwatch.agent.service.lifecycle import Action, HealthProblem, Lifecycle
+from fieldwatch.agent.service.restart_policy import RestartPolicy
 from fieldwatch.agent.service.tuning import Moment, Tuner
 from fieldwatch.config.durations import Duration
 from fieldwatch.config.settings import PolicySettings, ProbeSettings, ServiceSettings
@@ -158,7 +159,9 @@ class Simulation:
         if fixed:
             self.tuner.consider(Advice({"preventive_restart": Recommendation(None, "", True)}))
             self.tuner.in_force = self.tuner.in_force | fixed
-        self.lifecycle = Lifecycle(Policy.of(self.settings.restart), random.Random(world.seed).random)
+        self.lifecycle = Lifecycle(
+            RestartPolicy.from_settings(self.settings.restart), random.Random(world.seed).random
+        )
         self.rng = np.random.default_rng([world.seed, 1])
         self.runs: list[Run] = []
         self.timings: dict[tuple[int, str], Counter] = {}
@@ -168,14 +171,14 @@ class Simulation:
 
     def run(self, hopeless: float = math.inf) -> Result:
         """It ends early once the downtime is `hopeless`."""
-        action = self.lifecycle.start(self.now)
+        self.lifecycle.start(self.now)
         while self.now < self.world.end and self.result.downtime < hopeless:
-            assert action is Action.LAUNCH
-            self.lifecycle.appeared()
-            action = self._live()
+            assert self.lifecycle.take_action() is Action.LAUNCH
+            self.lifecycle.appeared(self.now)
+            self._live()
         return self.result
 
-    def _live(self) -> Action | None:
+    def _live(self) -> None:
         born, phase = self.now, self.world.phase_at(self.now)
         run = Run(0.0, None, born - self.ended_at if self.runs else None, release=phase.release)
         if born < self.blocked_until or born - self.ended_at < self.rest:
@@ -186,7 +189,7 @@ class Simulation:
             return self._end(msgspec.structs.replace(run, lifetime=FAILED_START, outcome="crash"), 0.0)
         self.rest = 0.0
         self._down(self.workload.startup * self.rng.uniform(0.8, 1.2))
-        self.lifecycle.became_ready(self.now)
+        self.lifecycle.seen_working(self.now)
         if len(self.result.recoveries) < self.failures:
             self.result.recoveries.append((self.now, self.result.downtime))
         self.lives += 1
@@ -272,24 +275,26 @@ class Simulation:
             return timeout
         return (misses_allowed(timeout, probe.interval, probe.timeout) - 1) * probe.interval + probe.timeout
 
-    def _end(self, run: Run, stopping: float) -> Action | None:
+    def _end(self, run: Run, stopping: float) -> None:
         lifecycle, in_force = self.lifecycle, self.tuner.in_force
         lifecycle.policy = replace(
             lifecycle.policy, backoff_initial=in_force["backoff_initial"], backoff_max=in_force["backoff_max"]
         )
         if run.outcome in ("preventive", "reload"):
-            action = lifecycle.restart(self.now, run.outcome)
+            lifecycle.restart(self.now, run.outcome)
         else:
-            action = lifecycle.ended(self.now, failed=True, silence=run.silence)
-        assert action is Action.TERMINATE
+            if run.silence:
+                lifecycle.mark_unhealthy(HealthProblem("hang", "probe", run.silence))
+            lifecycle.ended(self.now, failed=True)
+        assert lifecycle.take_action() is Action.TERMINATE
         # A hung process ignores SIGTERM, and goes when the lifecycle's deadline brings SIGKILL.
         self._down(stopping := min(stopping, lifecycle.deadline - self.now))
         self.runs = [*self.runs[-KEPT_IN_DETAIL:], msgspec.structs.replace(run, stopping=stopping)]
         self.ended_at = self.now
-        if action := lifecycle.cleared(self.now):
-            return action
-        self._down(lifecycle.deadline - self.now)
-        return lifecycle.tick(lifecycle.deadline)
+        lifecycle.cleared(self.now)
+        if lifecycle.deadline is not None:
+            self._down(lifecycle.deadline - self.now)
+            lifecycle.tick(lifecycle.deadline)
 
     def _down(self, seconds: float) -> None:
         self.now += seconds

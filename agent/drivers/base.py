@@ -1,4 +1,4 @@
-"""What a service asks of its driver, and what the driver tells it."""
+"""The interface between a service and its driver, which finds, starts and stops the service's processes."""
 
 from abc import ABC, abstractmethod
 from typing import Protocol
@@ -11,59 +11,72 @@ from ..recording.events import FailureEvent
 
 
 class Listener(Protocol):
+    """A service, as its driver sees it.
+
+    An event that is reported from inside one of the driver's methods is queued until that method returns.
+    One that is reported from the driver's own timer or reader is handled at once, and may lead to a command.
+    """
+
     name: str
-    settings: ServiceSettings
     saved: Saved
 
+    @property
+    def settings(self) -> ServiceSettings: ...
+
     def environment(self) -> dict[str, str]:
-        """Variables that tell a process we start where to report."""
+        """Returns the variables that tell a process which we start where to report."""
         ...
 
-    def appeared(self, pid: int | None, age: float) -> None: ...
+    def appeared(self, pid: int | None, age: float) -> None:
+        """The main process exists. It started `age` seconds ago."""
 
-    def exited(self, finding: FailureEvent) -> None:
-        """The main process is gone. Unless we asked for that or expect it, `finding` is a failure."""
+    def exited(self, event: FailureEvent) -> None:
+        """The main process is gone. `event` is a failure, unless the exit was requested or is expected."""
 
     def released(self, outcome: Outcome) -> None:
-        """The run ended in a way that someone else planned, or we no longer follow it.
+        """The run ended in a way that someone else planned, or the driver no longer follows it.
 
-        After a "handover", `appeared` follows at once. While we are stopping it, our own reason stands.
+        After a "handover", `appeared` follows at once. During our own stop, our own reason is recorded.
         """
 
-    def launch_failed(self, finding: FailureEvent) -> None: ...
+    def launch_failed(self, event: FailureEvent) -> None:
+        """The service could not be started."""
 
     def intended(self, *, running: bool) -> None:
-        """Between runs: whoever else starts and stops the service means it to run, or does not."""
+        """Between runs: whether the manager that also starts and stops the service wants it to run."""
 
     def refused(self, why: str) -> None:
-        """The answer to `launch` or `terminate` where it came to nothing, through no fault of the service."""
+        """`launch` or `terminate` had no effect, through no fault of the service."""
 
     def cleared(self) -> None:
-        """The answer to `terminate`: nothing of the run is left."""
+        """`terminate` is complete: no process of the run is left."""
 
     def resume_stopping(self) -> None:
-        """During `attach`, after `appeared`: the last daemon had begun to end this run."""
+        """During `attach`, after `appeared`: the previous daemon had begun to stop this run."""
 
-    def restart(self, reason: RestartReason) -> None: ...
+    def restart(self, reason: RestartReason) -> None:
+        """Ask for a planned restart."""
 
-    def report(self, finding: FailureEvent, *, observed: bool = True) -> None: ...
+    def report(self, event: FailureEvent, *, observed: bool = True) -> None:
+        """A failure that ends no current run. One from a time without exposure is not `observed`."""
 
 
 class Driver(ABC):
     owns_process = False
-    """Whether the service stops when the daemon stops, or when it leaves the settings."""
+    """Whether the service stops when the daemon stops, or when it is removed from the settings."""
     counts_restarts = False
-    """Whether it counts the restarts that others make."""
+    """Whether the driver itself counts the restarts that others make."""
 
     def __init__(self, host: Host, service: Listener) -> None:
         self.host, self.service = host, service
         self.problem: str | None = None
+        """What keeps the driver from working properly. `status` shows it."""
         self.doubtful = False
-        """The service may be running without our knowing as what."""
+        """The service may be running, but the driver cannot identify its process."""
 
     @property
     def has_leftovers(self) -> bool:
-        """After `attach`: whether processes remain of a run whose main process is gone."""
+        """After `attach`: whether processes may remain of a run whose main process is gone."""
         return False
 
     @property
@@ -72,52 +85,56 @@ class Driver(ABC):
 
     @property
     def may_kill(self) -> bool:
-        """Whether it is for us to lose patience with a stop."""
+        """Whether fieldwatch enforces `stop_timeout` now, by calling `kill`."""
         return True
 
     @property
     def revives(self) -> bool:
-        """Whether it is for us to restart it after an exit."""
+        """Whether fieldwatch, rather than another manager, restarts the service after an exit."""
         return self.can_launch
 
     def objection(self, *, restarting: bool) -> str | None:
-        """Why it must not be stopped or restarted right now."""
+        """Returns why the service must not be stopped or restarted now, or None if it may be."""
         return None
 
-    def reconfigure(self) -> None:  # noqa: B027 - most drivers read the settings as they go
-        """`service.settings` has changed, though not the way that the service is found."""
+    def reconfigure(self) -> None:  # noqa: B027 - most drivers read the settings when they need them
+        """`service.settings` has changed, though not the way in which the service is found."""
 
-    def keep_down(self) -> None:  # noqa: B027 - most services have nobody else to revive them
-        """An operator has stopped it, perhaps between two runs, where there is nothing to `terminate`."""
+    def keep_down(self) -> None:  # noqa: B027 - most services have no other manager to restart them
+        """An operator has stopped the service, perhaps between two runs, with nothing to `terminate`."""
 
     @abstractmethod
     def attach(self) -> None:
-        """Once, at the start: report a process that is already there."""
+        """Called once, at the start. Report a process that already runs."""
 
     @abstractmethod
-    def sample(self) -> None: ...
+    def sample(self) -> None:
+        """Called every `sample_interval`, to measure the processes."""
 
     @abstractmethod
     def launch(self) -> None:
-        """Leads to `appeared` or `launch_failed`."""
+        """Start the service. Leads to `appeared` or `launch_failed`."""
 
     @abstractmethod
     def terminate(self, *, restarting: bool) -> None:
-        """Leads to `cleared`, after `exited` or `released` if the main process was still there."""
+        """Stop what remains of the run. Leads to `cleared`, after `exited` or `released` if it still ran."""
 
     @abstractmethod
-    def kill(self) -> None: ...
+    def kill(self) -> None:
+        """Force a stop that has passed `stop_timeout`."""
 
     @abstractmethod
     def take_cpu(self) -> float:
-        """Seconds used since the last call."""
+        """Returns the CPU seconds used since the last call."""
 
     @abstractmethod
-    def memory(self) -> int | None: ...
+    def memory(self) -> int | None:
+        """Returns the bytes in use, or None if that is unknown."""
 
     @abstractmethod
-    def pids(self) -> list[int]: ...
+    def pids(self) -> list[int]:
+        """Returns the main process and its known descendants."""
 
     @abstractmethod
     def close(self) -> None:
-        """Let go, leaving the processes as they are."""
+        """Release the driver's resources, and leave the processes as they are."""

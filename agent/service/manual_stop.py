@@ -1,4 +1,4 @@
-"""Whether an operator has stopped a service, which must outlast the daemon and trouble with its database."""
+"""Remember that an operator stopped a service, through restarts of the daemon and faults of its database."""
 
 import logging
 import os
@@ -13,17 +13,19 @@ log = logging.getLogger(__name__)
 class ManualStop:
     def __init__(self, host: Host, service: str, *, stored: bool) -> None:
         self._host, self._service = host, service
-        # For a daemon that cannot read the database, or must begin a new one. No service's name holds a "+".
+        # The file serves a daemon that cannot read the database. No service's name contains a "+".
         self._marker = host.files.runs / f"{service}+stopped"
-        self.inherited = self.stands = stored or os.path.exists(self._marker)
+        self.active = stored or os.path.exists(self._marker)
+        self.inherited = self.active
+        """Whether it was active when this daemon started."""
 
-    def set(self, stands: bool) -> None:
-        if stands == self.stands:
+    def set(self, active: bool) -> None:
+        if active == self.active:
             return
-        self.stands = stands
-        self._host.record(Held(self._service, stands))
+        self.active = active
+        self._host.record(Held(self._service, active))
         try:
-            if stands:
+            if active:
                 self._marker.parent.mkdir(0o700, exist_ok=True)
                 self._marker.touch(0o600)
             else:
@@ -32,6 +34,6 @@ class ManualStop:
         except OSError as error:
             log.warning("cannot update %s: %s", self._marker, error.strerror)
 
-    def restate(self, *, stored: bool) -> None:
-        if stored != self.stands:
-            self._host.record(Held(self._service, self.stands))
+    def correct_record(self, *, stored: bool) -> None:
+        if stored != self.active:
+            self._host.record(Held(self._service, self.active))

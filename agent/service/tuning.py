@@ -13,7 +13,7 @@ from ...domain.advice import Advice, Headroom, Recommendation, Tunable
 from ...domain.changes import Tuned
 from ...domain.refits import PolicyTask, ProbeTask
 from ...store.resuming import Saved
-from .lifecycle import Policy
+from .restart_policy import RestartPolicy
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +83,7 @@ class Tuner:
             configured=self._configured,
             in_force=self.in_force,
             probe=probe and ProbeTask(probe.heartbeat, float(probe.interval), float(probe.timeout)),
-            stable_after=float(Policy.of(restart).stable_after),
+            stable_after=float(RestartPolicy.from_settings(restart).stable_after),
             sets_backoff=sets_backoff and restart.when != "never",
             may_hurry=restart.give_up_after is None,
             false_kill_every=float(policy.false_kill_every),

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from fieldwatch.agent.service.lifecycle import Policy, backoff
+from fieldwatch.agent.service.restart_policy import RestartPolicy, backoff
 from fieldwatch.tracker.policy import advise
 from support.policies import DAY, NO_TIMINGS, advised, failed_start, run, task
 
-DEFAULTS = Policy("always", 0.5, 30, 10, None, 10)
+DEFAULTS = RestartPolicy("always", 0.5, 30, 10, None, 10)
 
 
 def outages(lengths, policy=DEFAULTS):
@@ -32,7 +32,7 @@ def test_short_outages_get_a_shorter_backoff_that_saves_what_it_says():
     before = outages(lengths := spread(20))
     advice = advise(before, NO_TIMINGS, task()).settings
     first, longest = advice["backoff_initial"], advice["backoff_max"]
-    after = outages(lengths, Policy("always", first.seconds, longest.seconds, 10, None, 10))
+    after = outages(lengths, RestartPolicy("always", first.seconds, longest.seconds, 10, None, 10))
 
     def downtime(runs):
         return sum(each.waited + (each.lifetime < 1) * each.lifetime for each in runs)

@@ -6,30 +6,37 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from fieldwatch.agent.service.lifecycle import Action, Lifecycle, Policy, State, backoff
+from fieldwatch.agent.service.lifecycle import Action, HealthProblem, Lifecycle, State
+from fieldwatch.agent.service.restart_policy import RestartPolicy, backoff
 from fieldwatch.config.settings import RestartSettings
 
-DEFAULTS = Policy.of(RestartSettings())
+DEFAULTS = RestartPolicy.from_settings(RestartSettings())
 
 
-def crash_after(lifecycle, now, life):
+def end_after(lifecycle, now, life, failed=True):
     """One run, from its launch. Returns the time of the next launch, and the wait before it."""
-    lifecycle.appeared()
-    lifecycle.became_ready(now)
+    lifecycle.appeared(now)
+    lifecycle.seen_working(now)
     now += life
-    assert lifecycle.ended(now, failed=True) is Action.TERMINATE
-    if lifecycle.cleared(now) is Action.LAUNCH:
+    lifecycle.ended(now, failed=failed)
+    assert lifecycle.take_action() is Action.TERMINATE
+    lifecycle.cleared(now)
+    if lifecycle.take_action() is Action.LAUNCH:
         return now, 0.0
     due = lifecycle.deadline
-    assert lifecycle.tick(due - 1e-3) is None and lifecycle.tick(due) is Action.LAUNCH
+    lifecycle.tick(due - 1e-3)
+    assert lifecycle.take_action() is None
+    lifecycle.tick(due)
+    assert lifecycle.take_action() is Action.LAUNCH
     return due, round(due - now, 6)
 
 
-def waits(lives, policy=DEFAULTS):
-    lifecycle, now, found = Lifecycle(policy, lambda: 0.0), 0.0, []
-    assert lifecycle.start(now) is Action.LAUNCH
+def waits(lives, failed=True):
+    lifecycle, now, found = Lifecycle(DEFAULTS, lambda: 0.0), 0.0, []
+    lifecycle.start(now)
+    assert lifecycle.take_action() is Action.LAUNCH
     for life in lives:
-        now, wait = crash_after(lifecycle, now, life)
+        now, wait = end_after(lifecycle, now, life, failed)
         found.append(wait)
     return found
 
@@ -52,13 +59,25 @@ def test_a_stable_run_resets_the_backoff():
 def test_a_run_that_hung_for_most_of_its_life_was_not_stable():
     lifecycle = Lifecycle(DEFAULTS, lambda: 0.0)
     lifecycle.start(0)
-    crash_after(lifecycle, 0, 0.1)
-    lifecycle.appeared()
-    lifecycle.became_ready(1)
+    end_after(lifecycle, 0, 0.1)
+    lifecycle.appeared(1)
+    lifecycle.seen_working(1)
 
-    lifecycle.ended(31, failed=True, silence=29)
+    lifecycle.mark_unhealthy(HealthProblem("hang", "probe", silence=29))
+    lifecycle.replace_unhealthy_run(31)
+    lifecycle.cleared(31)
 
-    assert lifecycle.cleared(31) is None and lifecycle.deadline == 31.5
+    assert lifecycle.take_action() is None and lifecycle.deadline == 31.5
+
+
+def test_a_replacement_that_appears_before_the_clean_up_is_not_stopped():
+    lifecycle = Lifecycle(DEFAULTS, lambda: 0.0)
+    lifecycle.appeared(0)
+
+    lifecycle.ended(5, failed=True)
+    lifecycle.appeared(5)
+
+    assert lifecycle.take_action() is None and lifecycle.take_restart_reason() == "failure"
 
 
 @given(st.integers(1, 10**6), st.floats(0, 1))
@@ -69,7 +88,7 @@ def test_jitter_takes_up_to_a_fifth_off_and_never_passes_the_cap(short_runs, cha
 
 
 class Supervision(RuleBasedStateMachine):
-    """A model of the driver answers each action, at any later moment, amid any commands."""
+    """A model of the driver answers each action, at any later time, amid any commands."""
 
     @initialize(when=st.sampled_from(["always", "on-failure", "never"]), limit=st.none() | st.integers(1, 3))
     def begin(self, when, limit):
@@ -77,9 +96,11 @@ class Supervision(RuleBasedStateMachine):
         self.now, self.held = 0.0, False
         self.launching = self.process = False
         self.terminated_at = None
-        self.do(self.lifecycle.start(self.now))
+        self.lifecycle.start(self.now)
+        self.act()
 
-    def do(self, action):
+    def act(self):
+        action = self.lifecycle.take_action()
         if action is Action.LAUNCH:
             assert not (self.process or self.launching or self.held) and self.terminated_at is None
             self.launching = True
@@ -88,42 +109,49 @@ class Supervision(RuleBasedStateMachine):
             self.launching, self.terminated_at = False, self.now
         elif action is Action.KILL:
             assert self.now >= self.terminated_at + DEFAULTS.stop_timeout
+        return action
 
     @rule(seconds=st.floats(0, 40))
     def time_passes(self, seconds):
         self.now += seconds
         healthy = self.lifecycle.state is State.RUNNING
-        action = self.lifecycle.tick(self.now)
-        assert not (healthy and action)
-        self.do(action)
+        self.lifecycle.tick(self.now)
+        assert not (self.act() and healthy)
 
     @precondition(lambda self: self.launching)
     @rule(works=st.booleans())
     def launch_ends(self, works):
         self.launching, self.process = False, works
         if works:
-            self.lifecycle.appeared()
-            self.lifecycle.became_ready(self.now)
+            self.lifecycle.appeared(self.now)
+            self.lifecycle.seen_working(self.now)
         else:
-            self.do(self.lifecycle.ended(self.now, failed=True))
+            self.lifecycle.launch_failed(self.now)
+        self.act()
 
     @precondition(lambda self: self.process)
     @rule(failed=st.booleans(), lives_on=st.booleans())
     def exits_or_hangs(self, failed, lives_on):
         self.process = lives_on
-        self.do(self.lifecycle.ended(self.now, failed=failed))
+        if lives_on:
+            self.lifecycle.replace_unhealthy_run(self.now)
+        else:
+            self.lifecycle.ended(self.now, failed=failed)
+        self.act()
 
     @precondition(lambda self: self.terminated_at is not None)
     @rule()
     def tree_is_gone(self):
         self.process, self.terminated_at = False, None
-        self.do(self.lifecycle.cleared(self.now))
+        self.lifecycle.cleared(self.now)
+        self.act()
 
     @rule(command=st.sampled_from(["start", "stop", "restart"]))
     def operator(self, command):
         self.held = command == "stop"
         reason = ["operator"] * (command == "restart")
-        self.do(getattr(self.lifecycle, command)(self.now, *reason))
+        getattr(self.lifecycle, command)(self.now, *reason)
+        self.act()
 
     @invariant()
     def it_is_never_stuck(self):

@@ -1,0 +1,41 @@
+"""Describe a service's present state for `status` and the exporters."""
+
+import time
+from typing import TYPE_CHECKING
+
+from ...domain.snapshot import ServiceSnapshot
+
+if TYPE_CHECKING:
+    from .service import Service
+
+
+def snapshot_of(service: "Service") -> ServiceSnapshot:
+    lifecycle, settings, run = service.lifecycle, service.settings, service.lifecycle.run
+    backs_off = lifecycle.policy.when != "never"
+    return ServiceSnapshot(
+        service.name,
+        shown_state(service),
+        lifecycle.up,
+        settings.time_base,
+        service.host.writer.totals.get(service.name),
+        service.assessment,
+        pid=run and run.pid,
+        memory=service.memory if run else None,
+        short_runs=0 if lifecycle.is_stable(time.monotonic()) else lifecycle.short_runs,
+        collectors={"process": service.driver.problem} | service.collectors.problems(),
+        policy={
+            key: value for key, value in service.tuner.in_force.items() if backs_off or "backoff" not in key
+        },
+        wanted=lifecycle.wanted,
+        objective=settings.objective,
+        ready=lifecycle.ready,
+    )
+
+
+def shown_state(service: "Service") -> str:
+    """Users see the lifecycle's RUNNING as "starting", "running" or "failing"."""
+    if service.state_is_unknown:
+        return "unknown"
+    if run := service.lifecycle.running:
+        return "failing" if run.problem else "starting" if run.ready_at is None else "running"
+    return str(service.lifecycle.state)
