@@ -12,9 +12,9 @@ from ..domain.records import KINDS
 from ..readers import ReadOptions
 from ..tracker.analysis import AnalysisOptions, analyze
 from ..tracker.models import MODEL_NAMES
+from .analysis.inputs import AnalysisInput, Selection, from_file, from_service
 from .analysis.model_text import model_option
 from .analysis.report import report_option, write_report
-from .analysis.subject import Selection, Subject, from_file, from_service
 from .analysis.text import print_analysis
 from .analysis.units import Unit
 from .common import json_option, print_json, printable, settings_option
@@ -95,14 +95,13 @@ def command(
     """
     selection = Selection(time_base, kinds, release, first_occurrences)
     with show_progress("Reading") as progress:
-        subject = _subject(
+        given = _read_input(
             file, service, settings_path, selection, options, for_report=report_path is not None
         )
-        unit = Unit(subject.record.unit)
+        unit = Unit(given.record.unit)
         asked = replace(
-            subject.questions,
-            objective_mttf=unit.read_flag("--objective-mttf", objective_mttf)
-            or subject.questions.objective_mttf,
+            given.options,
+            objective_mttf=unit.read_flag("--objective-mttf", objective_mttf) or given.options.objective_mttf,
             mission=unit.read_flag("--mission", mission),
             # The constant rate is what the others must beat.
             models=tuple(dict.fromkeys(("constant", *models))) if models else MODEL_NAMES,
@@ -110,23 +109,21 @@ def command(
             compression=compression,
             smooth=smooth,
         )
-        analysis = analyze(subject.record, asked, progress)
+        analysis = analyze(given.record, asked, progress)
         if report_path:
             # A page is forwarded, and its reader has no use for our folders.
-            source = (
-                replace(subject.source, name=click.format_filename(file, True)) if file else subject.source
-            )
-            write_report(report_path, analysis, source, subject.background, progress=progress)
-    findings = analysis.findings
+            name = click.format_filename(file, shorten=True) if file else given.source.name
+            write_report(report_path, analysis, given.report_subject(name), progress)
+    result = analysis.result
     if as_json:
-        print_json({"source": subject.source, **msgspec.to_builtins(findings)})
+        print_json({"source": given.source, **msgspec.to_builtins(result)})
     else:
-        print_analysis(findings, subject.source, MODEL_NAMES if details else _in_full(models, asked))
+        print_analysis(result, given.source, MODEL_NAMES if details else _in_full(models, asked))
         if report_path:
             click.echo(printable(f"\nWrote {click.format_filename(report_path)}"))
 
 
-def _subject(
+def _read_input(
     file: Path | None,
     service: str | None,
     settings_path: Path,
@@ -134,7 +131,7 @@ def _subject(
     options: ReadOptions,
     *,
     for_report: bool,
-) -> Subject:
+) -> AnalysisInput:
     if file is not None:
         return from_file(file, service, selection, options, for_report=for_report)
     if service is None:

@@ -1,4 +1,4 @@
-"""Numbers, durations and intervals as an analysis prints them."""
+"""Numbers, durations, intervals and other programs' text, as the commands and the report show them."""
 
 import math
 from collections.abc import Callable
@@ -8,19 +8,43 @@ from datetime import datetime
 from ..config.durations import format_duration
 from .units import SECONDS_PER_UNIT
 
+# A ratio beyond this compares a crash loop with normal running, and its digits mean nothing.
+_MAX_RATIO_SHOWN = 10_000
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    """A number with its noun: "1 failure", "1,200 failures"."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def printable(text: str) -> str:
+    """Escape control characters, so that other programs' text cannot steer the operator's terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in "\n\t" else c.encode("unicode_escape").decode() for c in text)
+
 
 def figure(value: float, digits: int = 3) -> str:
-    """So many significant digits, without an exponent where a person would not write one."""
+    """Round to significant digits, with no exponent where a person would not write one."""
     if value == 0 or not 1e-3 <= abs(value) < 1e9:
         return f"{value:.{digits}g}"
     return f"{round(value, digits - 1 - math.floor(math.log10(abs(value)))):,.10g}"
 
 
 def rough(value: float, digits: int = 2) -> str:
+    """Like `figure`, with fewer digits for numbers below 100."""
     return figure(value, max(digits, 3) if value >= 100 else digits)
 
 
+def times_as_often(ratio: float) -> str:
+    """A ratio of two failure rates, in two digits: "0.25", "12", "4,000" or "over 10,000"."""
+    if ratio > _MAX_RATIO_SHOWN:
+        return f"over {_MAX_RATIO_SHOWN:,}"
+    return "under 0.001" if 0 < ratio < 0.001 else figure(ratio, 2)
+
+
 def span(interval: tuple[float | None, float | None], show: Callable[[float], str] = figure) -> str:
+    """An interval in words: "2 to 5", "up to 5" or "2 or more"."""
     low, high = interval
     if low is None:
         return "unbounded" if high is None else f"up to {show(high)}"
@@ -33,13 +57,36 @@ def with_interval(
     return "-" if value is None else f"{show(value)} ({span(interval, show)})"
 
 
+def ratio_with_interval(ratio: float | None, interval: tuple[float | None, float | None] | None) -> str:
+    """A ratio of two failure rates with its interval, or as much of them as is known."""
+    low, high = interval or (None, None)
+    if not low and high is None:
+        return "-"
+    if low and low > _MAX_RATIO_SHOWN:
+        return times_as_often(low)
+    if high and high < 0.001:
+        return times_as_often(high)
+    bounds = low or None, high if high and high <= _MAX_RATIO_SHOWN else None
+    if bounds == (None, None):
+        return "-"
+    return span(bounds, times_as_often) if ratio is None else with_interval(ratio, bounds, times_as_often)
+
+
+def false_alarm_caution(false_alarms_allowed: float) -> str:
+    """A sentence for a list of alarms; empty unless the record is long enough to expect a false one."""
+    allowed = round(false_alarms_allowed)
+    return f"In a record this long, chance alone may raise about {allowed:,}." if allowed else ""
+
+
 def percentage(chance: float) -> str:
-    """Never rounded to a certainty."""
+    """A probability as a percentage that is never rounded to a certainty."""
     return "over 99.9%" if chance > 0.999 else "under 0.1%" if chance < 0.001 else f"{chance:.1%}"
 
 
 @dataclass(frozen=True)
-class Clock:
+class ExposureFormat:
+    """Formats amounts of exposure, and rates, in a record's unit."""
+
     unit: str | None
 
     def length(self, value: float) -> str:
@@ -49,8 +96,12 @@ class Clock:
         return self._with_unit(figure(value))
 
     def exact(self, value: float) -> str:
-        """For a total that the reader may check against the file."""
-        return self.length(value) if self.unit == "seconds" else self._with_unit(f"{value:,.10g}")
+        """A total that the reader may check against the file."""
+        return (
+            self.length(value)
+            if self.unit == "seconds"
+            else self._with_unit(figure(value, max(4, len(f"{value:.0f}"))))
+        )
 
     def _with_unit(self, number: str) -> str:
         if self.unit is None:
@@ -58,11 +109,16 @@ class Clock:
         return f"{number} {self.unit.removesuffix('s') if number == '1' else self.unit}"
 
     def short(self, value: float) -> str:
-        """For tables, whose heading names the unit."""
+        """A length without its unit, for a table whose heading names the unit."""
         return self.length(value) if self.unit == "seconds" else figure(value)
 
     def point(self, time: float, date: datetime | None) -> str:
-        return f"{date:%Y-%m-%d %H:%M} UTC" if date else f"{self.exact(time)} in"
+        """A reading of the record's clock, as a date if that is known."""
+        return f"{date:%Y-%m-%d %H:%M} UTC" if date else self.position(time)
+
+    def position(self, time: float) -> str:
+        """A reading of the record's clock, in words that can follow "at" or "since"."""
+        return f"{self.exact(time)} into the record" if self.unit else f"time {self.exact(time)}"
 
     def rate(self, intensity: float, interval: tuple[float | None, float | None]) -> str:
         scale, per = self.rate_scale(intensity)
@@ -78,8 +134,8 @@ class Clock:
 
 
 @dataclass(frozen=True)
-class SpokenClock(Clock):
-    """For a report, whose reader may not know that 87m is minutes, nor care for a third digit."""
+class ProseFormat(ExposureFormat):
+    """Spells units out and shows fewer digits, for readers who may not know that 87m is minutes."""
 
     digits: int = 2
 
@@ -98,12 +154,14 @@ class SpokenClock(Clock):
         return self._spoken(value, self.number)
 
     def exactly(self, value: float) -> str:
-        """For a length that somebody chose: an hour is not "60 minutes"."""
+        """A length that somebody chose, such as an objective: "1 hour", not "60 minutes"."""
         if self.unit == "seconds" and value in (60, 3600, 86400):
             return f"1 {self.scale(2 * value)[1][:-1]}"
         return self._spoken(value, figure)
 
-    def reading(self, value: float) -> str:
+    def exact(self, value: float) -> str:
+        if self.unit is None:
+            return super().exact(value)
         return self._spoken(value, lambda number: figure(number, self.digits + 1))
 
     def between(self, interval: tuple[float | None, float | None]) -> str:

@@ -6,10 +6,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from ..tracker.analysis import ReleaseResult
+from ..domain.results import Interval, ReleaseResult
 from ..tracker.history import Floats
-from ..tracker.models import Interval
-from ..tracker.releases import ReleaseComparison, compare_releases
+from ..tracker.releases import Comparison, compare
 from .attribution import ReleaseCounts
 from .counted import counted_history
 
@@ -42,6 +41,8 @@ def compare_all(
                 start=own.start,
                 exposure=own.exposure,
                 failures=own.failures,
+                episodes=own.episodes,
+                intensity=own.intensity,
                 intensity_interval=own.intensity_interval,
                 ratio=change and change.ratio,
                 ratio_interval=change and Interval.of(change.interval),
@@ -62,13 +63,13 @@ def _rivalry(older: ReleaseCounts, newer: ReleaseCounts) -> tuple[float, float]:
     return float(arrival.sum()), float(exposure[newer.first_period :].sum())
 
 
-def _compare(older: Floats, newer: Floats) -> tuple[ReleaseComparison, bool]:
+def _compare(older: Floats, newer: Floats) -> tuple[Comparison, bool]:
     common = (newer[1] > 0) & (older[1] > _WORTHY_SHARE * newer[1])
     beside = bool(common.any() and newer[1, common].sum() >= _SIDE_BY_SIDE_SHARE * newer[1].sum())
     if beside:
         older, newer = older[:, common], newer[:, common]
         newer[1] *= _hardship(older, newer)
-    return compare_releases(counted_history(older)[0], counted_history(newer)[0]), beside
+    return compare(counted_history(older)[0], counted_history(newer)[0]), beside
 
 
 def _hardship(older: Floats, newer: Floats) -> float:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
-from ..tracker.analysis import Analysis, AnalysisOptions, Progress, Record, analyze
+from ..tracker.analysis import Analysis, AnalysisOptions, Progress, analyze
 from ..tracker.releases import Release
+from ..tracker.verdicts import FailureRecord
 from .canary import FleetRelease, compare_all
 from .counted import counted_history
 from .outliers import Outlier, find_outliers
@@ -24,7 +25,7 @@ class FleetAnalysis:
     @property
     def average_intensity(self) -> float | None:
         """Total failures over total exposure."""
-        findings = self.analysis.findings
+        findings = self.analysis.result
         return findings.failures / findings.exposure if findings.failures and findings.exposure else None
 
     @property
@@ -45,17 +46,17 @@ def analyze_pool(pool: Pool, models: Sequence[str] = (), progress: Progress | No
         for release in pool.releases
     ]
     unit = "uses" if pool.time_base == "uses" else "seconds"
-    record = Record(
+    record = FailureRecord(
         history,
         unit,
-        moments=pool.edges[kept + 1].tolist(),
+        timestamps=pool.edges[kept + 1].tolist(),
         releases=releases,
         present_release=releases[-1] if releases else None,
     )
     asked = AnalysisOptions(objective_mttf=pool.objective, models=tuple(dict.fromkeys(("constant", *models))))
     analysis = analyze(record, asked, progress)
-    compared = compare_all(pool.releases, analysis.findings.releases, pool.edges)
-    analysis = replace(analysis, findings=replace(analysis.findings, releases=list(compared)))
+    compared = compare_all(pool.releases, analysis.result.releases, pool.edges)
+    analysis = replace(analysis, result=replace(analysis.result, releases=list(compared)))
     notes = list(pool.notes)
     if pool.silent_since is not None:
         since = datetime.fromtimestamp(pool.silent_since, UTC)

@@ -1,5 +1,5 @@
-"""One self-contained HTML page from plain data. Only `render` needs the `report` extra."""
+"""The HTML report of an analysis. `build.build_report` makes it, and needs the `report` extra."""
 
-from .content import Band, Chart, Ink, Line, Mark, Page, Section, Table, Tile, Tone, Whiskers
+from .content import ReportSubject, Table
 
-__all__ = ["Band", "Chart", "Ink", "Line", "Mark", "Page", "Section", "Table", "Tile", "Tone", "Whiskers"]
+__all__ = ["ReportSubject", "Table"]

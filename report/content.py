@@ -4,6 +4,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from ..domain.assessments import Assessment
+from ..domain.results import FailureDetail
+
 Tone = Literal["good", "bad", "neutral"]
 Ink = Literal["record", "main", "second", "third", "faint", "good", "bad"]
 Numbers = Sequence[float]
@@ -17,6 +20,23 @@ class Table:
     right: Collection[str] = ()
     """The headers of the columns of numbers."""
     note: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportSubject:
+    """What a report says about its subject, besides the analysis."""
+
+    name: str
+    read_as: str
+    """Where the record came from, and how it was read."""
+    notes: Sequence[str] = ()
+    time_base: str | None = None
+    details: Sequence[FailureDetail] = ()
+    """One for each failure, oldest first; or none."""
+    assessment: Assessment | None = None
+    """The daemon's latest, for the restart advice."""
+    extra_tables: Sequence[Table] = ()
+    """Each gets a section of its own, after the releases and alarms."""
 
 
 @dataclass(frozen=True)

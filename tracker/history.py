@@ -1,13 +1,20 @@
-"""A failure history: when failures happened, on any one clock, and how long we watched."""
+"""A failure history: when failures happened on one clock, and how long the service was watched."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..domain.episodes import MAX_JOINING_GAP, group_times, loop_goes_on
+from ..domain.units import SECONDS_PER_UNIT
+
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+# Fewer failures in a row are common in one brief incident, and too few to measure a loop's rate on.
+_MIN_LOOP_FAILURES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +26,12 @@ class History:
     end: float
     counts: Floats | None = None
     """Failures in each period; None where the times are exact."""
+    episode_starts: Indices | None = None
+    """The places in `times` of the failures that begin an episode; None if each failure is its own."""
+    loop_ended: bool = False
+    """Another clock shows that the last episode is over, however recent it looks on this one."""
+    day_length: float | None = None
+    """How far this clock advances in a day, on average; None for a history without a unit."""
 
     @classmethod
     def from_gaps(cls, gaps: ArrayLike, quiet: float = 0.0) -> History:
@@ -35,6 +48,31 @@ class History:
         if until < last:
             raise ValueError(f"end ({until:g}) is before the last failure ({last:g})")
         return cls(ordered, until)
+
+    @classmethod
+    def from_timestamps(
+        cls, stamps: ArrayLike, *, start: float | None = None, end: float | None = None
+    ) -> History:
+        """Failures at POSIX times, grouped into episodes. The clock is seconds since `start`.
+
+        Without `start`, the first failure only starts the clock. Without `end`, the last one stops it.
+        """
+        ordered = np.sort(_numbers(stamps, "stamps"))
+        if start is None:
+            if len(ordered) == 0:
+                raise ValueError("a history without failures needs a start")
+            start, ordered = float(ordered[0]), ordered[1:]
+        start = float(_numbers([start], "start")[0])
+        first, last = (float(ordered[0]), float(ordered[-1])) if len(ordered) else (start, start)
+        end = last if end is None else float(_numbers([end], "end")[0])
+        if first < start:
+            raise ValueError(f"start ({start:.15g}) is after the first failure ({first:.15g})")
+        if end < last:
+            what = "the last failure" if len(ordered) else "start"
+            raise ValueError(f"end ({end:.15g}) is before {what} ({last:.15g})")
+        history = cls(ordered - start, end - start, day_length=SECONDS_PER_UNIT["days"])
+        begins = group_times(history.times.tolist(), history.end)
+        return history.with_episodes(begins, loop_ended=history.quiet > MAX_JOINING_GAP)
 
     @classmethod
     def from_counts(cls, counts: ArrayLike, lengths: ArrayLike | None = None) -> History:
@@ -64,6 +102,69 @@ class History:
         """The time after the last entry of `times`."""
         return self.end - float(self.times[-1]) if len(self.times) else self.end
 
+    @property
+    def episodes(self) -> int:
+        """The number of failures, with those of one outage or crash loop counted once."""
+        return self.failures if self.episode_starts is None else len(self.episode_starts)
+
+    @property
+    def loop_failures(self) -> int:
+        """The failures so far of a crash loop that still goes on at the end, or 0."""
+        if self.episode_starts is None or self.loop_ended:
+            return 0
+        loop = self.times[self.episode_starts[-1] :]
+        goes_on = loop_goes_on(len(loop), float(loop[-1] - loop[0]), self.quiet)
+        return len(loop) if goes_on and len(loop) >= _MIN_LOOP_FAILURES else 0
+
+    def with_episodes(self, begins: ArrayLike, *, loop_ended: bool = False) -> History:
+        """This history, with a flag for each failure that says whether it begins an episode."""
+        flags = np.array(begins, dtype=np.bool_)
+        flags[:1] = True
+        starts = None if flags.all() else np.flatnonzero(flags)
+        return replace(self, episode_starts=starts, loop_ended=loop_ended)
+
+    def counted_places(self, *, open_loop: bool = False) -> Indices:
+        """The places in `times` of the failures that count as evidence: the first of each episode.
+
+        With `open_loop`, all failures of a loop that still goes on count too. If loops fill most of the
+        history, they are the service's normal state, and every failure counts.
+        """
+        starts, everything = self.episode_starts, np.arange(len(self.times))
+        if starts is None:
+            return everything
+        lasts = np.append(starts[1:], len(self.times)) - 1
+        if np.sum(self.times[lasts] - self.times[starts]) >= self.end / 2:
+            return everything
+        if open_loop and self.loop_failures:
+            return np.append(starts[:-1], everything[starts[-1] :])
+        return starts
+
+    def by_episode(self, *, open_loop: bool = False) -> History:
+        """The history of the failures in `counted_places`, on the same clock."""
+        if self.episode_starts is None:
+            return self
+        return replace(self, times=self.times[self.counted_places(open_loop=open_loop)], episode_starts=None)
+
+    def until(self, time: float) -> History:
+        """The history as it was at an earlier reading of its clock."""
+        if time >= self.end:
+            return self
+        seen = int(np.searchsorted(self.times, time, side="right"))
+        counts = None if self.counts is None else self.counts[:seen]
+        starts = self.episode_starts
+        starts = starts[starts < seen] if starts is not None and seen else None
+        return History(self.times[:seen], time, counts, starts, day_length=self.day_length)
+
+
+def require_history(value: object) -> History:
+    """Check an argument of a public function."""
+    if not isinstance(value, History):
+        raise ValueError(
+            f"expected a History, not {type(value).__name__}; build one with History.from_gaps, "
+            "from_times, from_timestamps or from_counts"
+        )
+    return value
+
 
 def _running_total(amounts: Floats, name: str) -> Floats:
     with np.errstate(over="ignore"):
@@ -73,11 +174,27 @@ def _running_total(amounts: Floats, name: str) -> Floats:
     return totals
 
 
-def _amounts(values: ArrayLike, name: str) -> Floats:
-    array = np.array(values, dtype=np.float64)
+def _numbers(values: ArrayLike, name: str) -> Floats:
+    problem = f"{name} must be a flat sequence of numbers"
+    try:
+        # numpy would turn its own dates into numbers in whatever unit they have.
+        if np.asarray(values).dtype.kind in "mM":
+            raise TypeError
+        array = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(problem) from None
     if array.ndim != 1:
-        raise ValueError(f"{name} must be a flat sequence of numbers")
-    bad = np.flatnonzero(~np.isfinite(array) | (array < 0))
-    if len(bad):
-        raise ValueError(f"{name} must be finite and not negative, but holds {array[bad[0]]:g}")
+        raise ValueError(problem)
+    _refuse(array[~np.isfinite(array)], f"{name} must be finite")
     return array
+
+
+def _amounts(values: ArrayLike, name: str) -> Floats:
+    array = _numbers(values, name)
+    _refuse(array[array < 0], f"{name} must be finite and not negative")
+    return array
+
+
+def _refuse(bad_values: Floats, rule: str) -> None:
+    if len(bad_values):
+        raise ValueError(f"{rule}, but holds {bad_values[0]:g}")

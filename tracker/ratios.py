@@ -9,7 +9,7 @@ from scipy.special import betaincinv
 
 
 @dataclass(frozen=True)
-class Tally:
+class ObservedRate:
     """Failures over an exposure above zero."""
 
     failures: float
@@ -21,7 +21,7 @@ class Tally:
         return self.failures / self.exposure
 
 
-def ratio_interval(before: Tally, after: Tally, tail: float = 0.05) -> tuple[float, float]:
+def ratio_interval(before: ObservedRate, after: ObservedRate, tail: float = 0.05) -> tuple[float, float]:
     """Bounds on the rate after over the rate before, each wrong with probability `tail` at the most.
 
     This is the exact conditional (Clopper-Pearson) interval, on counts divided by their dispersion.
@@ -30,7 +30,7 @@ def ratio_interval(before: Tally, after: Tally, tail: float = 0.05) -> tuple[flo
     return _lowest_ratio(before, after, tail), 1 / inverse if inverse > 0 else math.inf
 
 
-def _lowest_ratio(before: Tally, after: Tally, tail: float) -> float:
+def _lowest_ratio(before: ObservedRate, after: ObservedRate, tail: float) -> float:
     if after.failures == 0:
         return 0.0
     share = float(

@@ -1,24 +1,38 @@
-"""Histories from a service's stored record, cut the same way for the daemon and for every command."""
+"""Turn a service's stored failures into histories, the same way for the daemon and for every command."""
 
+from ..config.settings import TimeBase
 from ..store.reading import ReleaseSpan, StoredHistory, only_release
 from .history import History
 from .releases import Release
+from .verdicts import FailureRecord
 
 
 def history_of(stored: StoredHistory) -> History:
     return History.from_times(stored.times, max([stored.end, *stored.times[-1:]]))
 
 
-def release_of(stored: StoredHistory, span: ReleaseSpan) -> Release:
-    times = [max(time - span.start, 0.0) for time in stored.times[span.first_failure : span.last_failure]]
-    return Release(
-        span.name, span.start, History.from_times(times, max([span.end - span.start, *times[-1:]]))
+def record_of(stored: StoredHistory, time_base: TimeBase, max_releases: int = 0) -> FailureRecord:
+    """The record with its latest `max_releases` releases, or all by default. A lone release is not listed."""
+    several = len({span.name for span in stored.releases}) > 1
+    return FailureRecord(
+        history_of(stored),
+        "uses" if time_base == "uses" else "seconds",
+        timestamps=stored.moments,
+        releases=[_release_of(stored, span) for span in stored.releases[-max_releases:] if several],
+        present_release=present_release(stored),
     )
 
 
 def present_release(stored: StoredHistory) -> Release:
-    """With its stretches before any rollback; the whole record if no release is named now."""
+    """The present release, with its stretches before any rollback; the whole record if none is named."""
     name = stored.releases[-1].name if stored.releases else None
     if name is None:
         return Release(None, 0.0, history_of(stored))
     return Release(name, stored.releases[-1].start, history_of(only_release(stored, name)))
+
+
+def _release_of(stored: StoredHistory, span: ReleaseSpan) -> Release:
+    times = [max(time - span.start, 0.0) for time in stored.times[span.first_failure : span.last_failure]]
+    return Release(
+        span.name, span.start, History.from_times(times, max([span.end - span.start, *times[-1:]]))
+    )

@@ -3,35 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
+from ..domain.results import TrendTest
 from .dispersion import neighbour_dispersion
 from .history import Floats, History
-
-TrendVerdict = Literal["improving", "steady", "worsening", "unknown"]
 
 _CRITICAL = 1.96  # two-sided, 5%
 _MIN_FAILURES = 4  # the normal approximation needs about this many
 _MIN_PERIODS_TO_BATCH = 100
 
 
-@dataclass(frozen=True)
-class Trend:
-    factor: float | None
-    """The textbook Laplace factor: negative for growth in reliability. None where it is undefined."""
-    verdict: TrendVerdict
-    """Judged on `factor / sqrt(dispersion)`. "steady" means that no trend is shown, not that none exists."""
-    dispersion: float = 1.0
-    """How many times more the record scatters than a Poisson process would; at least 1."""
-
-
-def laplace(history: History) -> Trend:
+def laplace(history: History) -> TrendTest:
     """Test the whole history for a trend, allowing for bursts as Lewis and Robinson do."""
+    history = history.by_episode()
     if history.failures == 0 or history.end == 0:
-        return Trend(None, "unknown")
+        return TrendTest(None, "unknown")
     shares = history.gaps / history.end
     if history.counts is None:
         factor, dispersion = _timed_factor(history), _gap_dispersion(shares)
@@ -41,10 +29,10 @@ def laplace(history: History) -> Trend:
             neighbour_dispersion(history.counts, shares), _slow_dispersion(history.counts, shares)
         )
     if factor is None or history.failures < _MIN_FAILURES:
-        return Trend(factor, "unknown", dispersion)
+        return TrendTest(factor, "unknown", dispersion)
     if abs(factor) < _CRITICAL * math.sqrt(dispersion):
-        return Trend(factor, "steady", dispersion)
-    return Trend(factor, "worsening" if factor > 0 else "improving", dispersion)
+        return TrendTest(factor, "steady", dispersion)
+    return TrendTest(factor, "worsening" if factor > 0 else "improving", dispersion)
 
 
 def _timed_factor(history: History) -> float | None:

@@ -1,15 +1,20 @@
 """The growth models of an analysis, for people to read."""
 
 import textwrap
-from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import replace
 
 import click
 
 from ...config.loading import nearest
-from ...domain.formatting import Clock, figure, span, with_interval
-from ...tracker.analysis import AnalysisResult, ModelResult, MusaResult
+from ...domain.formatting import ExposureFormat, figure, span, with_interval
+from ...tracker.analysis import (
+    AnalysisResult,
+    ModelResult,
+    MusaResult,
+    models_left_out,
+    reason_left_out,
+    supported_models,
+)
 from ...tracker.models import MODEL_NAMES
 from ..tables import print_table
 
@@ -36,57 +41,39 @@ model_option = click.option(
 )
 
 
-def backed_models(findings: AnalysisResult) -> list[ModelResult]:
-    """Figures from a curve that the trend test does not back would claim a change that may be chance."""
-    backed = {model.name: model for model in findings.models if model.supported}
-    shown = [model for model in backed.values() if model.limit not in backed]
-    if findings.trend == "improving":
-        return shown
-    # An S-shaped curve through a rise promises a turn for the better, of which the record shows nothing.
-    return [replace(model, remaining_faults=None, to_objective=None) for model in shown]
-
-
-def left_out(findings: AnalysisResult) -> dict[str, list[str]]:
-    """The names of the other models, by reason."""
-    shown, reasons = {each.name for each in backed_models(findings)}, defaultdict[str, list[str]](list)
-    for model in findings.models:
-        if model.name not in shown:
-            reasons[_why_left_out(model)].append(model.name)
-    return reasons
-
-
-def print_models(findings: AnalysisResult, clock: Clock, in_full: Collection[str]) -> None:
-    shown = backed_models(findings)
+def print_models(result: AnalysisResult, formats: ExposureFormat, in_full: Collection[str]) -> None:
+    shown = supported_models(result.models, result.trend)
     click.echo(
-        "\nModels, best first" + (f" (times in {clock.unit})" if clock.unit not in (None, "seconds") else "")
+        "\nModels, best first"
+        + (f" (times in {formats.unit})" if formats.unit not in (None, "seconds") else "")
     )
     print_table(
         ("Model", "Gain", "AIC", "Fit", "MTTF now", "Faults left"),
-        [_row(model, clock) for model in shown],
+        [_row(model, formats) for model in shown],
         right=["Gain", "AIC"],
     )
     click.echo(_LEGEND)
-    _print_left_out(left_out(findings))
-    if findings.objective and findings.objective.verdict != "met":
-        _print_efforts(shown, clock, findings.objective.mttf)
-    if in_full and clock.unit:
-        click.echo(f"\nParameters are for times in {clock.unit}.")
-    for model in findings.models:
+    _print_left_out(models_left_out(result.models, result.trend))
+    if result.objective and result.objective.verdict != "met":
+        _print_efforts(shown, formats, result.objective.mttf)
+    if in_full and formats.unit:
+        click.echo(f"\nParameters are for times in {formats.unit}.")
+    for model in result.models:
         if model.name in in_full:
-            _print_in_full(model, clock, growth_shown=findings.trend == "improving")
-    if findings.musa_1975 and "musa-1975" in in_full:
-        _print_musa(findings.musa_1975, clock, growth_shown=findings.trend == "improving")
+            _print_in_full(model, formats, growth_shown=result.trend == "improving")
+    if result.musa_1975 and "musa-1975" in in_full:
+        _print_musa(result.musa_1975, formats, growth_shown=result.trend == "improving")
     if not in_full:
         click.echo("\n--details or --model NAME adds parameters and tests; --json gives everything.")
 
 
-def _row(model: ModelResult, clock: Clock) -> tuple[str, ...]:
+def _row(model: ModelResult, formats: ExposureFormat) -> tuple[str, ...]:
     return (
         f"{model.name} (as {model.limit})" if model.limit else model.name,
         f"{model.prequential.gain:+.2f}" if model.prequential else "-",
         f"{model.aic:.1f}",
         {None: "-", True: "poor", False: "ok"}[model.rejected],
-        with_interval(model.mttf, model.mttf_interval, clock.short),
+        with_interval(model.mttf, model.mttf_interval, formats.short),
         with_interval(model.remaining_faults, model.remaining_faults_interval),
     )
 
@@ -99,22 +86,12 @@ def _print_left_out(reasons: dict[str, list[str]]) -> None:
         click.echo(textwrap.fill(line, 80, subsequent_indent="    ", break_on_hyphens=False))
 
 
-def _why_left_out(model: ModelResult) -> str:
-    if model.rank is None:
-        return f"Not fitted, since {model.note}"
-    if model.limit == "constant" or (model.limit and model.supported):
-        return f"No different from {model.limit}"
-    if model.mttf is None:
-        return "The best fit claims that no fault is left"
-    return "The trend test does not confirm the change shown"
-
-
-def _print_efforts(models: list[ModelResult], clock: Clock, objective: float) -> None:
-    click.echo(f"\nTo reach an MTTF of {clock.length(objective)}, if growth goes on as it has")
+def _print_efforts(models: list[ModelResult], formats: ExposureFormat, objective: float) -> None:
+    click.echo(f"\nTo reach an MTTF of {formats.length(objective)}, if growth goes on as it has")
     rows = [
         (
             model.name,
-            with_interval(effort.time, effort.time_interval, clock.short),
+            with_interval(effort.time, effort.time_interval, formats.short),
             with_interval(effort.failures, effort.failures_interval),
         )
         for model in models
@@ -126,7 +103,7 @@ def _print_efforts(models: list[ModelResult], clock: Clock, objective: float) ->
         click.echo("  No model that the record supports improves to it.")
 
 
-def _print_in_full(model: ModelResult, clock: Clock, *, growth_shown: bool) -> None:
+def _print_in_full(model: ModelResult, formats: ExposureFormat, *, growth_shown: bool) -> None:
     click.echo(f"\n{model.name}: {model.status}" + (f"; {model.note}" if model.note else ""))
     if model.rank is None:
         return
@@ -144,17 +121,17 @@ def _print_in_full(model: ModelResult, clock: Clock, *, growth_shown: bool) -> N
         bias = f", {past.bias}" if past.bias else ""
         rows.append(("Past forecasts", f"{past.forecasts:,}, gain {past.gain:+.2f} nats each"))
         rows.append(("U-plot", f"distance {past.u_plot_distance:.2f}, p = {past.u_plot_p_value:.2g}{bias}"))
-    rows.append(("MTTF now", with_interval(model.mttf, model.mttf_interval, clock.length)))
+    rows.append(("MTTF now", with_interval(model.mttf, model.mttf_interval, formats.length)))
     if model.remaining_faults is not None:
         rows.append(("Faults left", with_interval(model.remaining_faults, model.remaining_faults_interval)))
     if not model.supported:
-        rows.append(("Caution", _why_left_out(model).lower()))
+        rows.append(("Caution", reason_left_out(model).lower()))
     elif model.remaining_faults is not None and not growth_shown:
         rows.append(("Caution", "the faults left assume growth, which the trend test does not show"))
     print_table(("", ""), [(f"  {label}", text) for label, text in rows])
 
 
-def _print_musa(musa: MusaResult, clock: Clock, *, growth_shown: bool) -> None:
+def _print_musa(musa: MusaResult, formats: ExposureFormat, *, growth_shown: bool) -> None:
     smoothed = ", smoothed" if musa.smoothed else ""
     click.echo(f"\nMusa's 1975 procedure (B = {musa.reduction:g}, C = {musa.compression:g}{smoothed})")
     if not growth_shown:
@@ -165,21 +142,21 @@ def _print_musa(musa: MusaResult, clock: Clock, *, growth_shown: bool) -> None:
     best = [
         "Most likely",
         "unbounded" if musa.total_failures is None else f"{musa.total_failures:,.1f}",
-        clock.short(musa.initial_mttf),
-        "-" if musa.present_mttf is None else clock.short(musa.present_mttf),
+        formats.short(musa.initial_mttf),
+        "-" if musa.present_mttf is None else formats.short(musa.present_mttf),
     ]
     if musa.bands[0].time_to_objective is not None:
         headers.append("Test time to objective")
-        best.append(clock.short(musa.to_objective.time) if musa.to_objective else "-")
+        best.append(formats.short(musa.to_objective.time) if musa.to_objective else "-")
     rows = [best]
     for band in musa.bands:
         rows.append(
             [
                 f"{band.confidence:.0%} band",
                 span(band.total_failures, lambda failures: f"{failures:,.1f}"),
-                span(band.initial_mttf, clock.short),
-                span(band.present_mttf, clock.short),
-                *([] if band.time_to_objective is None else [span(band.time_to_objective, clock.short)]),
+                span(band.initial_mttf, formats.short),
+                span(band.present_mttf, formats.short),
+                *([] if band.time_to_objective is None else [span(band.time_to_objective, formats.short)]),
             ]
         )
     print_table(headers, rows)

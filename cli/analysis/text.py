@@ -1,11 +1,12 @@
 """An analysis for people to read: the verdict first, then alarms, releases and models."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import click
 
-from ...domain.formatting import Clock, figure, percentage, span, with_interval
-from ...tracker.analysis import AlarmResult, AnalysisResult, ReleaseResult
+from ...domain.formatting import ExposureFormat, false_alarm_caution, percentage, ratio_with_interval, span
+from ...domain.results import AlarmResult
+from ...tracker.analysis import AnalysisResult
 from ..file_options import Source, print_source
 from ..tables import print_table
 from .model_text import print_models
@@ -18,75 +19,67 @@ _TRENDS = {
 }
 
 
-def print_analysis(findings: AnalysisResult, source: Source, in_full: Collection[str]) -> None:
+def print_analysis(result: AnalysisResult, source: Source, in_full: Collection[str]) -> None:
     """`in_full` names the models to show with their parameters and tests."""
-    clock = Clock(findings.unit)
+    formats = ExposureFormat(result.unit)
     print_source(source)
     click.echo()
-    print_table(("", ""), _summary(findings, clock))
-    if findings.alarms:
-        _print_alarms(findings.alarms, clock)
-        if caution := false_alarm_caution(findings):
+    print_table(("", ""), _summary(result, formats))
+    if result.alarms:
+        _print_alarms(result.alarms, formats)
+        if caution := false_alarm_caution(result.false_alarms_allowed):
             click.echo(caution)
-    if findings.releases:
-        _print_releases(findings, clock)
-    if findings.failures_fitted and findings.exposure:
-        print_models(findings, clock, in_full)
+    if result.releases:
+        _print_releases(result, formats)
+    if result.failures_fitted and result.exposure:
+        print_models(result, formats, in_full)
 
 
-def _summary(findings: AnalysisResult, clock: Clock) -> list[tuple[str, str]]:
-    exposure = clock.exact(findings.exposure) + (
-        "" if findings.unit else " (the file's unit; --unit names it)"
-    )
-    periods = f", in {findings.periods:,} periods" if findings.periods else ""
-    rows = [("Failures", f"{findings.failures:,}{periods}"), ("Exposure", exposure)]
-    low = findings.mttf_interval.low
-    if findings.mttf is None or findings.intensity is None:
+def _summary(result: AnalysisResult, formats: ExposureFormat) -> list[tuple[str, str]]:
+    exposure = formats.exact(result.exposure) + ("" if result.unit else " (the file's unit; --unit names it)")
+    periods = f", in {result.periods:,} periods" if result.periods else ""
+    rows = [("Failures", f"{result.failures:,}{periods}"), ("Exposure", exposure)]
+    low = result.mttf_interval.low
+    if result.mttf is None or result.intensity is None:
         known = (
-            f"at least {clock.length(low)}, with 95% confidence"
+            f"at least {formats.length(low)}, with 95% confidence"
             if low
             else "unknown: there is no exposure yet"
         )
         rows.append(("MTTF now", known))
     else:
-        interval = span(findings.mttf_interval, clock.short)
-        rows.append(("MTTF now", f"{clock.length(findings.mttf)} (90% interval {interval})"))
-        rows.append(("Failure rate", clock.rate(findings.intensity, findings.intensity_interval)))
-    if forecast := findings.forecast:
+        interval = span(result.mttf_interval, formats.short)
+        rows.append(("MTTF now", f"{formats.length(result.mttf)} (90% interval {interval})"))
+        rows.append(("Failure rate", formats.rate(result.intensity, result.intensity_interval)))
+    if forecast := result.forecast:
         chance = percentage(forecast.reliability)
         rows.append(
-            ("Forecast", f"{chance} chance of no failure in the next {clock.length(forecast.duration)}")
+            ("Forecast", f"{chance} chance of no failure in the next {formats.length(forecast.duration)}")
         )
-    rows.append(("Trend", _trend(findings)))
-    rows.append(("Degraded", _degradation(findings, clock)))
-    if objective := findings.objective:
-        doubt = ": the interval reaches both sides of it" if objective.verdict == "undecided" and low else ""
-        rows.append(("Objective", f"MTTF of {clock.length(objective.mttf)} is {objective.verdict}{doubt}"))
+    rows.append(("Trend", _trend(result)))
+    rows.append(("Degraded", _degradation(result, formats)))
+    if objective := result.objective:
+        reason = ": the interval reaches both sides of it" if objective.verdict == "undecided" and low else ""
+        rows.append(("Objective", f"MTTF of {formats.length(objective.mttf)} is {objective.verdict}{reason}"))
     return rows
 
 
-def _trend(findings: AnalysisResult) -> str:
-    factor = findings.trend_test.factor
-    if findings.trend not in _TRENDS or factor is None:
+def _trend(result: AnalysisResult) -> str:
+    factor = result.trend_test.factor
+    if result.trend not in _TRENDS or factor is None:
         return "unknown: too few failures to tell"
-    judged = factor / findings.trend_test.dispersion**0.5
+    judged = factor / result.trend_test.dispersion**0.5
     bursts = f", or {judged:+.1f} discounted for bursts" if abs(judged - factor) >= 0.1 else ""
-    return f"{findings.trend}: {_TRENDS[findings.trend]} (Laplace factor {factor:+.1f}{bursts})"
+    return f"{result.trend}: {_TRENDS[result.trend]} (Laplace factor {factor:+.1f}{bursts})"
 
 
-def _degradation(findings: AnalysisResult, clock: Clock) -> str:
-    if not findings.degraded:
+def _degradation(result: AnalysisResult, formats: ExposureFormat) -> str:
+    if not result.degraded:
         return "no alarm stands"
-    alarm = findings.alarms[-1]
-    since = clock.point(alarm.since, alarm.since_date)
-    return (
-        f"YES: the rate rose by a factor of {with_interval(alarm.factor, alarm.factor_interval)} from {since}"
-    )
-
-
-def false_alarm_caution(findings: AnalysisResult) -> str:
-    allowed = round(findings.false_alarms_allowed)
-    return f"In a record this long, chance alone may raise about {allowed:,}." if allowed else ""
+    alarm = result.alarms[-1]
+    factor = ratio_with_interval(alarm.factor, alarm.factor_interval)
+    since = formats.point(alarm.since, alarm.since_date)
+    return f"YES, since {since}: {factor} times the earlier rate"
 
 
 def _heading(title: str, total: int) -> None:
@@ -95,33 +88,26 @@ def _heading(title: str, total: int) -> None:
     )
 
 
-def _print_alarms(alarms: list[AlarmResult], clock: Clock) -> None:
+def _print_alarms(alarms: list[AlarmResult], formats: ExposureFormat) -> None:
     _heading("Degradation alarms", len(alarms))
     rows = [
         (
             f"{alarm.failure:,}",
-            clock.point(alarm.since, alarm.since_date),
-            with_interval(alarm.factor, alarm.factor_interval),
-            "still stands" if alarm.cleared is None else clock.point(alarm.cleared, alarm.cleared_date),
+            formats.point(alarm.since, alarm.since_date),
+            ratio_with_interval(alarm.factor, alarm.factor_interval),
+            "still stands" if alarm.cleared is None else formats.point(alarm.cleared, alarm.cleared_date),
         )
         for alarm in alarms[-_LATEST_SHOWN:]
     ]
     print_table(("At failure", "Rise began", "Rate multiplied by", "Cleared"), rows, right=["At failure"])
 
 
-def release_ratio(release: ReleaseResult, show: Callable[[float], str] = figure) -> str:
-    interval = release.ratio_interval
-    if interval is None or (not interval.low and interval.high is None):
-        return "-"
-    return span(interval, show) if release.ratio is None else with_interval(release.ratio, interval, show)
-
-
-def _print_releases(findings: AnalysisResult, clock: Clock) -> None:
-    _heading("Releases, each against the one before", len(findings.releases))
+def _print_releases(result: AnalysisResult, formats: ExposureFormat) -> None:
+    _heading("Releases, each against the one before", len(result.releases))
     rows: list[tuple[str, ...]] = []
-    for release in findings.releases[-_LATEST_SHOWN:]:
-        ratio = release_ratio(release)
-        name, exposure = release.name or "(unnamed)", clock.length(release.exposure)
+    for release in result.releases[-_LATEST_SHOWN:]:
+        ratio = ratio_with_interval(release.ratio, release.ratio_interval)
+        name, exposure = release.name or "(unnamed)", formats.length(release.exposure)
         rows.append((name, f"{release.failures:,}", exposure, ratio, release.verdict or "-"))
     print_table(
         ("Release", "Failures", "Exposure", "Rate ratio", "Verdict"), rows, right=["Failures", "Exposure"]

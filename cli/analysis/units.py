@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ...config.durations import parse_duration
-from ...domain.formatting import Clock
+from ...domain.formatting import ExposureFormat
 from ...domain.units import SECONDS_PER_UNIT
 from ...readers import unit_named
 from ..common import BadInput
@@ -69,11 +69,11 @@ class Unit:
 
     def length(self, value: float) -> str:
         """In this unit, or as a duration if it is seconds."""
-        return Clock(self.name).length(value)
+        return ExposureFormat(self.name).length(value)
 
     def duration(self, value: float) -> str:
         """As a duration wherever it is one."""
-        return Clock("seconds").length(value * self.seconds) if self.seconds else self.length(value)
+        return ExposureFormat("seconds").length(value * self.seconds) if self.seconds else self.length(value)
 
 
 def unit_of(time_base: str) -> Unit:

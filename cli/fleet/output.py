@@ -8,12 +8,13 @@ from pathlib import Path
 import click
 import msgspec
 
-from ...domain.formatting import Clock, figure, span, with_interval
+from ...domain.formatting import ExposureFormat, counted, figure, ratio_with_interval, span, with_interval
 from ...fleet import FleetAnalysis, FleetRelease, Scope
+from ...report import ReportSubject, Table
 from ...tracker.analysis import Progress
 from ..analysis.model_text import print_models
-from ..analysis.report import Background, Table, write_report
-from ..analysis.text import print_analysis, release_ratio
+from ..analysis.report import write_report
+from ..analysis.text import print_analysis
 from ..file_options import Source
 from ..tables import print_table
 
@@ -38,7 +39,7 @@ def _service_json(result: FleetAnalysis) -> dict[str, object]:
         "hosts": len(pool.hosts),
         "hosts_reporting": pool.hosts_reporting,
         "average_intensity": result.average_intensity,
-        **msgspec.to_builtins(result.analysis.findings),
+        **msgspec.to_builtins(result.analysis.result),
         "outliers": result.outliers,
         "notes": result.notes,
         "history": [{"end": _date(end), "failures": round(n), "exposure": ran} for end, n, ran in periods],
@@ -51,7 +52,7 @@ def print_fleet(results: Sequence[FleetAnalysis], scope: Scope, in_full: Collect
         headers = ("Service", "Hosts", "Failures", "MTTF now", "Trend", "Look at")
         print_table(headers, map(_overview_row, results), right=headers[1:3])
     for result in results:
-        findings = result.analysis.findings
+        findings = result.analysis.result
         if len(results) > 1:
             click.echo("\n")
         # The fleet's own tables take the place of one host's releases, before the models.
@@ -63,7 +64,7 @@ def print_fleet(results: Sequence[FleetAnalysis], scope: Scope, in_full: Collect
             if table.note:
                 click.echo(table.note)
         if (in_full or len(results) == 1) and findings.failures and findings.exposure:
-            print_models(findings, Clock(findings.unit), in_full)
+            print_models(findings, ExposureFormat(findings.unit), in_full)
 
 
 def write_fleet_report(path: Path, result: FleetAnalysis, scope: Scope, progress: Progress) -> None:
@@ -72,10 +73,16 @@ def write_fleet_report(path: Path, result: FleetAnalysis, scope: Scope, progress
     if releases:
         older = next(each for each in result.releases if each.name == releases[0].compared_with)
         releases.insert(0, replace(older, ratio=None, ratio_interval=None, verdict=None))
-    analysis = replace(result.analysis, findings=replace(result.analysis.findings, releases=list(releases)))
-    background = Background(time_base=result.pool.time_base)
-    tables = [table for table in _tables(result) if table.rows]
-    write_report(path, analysis, _source(result, scope), background, tables, progress)
+    analysis = replace(result.analysis, result=replace(result.analysis.result, releases=list(releases)))
+    source = _source(result, scope)
+    subject = ReportSubject(
+        name=source.name,
+        read_as=source.read_as,
+        notes=source.notes,
+        time_base=result.pool.time_base,
+        extra_tables=[table for table in _tables(result) if table.rows],
+    )
+    write_report(path, analysis, subject, progress)
 
 
 def _date(moment: float) -> datetime:
@@ -83,8 +90,8 @@ def _date(moment: float) -> datetime:
 
 
 def _source(result: FleetAnalysis, scope: Scope) -> Source:
-    pool, clock = result.pool, Clock(result.analysis.findings.unit)
-    hosts = f"{len(pool.hosts):,} host{'s' * (len(pool.hosts) != 1)}"
+    pool, clock = result.pool, ExposureFormat(result.analysis.result.unit)
+    hosts = counted(len(pool.hosts), "host")
     speeds = ", scaled by speed" if scope.speeds.factors else ""
     notes = [f"From {_date(pool.edges[0]):%Y-%m-%d %H:%M} to {_date(pool.edges[-1]):%Y-%m-%d %H:%M} UTC"]
     if rate := result.average_intensity:
@@ -97,8 +104,8 @@ def _source(result: FleetAnalysis, scope: Scope) -> Source:
 
 
 def _overview_row(result: FleetAnalysis) -> tuple[str, ...]:
-    findings, pool = result.analysis.findings, result.pool
-    show = Clock(findings.unit).length
+    findings, pool = result.analysis.result, result.pool
+    show = ExposureFormat(findings.unit).length
     concerns = {
         "no host reports": not pool.hosts_reporting,
         "degraded": findings.degraded,
@@ -124,12 +131,12 @@ def _overview_row(result: FleetAnalysis) -> tuple[str, ...]:
 
 
 def _tables(result: FleetAnalysis) -> list[Table]:
-    clock = Clock(result.analysis.findings.unit)
+    clock = ExposureFormat(result.analysis.result.unit)
     tables = [_release_table(result, clock)] if result.releases else []
     return [*tables, _outlier_table(result, clock)] if len(result.pool.hosts) > 1 else tables
 
 
-def _release_table(result: FleetAnalysis, clock: Clock) -> Table:
+def _release_table(result: FleetAnalysis, clock: ExposureFormat) -> Table:
     headers = ("Release", "Hosts", "Failures", "Exposure", "Against", "Rate ratio", "Verdict")
     rows = [
         (
@@ -138,7 +145,7 @@ def _release_table(result: FleetAnalysis, clock: Clock) -> Table:
             f"{release.failures:,}",
             clock.length(release.exposure),
             _yardstick(release),
-            release_ratio(release),
+            ratio_with_interval(release.ratio, release.ratio_interval),
             release.verdict or "-",
         )
         for release in result.releases[-_MAX_ROWS:]
@@ -153,7 +160,7 @@ def _yardstick(release: FleetRelease) -> str:
     return f"{release.compared_with or '(unnamed)'}, {how}" if release.verdict else "-"
 
 
-def _outlier_table(result: FleetAnalysis, clock: Clock) -> Table:
+def _outlier_table(result: FleetAnalysis, clock: ExposureFormat) -> Table:
     headers = ("Host", "Failures", "Expected", "Exposure", "Release")
     rows = [
         (

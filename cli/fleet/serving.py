@@ -4,7 +4,6 @@ import logging
 import signal
 import time
 from dataclasses import replace
-from datetime import datetime
 
 from ...config.values import Address
 from ...domain.assessments import ObjectiveVerdict, RateEstimate, ReleaseVerdict, StandingAlarm
@@ -82,43 +81,19 @@ def serve(inquiry: FleetOptions, address: Address, security: ServerSecurity, int
 
 
 def _published(result: FleetAnalysis) -> FleetService:
-    findings, pool = result.analysis.findings, result.pool
-    alarm = findings.alarms[-1] if findings.degraded else None
+    verdicts, pool = result.analysis.result, result.pool
+    releases = (
+        ReleaseVerdict.of(release, release.compared_with, release.first_seen.timestamp())
+        for release in result.running_releases
+    )
     return FleetService(
         name=pool.service,
         time_base=pool.time_base,
         hosts=len(pool.hosts),
         hosts_reporting=pool.hosts_reporting,
-        estimate=RateEstimate(
-            findings.failures,
-            findings.exposure,
-            findings.intensity,
-            *findings.intensity_interval,
-            findings.mttf,
-            *findings.mttf_interval,
-            findings.trend,
-        ),
-        alarm=alarm and StandingAlarm(_unix(alarm.since_date), _unix(alarm.raised_date), alarm.factor),
-        objective=findings.objective
-        and ObjectiveVerdict(findings.objective.mttf, findings.objective.verdict),
-        releases=[
-            ReleaseVerdict(
-                r.name,
-                r.compared_with,
-                r.first_seen.timestamp(),
-                r.failures,
-                r.exposure,
-                r.ratio,
-                r.ratio_interval.low or None,
-                r.ratio_interval.high,
-                r.verdict,
-            )
-            for r in result.running_releases
-            if r.name and r.verdict and r.ratio_interval
-        ],
+        estimate=RateEstimate.of(verdicts),
+        alarm=StandingAlarm.of(verdicts),
+        objective=ObjectiveVerdict.of(verdicts),
+        releases=list(filter(None, releases)),
         outliers={outlier.host: outlier.failures for outlier in result.outliers},
     )
-
-
-def _unix(date: datetime | None) -> float | None:
-    return date and date.timestamp()

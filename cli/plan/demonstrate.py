@@ -7,8 +7,9 @@ import click
 import msgspec
 import numpy as np
 
-from ...planning.demonstration import Chart, Decision, Demonstration, demonstrate
+from ...domain.results import Decision
 from ...readers import ReadOptions
+from ...tracker.demonstration import Chart, Demonstration, demonstrate
 from ...tracker.dispersion import dispersion
 from ...tracker.estimate import assess
 from ...tracker.history import History

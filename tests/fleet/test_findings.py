@@ -40,7 +40,7 @@ def between(first, last, exposure):
 def test_estimates_and_alarms_are_those_of_one_history():
     counts = np.random.default_rng(1).poisson([5] * 50 + [25] * 10)
     history = History.from_counts(counts, np.full(PERIODS, 100.0))
-    findings = analysed([counts, history.gaps]).analysis.findings
+    findings = analysed([counts, history.gaps]).analysis.result
     estimate = assess(history)
     assert (findings.mttf, findings.trend, findings.degraded) == (estimate.mttf, "worsening", True)
     assert [alarm.failure for alarm in findings.alarms] == [alarm.failure for alarm in degradations(history)]
@@ -54,7 +54,7 @@ def test_failures_in_periods_without_exposure_are_kept():
 
 def test_no_exposure_at_all_gives_no_estimate():
     result = analysed([[0, 3], [0, 0]])
-    findings = result.analysis.findings
+    findings = result.analysis.result
     assert (findings.failures, findings.mttf, result.average_intensity) == (3, None, None)
 
 

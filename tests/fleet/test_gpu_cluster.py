@@ -34,7 +34,7 @@ def test_recovers_every_fault(kind, tmp_path):
     nodes = [node(name, own) for name, own in events.items()]
     with serving(kind, tmp_path, nodes) as server:
         (pool,) = pool_services(QueryApi(server.url), Scope(start=FIRST - DAY, end=FIRST + TIMES[-1]))
-    findings = analyze_pool(pool).analysis.findings
+    findings = analyze_pool(pool).analysis.result
     assert (findings.failures, len(pool.hosts), sum(each.failures > 0 for each in pool.hosts)) == (
         584,
         400,

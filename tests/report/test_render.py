@@ -1,6 +1,6 @@
 import pytest
 
-from fieldwatch.report import Band, Chart, Line, Mark, Page, Section, Table, Tile
+from fieldwatch.report.content import Band, Chart, Line, Mark, Page, Section, Table, Tile
 from support.pages import Contents, chromium
 
 render = pytest.importorskip("fieldwatch.report.render").render

@@ -2,21 +2,25 @@ import math
 
 import pytest
 
-from fieldwatch.tracker import History, assess
-from fieldwatch.tracker.objective import judge_objective
+from fieldwatch.tracker import History
+from fieldwatch.tracker.verdicts import FailureRecord, evaluate
+
+
+def status(history, objective):
+    return evaluate(FailureRecord(history), objective).objective.verdict
 
 
 @pytest.mark.parametrize(("objective", "verdict"), [(30, "met"), (100, "undecided"), (300, "missed")])
 def test_a_verdict_needs_the_whole_interval(objective, verdict):
-    assert judge_objective(assess(History.from_gaps([100] * 50)), objective) == verdict
+    assert status(History.from_gaps([100] * 50), objective) == verdict
 
 
 @pytest.mark.parametrize(("quiet", "verdict"), [(0, "undecided"), (290, "undecided"), (300, "met")])
 def test_without_failures_it_takes_three_objectives_of_running(quiet, verdict):
-    assert judge_objective(assess(History.from_gaps([], quiet)), 100) == verdict
+    assert status(History.from_gaps([], quiet), 100) == verdict
 
 
 @pytest.mark.parametrize("objective", [0, -1, math.inf, math.nan])
 def test_a_senseless_objective_is_refused(objective):
     with pytest.raises(ValueError, match="objective must be finite and above zero"):
-        judge_objective(assess(History.from_gaps([1])), objective)
+        status(History.from_gaps([1]), objective)

@@ -6,12 +6,12 @@ from hypothesis import given
 from scipy.stats import binomtest
 
 from fieldwatch.tracker import History
-from fieldwatch.tracker.releases import compare_releases
+from fieldwatch.tracker.releases import compare
 from support.histories import DAY, histories
 
 
 def test_without_bursts_the_interval_is_the_exact_conditional_one():
-    change = compare_releases(History.from_gaps([5] * 30), History.from_gaps([0.5] * 8))
+    change = compare(History.from_gaps([5] * 30), History.from_gaps([0.5] * 8))
     shares = binomtest(8, 38).proportion_ci(0.9)
     assert change.interval == pytest.approx([share / (1 - share) * 150 / 4 for share in shares])
     assert (change.ratio, change.verdict) == (pytest.approx(10), "worse")
@@ -19,17 +19,17 @@ def test_without_bursts_the_interval_is_the_exact_conditional_one():
 
 @pytest.mark.parametrize(("quiet", "verdict"), [(200, "undecided"), (2000, "better")])
 def test_a_release_without_failures_is_better_only_after_long_enough(quiet, verdict):
-    change = compare_releases(History.from_gaps([100] * 30), History.from_gaps([], quiet))
+    change = compare(History.from_gaps([100] * 30), History.from_gaps([], quiet))
     assert (change.ratio, change.interval[0], change.verdict) == (None, 0, verdict)
 
 
 def test_a_crash_loop_after_a_faultless_release_is_worse():
-    change = compare_releases(History.from_gaps([], 30 * DAY), History.from_gaps([2] * 5))
+    change = compare(History.from_gaps([], 30 * DAY), History.from_gaps([2] * 5))
     assert (change.interval[1], change.verdict) == (math.inf, "worse")
 
 
 def test_a_release_without_exposure_is_undecided():
-    change = compare_releases(History.from_gaps([5] * 30), History.from_gaps([0, 0]))
+    change = compare(History.from_gaps([5] * 30), History.from_gaps([0, 0]))
     assert (change.ratio, change.interval, change.verdict) == (None, (0, math.inf), "undecided")
 
 
@@ -39,7 +39,7 @@ def test_equal_releases_are_seldom_told_apart_and_a_fivefold_rise_usually_is(sha
 
     def changes(factor):
         pairs = rng.gamma(shape, size=(300, 2, 50))
-        return [compare_releases(History.from_gaps(a), History.from_gaps(b / factor)) for a, b in pairs]
+        return [compare(History.from_gaps(a), History.from_gaps(b / factor)) for a, b in pairs]
 
     same = changes(1)
     assert np.mean([change.verdict != "undecided" for change in same]) < 0.04
@@ -49,7 +49,7 @@ def test_equal_releases_are_seldom_told_apart_and_a_fivefold_rise_usually_is(sha
 
 @given(histories, histories)
 def test_swapping_the_releases_mirrors_the_answer(first, second):
-    there, back = compare_releases(first, second), compare_releases(second, first)
+    there, back = compare(first, second), compare(second, first)
     assert {there.verdict, back.verdict} in ({"undecided"}, {"better", "worse"})
     assert there.interval[0] == pytest.approx(1 / back.interval[1])
     assert there.ratio is None or there.interval[0] <= there.ratio <= there.interval[1]

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from ..history import Floats, History
-from ..ratios import Tally
+from ..ratios import ObservedRate
 
 _EVIDENCE = 5.0  # nats for the baseline rate against a raised one
 _RAISED_FACTOR = 2.5  # the least that "raised" means, unless the alarm's own factor is less
@@ -24,7 +24,7 @@ class Recovery(NamedTuple):
 
 
 def recovery(
-    history: History, counts: Floats, lengths: Floats, first: int, before: Tally, after: Tally
+    history: History, counts: Floats, lengths: Floats, first: int, before: ObservedRate, after: ObservedRate
 ) -> Recovery:
     """`counts` and `lengths` are the history's entries, and `first` is the one after the alarm was raised."""
     usual = max(before.failures, 1.0) / before.exposure

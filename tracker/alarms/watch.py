@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..dispersion import scatter
 from ..history import History
-from ..ratios import Tally, ratio_interval
+from ..ratios import ObservedRate, ratio_interval
 from ..ties import clean_gaps, period_lengths, ticks
 from .counts import baseline_start, first_rise
 from .ranks import MEMORY, RankEvidence, likeliest_onset
@@ -137,15 +137,15 @@ class _Watch:
             )
         return alarms
 
-    def tallies(self, change: _Change) -> tuple[Tally, Tally]:
+    def tallies(self, change: _Change) -> tuple[ObservedRate, ObservedRate]:
         counts, lengths = self.counts[change.baseline], self.lengths[change.baseline]
         risen = slice(change.onset, change.last + 1)
         span = max(float(self.lengths[risen].sum()), float(self.ticks[change.last]))
         spread = scatter(counts, lengths)
-        before = Tally(float(counts.sum()), float(lengths.sum()), spread)
+        before = ObservedRate(float(counts.sum()), float(lengths.sum()), spread)
         seen = float(self.counts[risen].sum())
         # However bursty the baseline, the run is no less than one burst.
-        return before, Tally(seen, span, min(spread, max(seen, 1.0)))
+        return before, ObservedRate(seen, span, min(spread, max(seen, 1.0)))
 
     def _is_beyond_luck(self, fall: _Change) -> bool:
         """A lucky run, taken for the baseline, would make the usual rate an alarm that never clears."""
@@ -217,6 +217,6 @@ class _CountWatch(_Watch):
         )
 
 
-def _factor(before: Tally, after: Tally) -> float:
+def _factor(before: ObservedRate, after: ObservedRate) -> float:
     """A baseline without failures is counted as having one, which keeps the factor finite."""
     return after.rate * before.exposure / max(before.failures, 1.0)

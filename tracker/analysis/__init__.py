@@ -1,21 +1,20 @@
-"""Everything that can be said of one history, as plain data that a table, JSON or a report can show."""
+"""The analysis of one failure record, as plain data that a table, JSON or a report can show."""
 
-from .findings import AlarmResult, Analysis, AnalysisResult, ReleaseResult, analyze
-from .models import ModelResult, MusaResult
-from .record import AnalysisOptions, Progress, Record
-from .replay import Stop, replay
+from .analysis import Analysis, AnalysisOptions, AnalysisResult, Progress, analyze
+from .models import ModelResult, MusaResult, models_left_out, reason_left_out, supported_models
+from .replay import PastEstimate, replay
 
 __all__ = [
-    "AlarmResult",
     "Analysis",
     "AnalysisOptions",
     "AnalysisResult",
     "ModelResult",
     "MusaResult",
+    "PastEstimate",
     "Progress",
-    "Record",
-    "ReleaseResult",
-    "Stop",
     "analyze",
+    "models_left_out",
+    "reason_left_out",
     "replay",
+    "supported_models",
 ]

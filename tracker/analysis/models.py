@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from ...domain.results import Interval, Trend
 from ..history import History
 from ..models import (
     Curve,
     Effort,
     GoodnessOfFit,
-    Interval,
     MusaPoint,
     Prequential,
     Ranked,
@@ -18,7 +18,7 @@ from ..models import (
     fit,
 )
 
-_UNBOUNDED = Interval(None, None)
+_UNBOUNDED = Interval()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,6 +111,36 @@ def model_results(
             yield ModelResult(name=name, status=curve.status, note=curve.note)
 
 
+def supported_models(models: Sequence[ModelResult], trend: Trend) -> list[ModelResult]:
+    """The models to show. A curve that the trend test does not support claims a change that may be chance."""
+    supported = {model.name: model for model in models if model.supported}
+    shown = [model for model in supported.values() if model.limit not in supported]
+    if trend == "improving":
+        return shown
+    # An S-shaped curve through a rise promises a turn for the better, of which the record shows nothing.
+    return [replace(model, remaining_faults=None, to_objective=None) for model in shown]
+
+
+def models_left_out(models: Sequence[ModelResult], trend: Trend) -> dict[str, list[str]]:
+    """The names of the models that `supported_models` leaves out, by reason."""
+    shown = {model.name for model in supported_models(models, trend)}
+    reasons: dict[str, list[str]] = {}
+    for model in models:
+        if model.name not in shown:
+            reasons.setdefault(reason_left_out(model), []).append(model.name)
+    return reasons
+
+
+def reason_left_out(model: ModelResult) -> str:
+    if model.rank is None:
+        return f"Not fitted, since {model.note}"
+    if model.limit == "constant" or (model.limit and model.supported):
+        return f"No different from {model.limit}"
+    if model.mttf is None:
+        return "The best fit claims that no fault is left"
+    return "The trend test does not confirm the change shown"
+
+
 def _fitted(place: int, entry: Ranked, objective_mttf: float | None) -> ModelResult:
     curve = entry.curve
     low, high = curve.present_intensity_interval()
@@ -130,7 +160,7 @@ def _fitted(place: int, entry: Ranked, objective_mttf: float | None) -> ModelRes
         intensity=curve.present_intensity,
         intensity_interval=Interval(low, high),
         mttf=curve.mttf,
-        mttf_interval=Interval(1 / high if high else None, 1 / low if low else None),
+        mttf_interval=Interval(low, high).inverse(),
         remaining_faults=curve.remaining_faults,
         remaining_faults_interval=curve.remaining_faults_interval() if finite else _UNBOUNDED,
         to_objective=_to_objective(curve, objective_mttf) if objective_mttf else None,

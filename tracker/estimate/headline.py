@@ -6,9 +6,10 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from ...domain.results import Interval, Trend
 from ..alarms import DEFAULT_BUDGET, Alarm, check_budget, degradations
 from ..history import History
-from ..trend import TrendVerdict, laplace
+from ..trend import laplace
 from .forecast import GapForecast
 from .intensity import present_rate
 from .mixture import RateMixture
@@ -35,11 +36,11 @@ class Estimate:
     @property
     def mttf_interval(self) -> tuple[float | None, float | None]:
         """90% bounds on the MTTF; None for a side that the record cannot bound."""
-        low, high = self.intensity_interval
-        return 1 / high if high < math.inf else None, 1 / low if low > 0 else None
+        low, high = Interval.of(self.intensity_interval).inverse()
+        return low, high
 
     @cached_property
-    def trend(self) -> TrendVerdict:
+    def trend(self) -> Trend:
         """Over the whole history; `alarm` speaks for the recent past."""
         return laplace(self._history).verdict
 

@@ -6,7 +6,6 @@ from .goodness import GoodnessOfFit
 from .objective import Effort
 from .prequential import Prequential
 from .ranking import Ranked, rank
-from .region import Interval
 from .registry import MODEL_NAMES
 from .summary import EXPORTED_MODELS, summarise_growth
 
@@ -17,7 +16,6 @@ __all__ = [
     "Curve",
     "Effort",
     "GoodnessOfFit",
-    "Interval",
     "MusaBand",
     "MusaPoint",
     "Prequential",

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..history import Floats
-from .sample import Intervals, Sample, Tally
+from .sample import Intervals, LikelihoodTerms, Sample
 
 Labels = NDArray[np.intp]
 
@@ -15,7 +15,7 @@ _BLOCKS = 64
 _LOG_STEP = 0.25
 
 
-def condense(sample: Sample, by_gap: bool) -> Tally:
+def condense(sample: Sample, by_gap: bool) -> LikelihoodTerms:
     """Merge neighbouring terms. `by_gap` keeps unlike gaps apart, for models that look at them."""
     whole = sample.tally
     if len(whole.failures) <= EXACT_UP_TO:
@@ -55,19 +55,19 @@ def _either_side(labels: Labels, values: Floats) -> Floats:
     return np.concatenate([mean - spread, mean + spread])
 
 
-def _paired(labels: Labels, whole: Tally, start: Floats, length: Floats) -> Tally:
+def _paired(labels: Labels, whole: LikelihoodTerms, start: Floats, length: Floats) -> LikelihoodTerms:
     seen, later = (np.tile(_mean(labels, values), 2) for values in (whole.spells.seen, whole.spells.later))
     copies, failures = (np.tile(_total(labels, values) / 2, 2) for values in (whole.copies, whole.failures))
-    return Tally(Intervals(seen, later, start, length, whole.spells.shortest), copies, failures)
+    return LikelihoodTerms(Intervals(seen, later, start, length, whole.spells.shortest), copies, failures)
 
 
-def _merged_times(whole: Tally) -> Tally:
+def _merged_times(whole: LikelihoodTerms) -> LikelihoodTerms:
     labels = _blocks(whole.spells, _LOG_STEP)
     times = _either_side(labels, whole.spells.start + whole.spells.length)
     return _paired(labels, whole, times, np.zeros(len(times)))
 
 
-def _merged_gaps(whole: Tally, half_tick: float) -> Tally:
+def _merged_gaps(whole: LikelihoodTerms, half_tick: float) -> LikelihoodTerms:
     spells = whole.spells
     octave = np.ceil(np.log2(np.maximum(spells.length / half_tick, 1.0))).astype(np.intp)
     _, labels = np.unique(_blocks(spells, _LOG_STEP) * (octave.max() + 1) + octave, return_inverse=True)
@@ -75,11 +75,11 @@ def _merged_gaps(whole: Tally, half_tick: float) -> Tally:
     return _paired(labels, whole, np.tile(_mean(labels, spells.start), 2), length)
 
 
-def _merged_periods(whole: Tally) -> Tally:
+def _merged_periods(whole: LikelihoodTerms) -> LikelihoodTerms:
     spells = whole.spells
     labels = _blocks(spells, _LOG_STEP / 16)
     first = np.flatnonzero(np.diff(labels, prepend=-1))
     merged = Intervals(
         spells.seen[first], spells.later[first], spells.start[first], _total(labels, spells.length)
     )
-    return Tally(merged, np.ones(len(first)), _total(labels, whole.failures))
+    return LikelihoodTerms(merged, np.ones(len(first)), _total(labels, whole.failures))

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..history import Floats
-from .sample import Intervals, Sample, Tally
+from .sample import Intervals, LikelihoodTerms, Sample
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Model(ABC):
         """The published parameters, in the history's own unit of time."""
 
     @abstractmethod
-    def evidence(self, tally: Tally, counted: bool, shape: Floats) -> tuple[Floats, Floats]:
+    def evidence(self, tally: LikelihoodTerms, counted: bool, shape: Floats) -> tuple[Floats, Floats]:
         """At scale 1: the sum of log intensities over the failures, and the log of the expected count."""
 
     @abstractmethod

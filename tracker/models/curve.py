@@ -10,12 +10,13 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...domain.results import Interval
 from ..history import Floats, History
 from .contract import Candidates
 from .fitter import Fitter, Solution, Status
 from .goodness import GoodnessOfFit, goodness_of_fit
 from .objective import Effort, check_objective, efforts
-from .region import Interval, Region, known
+from .region import Region, known
 from .registry import MODEL_NAMES, MODELS
 
 _CONFIDENCE = 0.9

@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import digamma
 
+from ...domain.results import Interval
 from ..history import Floats, History
 from .fitter import Status, what_is_lacking
 from .objective import Effort, check_objective
-from .region import Interval
 from .registry import MODELS
 from .search import bisect
 

@@ -13,7 +13,7 @@ from .condense import condense
 from .contract import Candidates, Model
 from .likelihood import Likelihood
 from .registry import MODELS
-from .sample import Sample, Tally
+from .sample import LikelihoodTerms, Sample
 from .search import maximise
 
 Status = Literal["ok", "boundary", "insufficient-data", "failed"]
@@ -49,7 +49,7 @@ class Fitter:
     def __init__(self, history: History) -> None:
         self.history = history
         self._sample = Sample(history)
-        self._condensed: dict[bool, Tally] = {}
+        self._condensed: dict[bool, LikelihoodTerms] = {}
         self._outcomes: dict[str, Outcome] = {}
 
     def outcome(self, name: str) -> Outcome:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..history import Floats
 from .contract import Candidates, Model
-from .sample import Intervals, Sample, Tally
+from .sample import Intervals, LikelihoodTerms, Sample
 
 
 class GapModel(Model):
@@ -28,7 +28,7 @@ class GapModel(Model):
     def outlook(self, ahead: Floats, at: Candidates) -> tuple[Floats, Floats]:
         """The expected intensity and further failures at times past the end of the history."""
 
-    def evidence(self, tally: Tally, counted: bool, shape: Floats) -> tuple[Floats, Floats]:
+    def evidence(self, tally: LikelihoodTerms, counted: bool, shape: Floats) -> tuple[Floats, Floats]:
         hit = tally.failures > 0
         log_hazards = np.log(self.hazard(tally.spells, shape)[..., hit]) * tally.failures[hit]
         return log_hazards.sum(axis=-1), np.log((self.spent(tally.spells, shape) * tally.copies).sum(axis=-1))

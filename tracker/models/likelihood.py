@@ -9,13 +9,13 @@ from scipy.special import gammaln
 
 from ..history import Floats
 from .contract import Candidates, Model
-from .sample import Sample, Tally
+from .sample import LikelihoodTerms, Sample
 
 _BATCH_TERMS = 100_000
 
 
 class Likelihood:
-    def __init__(self, model: Model, sample: Sample, condensed: Tally) -> None:
+    def __init__(self, model: Model, sample: Sample, condensed: LikelihoodTerms) -> None:
         self.model = model
         self.sample = sample
         self._condensed = condensed
@@ -43,7 +43,7 @@ class Likelihood:
         constant = failures * math.log(self.sample.unit) if counts is None else gammaln(counts + 1).sum()
         return curve, float(log_rates.item() + failures * (curve.log_scale.item() - 1) - constant)
 
-    def _evidence(self, tally: Tally, points: Floats) -> tuple[Floats, Floats]:
+    def _evidence(self, tally: LikelihoodTerms, points: Floats) -> tuple[Floats, Floats]:
         return self.model.evidence(tally, self.sample.counted, self._shapes(points))
 
     def _scaled(self, points: Floats, log_expected: Floats) -> Candidates:

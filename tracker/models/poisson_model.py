@@ -9,7 +9,7 @@ from scipy.special import exprel
 
 from ..history import Floats
 from .contract import Candidates, Model
-from .sample import Intervals, Tally
+from .sample import Intervals, LikelihoodTerms
 
 _END = np.ones(1)
 
@@ -23,7 +23,7 @@ class PoissonModel(Model):
     def log_mean(self, time: Floats, shape: Floats) -> Floats:
         """The log of its integral from 0."""
 
-    def evidence(self, tally: Tally, counted: bool, shape: Floats) -> tuple[Floats, Floats]:
+    def evidence(self, tally: LikelihoodTerms, counted: bool, shape: Floats) -> tuple[Floats, Floats]:
         hit = tally.failures > 0
         start, length = tally.spells.start[hit], tally.spells.length[hit]
         terms = self._log_between(start, length, shape) if counted else self.log_rate(start + length, shape)

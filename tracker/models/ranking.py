@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ...domain.results import Trend
 from ..history import History
-from ..trend import TrendVerdict, laplace
+from ..trend import laplace
 from .curve import Curve
 from .fitter import Fitter
 from .prequential import REFITS, Prequential, Progress, score_forecasts
@@ -42,7 +43,7 @@ def rank(
     return sorted(ranking, key=_merit)
 
 
-def _supported(curve: Curve, verdict: TrendVerdict) -> bool:
+def _supported(curve: Curve, verdict: Trend) -> bool:
     if curve.name == "constant":
         return True
     if curve.present_intensity is None or curve.limit == "constant":

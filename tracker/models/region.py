@@ -9,11 +9,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
+from ...domain.results import Interval
 from ..history import Floats
 from .contract import Axis, Candidates
 from .fitter import Solution
@@ -23,18 +23,6 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _HALVINGS = 22
 # A quantity that still changes by this factor at the far end of an axis has no bound.
 _STILL_MOVING = 1.2
-
-
-class Interval(NamedTuple):
-    """An end is None where the data set no bound."""
-
-    low: float | None
-    high: float | None
-
-    @classmethod
-    def of(cls, ends: tuple[float, float]) -> Interval:
-        """From ends of which the upper may be infinite."""
-        return cls(ends[0], ends[1] if np.isfinite(ends[1]) else None)
 
 
 class Region:

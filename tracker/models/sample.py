@@ -25,7 +25,7 @@ class Intervals:
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class LikelihoodTerms:
     """The terms of a likelihood: spells, how many each stands for, and the failures they end in."""
 
     spells: Intervals
@@ -74,7 +74,7 @@ class Sample:
         return Intervals(seen, self.failures - seen, edges[:-1], np.diff(edges), self.half_tick)
 
     @cached_property
-    def tally(self) -> Tally:
+    def tally(self) -> LikelihoodTerms:
         counts = self.history.counts
         failures = np.append(np.ones(self.failures), 0.0) if counts is None else counts
-        return Tally(self.spells, np.ones(len(failures)), failures)
+        return LikelihoodTerms(self.spells, np.ones(len(failures)), failures)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from ...domain.results import Interval
 from ..history import History
 from ..trend import laplace
 from .curve import Curve
 from .fitter import Fitter
 from .ranking import rank
-from .region import Interval
 
 EXPORTED_MODELS = ("duane", "musa-basic", "littlewood", "musa-okumoto")
 _REFITS = 4

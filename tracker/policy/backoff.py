@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from ...config.durations import format_duration
 from ...domain.advice import Recommendation, Run
+from ...domain.formatting import counted
 from ...domain.refits import PolicyTask
-from .outages import DAY, MIN_RESTART, Outage, counted, exposure_of
+from .outages import DAY, MIN_RESTART, Outage, exposure_of
 
 Backoff = tuple[float, float]
 """The first wait and the longest."""

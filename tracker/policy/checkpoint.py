@@ -7,7 +7,7 @@ from scipy.special import lambertw
 from ...config.durations import format_duration
 from ...domain.advice import Recommendation
 from ...domain.assessments import RateEstimate
-from .outages import counted
+from ...domain.formatting import counted
 
 _ENOUGH = 3
 

@@ -9,8 +9,9 @@ from scipy.special import betainc
 
 from ...config.durations import format_duration
 from ...domain.advice import Recommendation, Run
+from ...domain.formatting import counted
 from ...domain.refits import PolicyTask, ProbeTask
-from .outages import DAY, Costs, counted, exposure_of
+from .outages import DAY, Costs, exposure_of
 from .pauses import Pauses
 
 # Shares of `false_kill_every`. Of a year, a week and a day: weekly and nightly jobs must have had their turn.

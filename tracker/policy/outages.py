@@ -59,10 +59,6 @@ def exposure_of(runs: Sequence[Run]) -> float:
     return sum(run.lifetime for run in runs)
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def find_outages(runs: Sequence[Run], stable_after: float) -> list[Outage]:
     """Only the last can still be going on. Those whose end we did not see are left out."""
     outages: list[Outage] = []

@@ -9,11 +9,12 @@ from scipy.special import betainc
 
 from ...config.durations import format_duration
 from ...domain.advice import Recommendation, Run
+from ...domain.formatting import counted
 from ...domain.refits import PolicyTask
 from .ageing import Wear, fit_wear
 from .leaks import Leak, find_leak, headroom_past
 from .lifetimes import OUTLIVED, lives_of, past_their_start, since_last_change, since_longer_lives
-from .outages import DAY, Costs, Outage, age_of, counted, exposure_of, failed, restart_costs
+from .outages import DAY, Costs, Outage, age_of, exposure_of, failed, restart_costs
 from .replacement import downtime_rate_unaided, downtime_rates
 
 # It takes more to begin than to go on, so that the advice does not flap.

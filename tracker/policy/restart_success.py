@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from scipy.special import betainc
 
-from .outages import Outage, counted
+from ...domain.formatting import counted
+from .outages import Outage
 
 _LATEST = 50
 _FUTILE_RESTARTS = 5

@@ -108,6 +108,6 @@ def test_bad_arguments_are_refused():
 
 
 def test_a_refit_does_not_load_the_heavy_parts_of_scipy():
-    code = "import sys, fieldwatch.tracker.objective, fieldwatch.tracker.releases; print(*sys.modules)"
+    code = "import sys, fieldwatch.tracker.assessment; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"scipy.stats", "scipy.optimize"} & set(loaded.split())

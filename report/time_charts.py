@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....domain.formatting import rough
-from ....report import Band, Chart, Line
-from ....tracker.history import History
-from ....tracker.models import Curve
-from .facts import ReportContext
+from ..domain.formatting import rough
+from ..tracker.history import History
+from ..tracker.models import Curve
+from .content import Band, Chart, Line
+from .context import ReportContext
 from .timeline import Timeline
 
 _AHEAD = 0.2  # of the record's length
@@ -17,35 +17,35 @@ _MAX_STEPS = 1000
 _CRITICAL = 1.96
 
 
-def failures_chart(facts: ReportContext, timeline: Timeline) -> Chart:
-    findings, history = facts.findings, facts.record.history
-    end, seen, first = history.end, findings.failures, facts.record.starts_at_failure
+def failures_chart(context: ReportContext, timeline: Timeline) -> Chart:
+    result, history = context.result, context.record.history
+    end, seen, first = history.end, result.failures, context.record.starts_at_failure
     ahead = _AHEAD * end
     times, totals = staircase(history)
     shape = "steps" if history.counts is None else "solid"
     lines = [Line("Recorded", timeline.places(times), [total + first for total in totals], "record", shape)]
     grid = np.linspace(0, end + ahead, 181)
-    for place, curve in enumerate(drawn_curves(facts)):
+    for place, curve in enumerate(drawn_curves(context)):
         if (expected := curve.expected_failures(grid)) is not None:
             ink = "faint" if curve.name == "constant" else "third" if place else "second"
             x, y = timeline.places(grid), (expected + first).tolist()
             lines.append(Line(f"{curve.name} model", x, y, ink, "dotted" if place else "solid"))
     future = timeline.places([end, end + ahead])
-    low, high = (ahead * (rate or 0) for rate in findings.intensity_interval)
+    low, high = (ahead * (rate or 0) for rate in result.intensity_interval)
     band = Band("Its 90% interval", future, [seen, seen + low], [seen, seen + high], "main")
-    if findings.intensity is None:
+    if result.intensity is None:
         band, caption, top = (
             replace(band, label="Upper bound on the expected number"),
             "Nothing has failed in this time.",
             seen + 3,
         )
     else:
-        more = ahead * findings.intensity
+        more = ahead * result.intensity
         lines.append(Line("Forecast at the present rate", future, [seen, seen + more], "main", "dashed"))
         top = min(seen + high, 2 * seen + 2)
         caption = (
             "The steeper the line, the more often failures came. At the present rate, the next "
-            f"{facts.running(ahead)} would bring {rough(more)} more on average "
+            f"{context.running(ahead)} would bring {rough(more)} more on average "
             f"({rough(low)} to {rough(high)}); the actual number will scatter around that."
         )
     return replace(
@@ -60,15 +60,15 @@ def failures_chart(facts: ReportContext, timeline: Timeline) -> Chart:
     )
 
 
-def rate_charts(facts: ReportContext, timeline: Timeline) -> list[Chart]:
+def rate_charts(context: ReportContext, timeline: Timeline) -> list[Chart]:
     """The MTTF and its inverse."""
-    findings = facts.findings
-    known = [stop for stop in facts.stops if stop.intensity] or facts.stops
-    x = timeline.places([stop.time for stop in known])
-    low, high = np.array([stop.intensity_interval for stop in known]).T
-    rates = np.array([stop.intensity or stop.intensity_interval[1] for stop in known])
-    size, unit = facts.clock.scale(1 / rates[-1])
-    per_size, per = facts.clock.rate_scale(rates[-1])
+    result = context.result
+    known = [past for past in context.past_estimates if past.intensity] or context.past_estimates
+    x = timeline.places([past.time for past in known])
+    low, high = np.array([past.intensity_interval for past in known]).T
+    rates = np.array([past.intensity or past.intensity_interval[1] for past in known])
+    size, unit = context.formats.scale(1 / rates[-1])
+    per_size, per = context.formats.rate_scale(rates[-1])
     mttf = timeline.chart(
         "Mean time to failure", "Higher is better. Each point uses only what was known by then."
     )
@@ -79,16 +79,16 @@ def rate_charts(facts: ReportContext, timeline: Timeline) -> list[Chart]:
         (rate, f"Failures per {per}", 1, per_size, "Upper bound, 95%"),
     ):
         values: list[float] = (factor * rates**power).tolist()
-        lines = [Line("Estimate" if findings.intensity else bound, x, values, "main")]
+        lines = [Line("Estimate" if result.intensity else bound, x, values, "main")]
         lines.append(Line("", x[-1:], values[-1:], "main", "point"))
         bands: list[Band] = []
         must_show = list(values)
-        if findings.intensity:
+        if result.intensity:
             one, other = ((factor * side**power).tolist() for side in (low, high))
             bands.append(Band("90% interval", x, one, other, "main"))
             must_show += [bands[0].low[-1], bands[0].high[-1]]
-        if findings.objective:
-            aim = factor * findings.objective.mttf**-power
+        if result.objective:
+            aim = factor * result.objective.mttf**-power
             lines.append(Line("Objective", chart.x_range, [aim, aim], "good", "dashed"))
             must_show.append(aim)
         charts.append(
@@ -105,8 +105,10 @@ def rate_charts(facts: ReportContext, timeline: Timeline) -> list[Chart]:
     return charts
 
 
-def trend_chart(facts: ReportContext, timeline: Timeline) -> Chart | None:
-    scored = [(stop.time, stop.trend_score) for stop in facts.stops if stop.trend_score is not None]
+def trend_chart(context: ReportContext, timeline: Timeline) -> Chart | None:
+    scored = [
+        (past.time, past.trend.score) for past in context.past_estimates if past.trend.score is not None
+    ]
     if not scored:
         return None
     x, scores = timeline.places([time for time, _ in scored]), [score for _, score in scored]
@@ -114,7 +116,7 @@ def trend_chart(facts: ReportContext, timeline: Timeline) -> Chart | None:
         "Trend test",
         "The Laplace test of the record up to each point, allowing for bursts. Above the band, failures are "
         f"becoming more frequent; below it, rarer. It ends at {scores[-1]:+.1f}."
-        + (" A recent jump shows in the alarm long before it shows here." if facts.alarm else ""),
+        + (" A recent jump shows in the alarm long before it shows here." if context.alarm else ""),
     )
     return replace(
         chart,
@@ -125,9 +127,9 @@ def trend_chart(facts: ReportContext, timeline: Timeline) -> Chart | None:
     )
 
 
-def drawn_curves(facts: ReportContext) -> list[Curve]:
+def drawn_curves(context: ReportContext) -> list[Curve]:
     """The two best models that the trend test supports, and the constant rate that they must beat."""
-    backed = [entry.curve for entry in facts.analysis.ranking if entry.supported]
+    backed = [entry.curve for entry in context.analysis.ranking if entry.supported]
     names = {curve.name for curve in backed}
     best = [curve for curve in backed if curve.limit not in names][:2]
     return best + [curve for curve in backed if curve.name == "constant" and curve not in best]

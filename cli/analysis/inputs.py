@@ -1,17 +1,20 @@
 """The record that `analyze` is asked about, from a file or from the database."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from ...config.loading import nearest
 from ...config.settings import TimeBase
-from ...readers import Incident, ReadOptions
-from ...tracker.analysis import AnalysisOptions, Record
+from ...domain.assessments import Assessment
+from ...domain.results import FailureDetail
+from ...readers import ReadOptions
+from ...report import ReportSubject
+from ...tracker.analysis import AnalysisOptions
+from ...tracker.verdicts import FailureRecord
 from ..common import BadInput, read_settings, reading, require_service
 from ..file_options import Source, read_file
-from .report import Background
-from .units import unit_of
 
 if TYPE_CHECKING:
     from ...store.library import Database
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Selection:
+    """The flags that choose a clock and a subset of the failures."""
+
     time_base: TimeBase | Literal["calendar"] | None
     kinds: tuple[str, ...]
     release: str | None
@@ -27,18 +32,30 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Subject:
-    record: Record
+class AnalysisInput:
+    record: FailureRecord
     source: Source
-    questions: AnalysisOptions = field(default_factory=AnalysisOptions)
-    """What the service's settings ask."""
-    background: Background = field(default_factory=Background)
-    """Filled in only for a report."""
+    options: AnalysisOptions = field(default_factory=AnalysisOptions)
+    """The objective and the false-alarm budget, from the service's settings."""
+    time_base: str | None = None
+    details: Sequence[FailureDetail] = ()
+    """Read only for a report, as is `assessment`."""
+    assessment: Assessment | None = None
+
+    def report_subject(self, name: str) -> ReportSubject:
+        return ReportSubject(
+            name=name,
+            read_as=self.source.read_as,
+            notes=self.source.notes,
+            time_base=self.time_base,
+            details=self.details,
+            assessment=self.assessment,
+        )
 
 
 def from_file(
     path: Path, service: str | None, selection: Selection, options: ReadOptions, *, for_report: bool
-) -> Subject:
+) -> AnalysisInput:
     asked = [
         ("service", service),
         ("release", selection.release),
@@ -51,16 +68,17 @@ def from_file(
         first_occurrences=selection.first_occurrences,
     )
     found, source = read_file(path, options)
-    moments = found.moments[found.starts_at_failure :] if found.origin is None else ()
-    record = Record(found.history, found.unit, found.origin, moments, found.starts_at_failure)
-    incidents = found.incidents() if for_report else ()
-    return Subject(record, source, background=Background(time_base=found.time_base, incidents=incidents))
+    timestamps = found.moments[found.starts_at_failure :] if found.origin is None else ()
+    record = FailureRecord(found.history, found.unit, found.origin, timestamps, found.starts_at_failure)
+    details = [FailureDetail(*astuple(each)) for each in found.incidents()] if for_report else ()
+    return AnalysisInput(record, source, time_base=found.time_base, details=details)
 
 
-def from_service(settings_path: Path, name: str, selection: Selection, *, for_report: bool) -> Subject:
+def from_service(settings_path: Path, name: str, selection: Selection, *, for_report: bool) -> AnalysisInput:
     # Imported here, since analysing a file must work where the store does not.
     from ...store.reading import read_history, service_names
-    from ...tracker.stored import history_of, present_release, release_of
+    from ...store.resuming import read_assessment
+    from ...tracker.stored import record_of
 
     if selection.time_base == "calendar":
         raise BadInput("--time-base calendar is for files; a service's clocks are uptime, cpu and uses")
@@ -82,44 +100,36 @@ def from_service(settings_path: Path, name: str, selection: Selection, *, for_re
             known = [span.name for span in read_history(db, name, time_base).releases if span.name]
             advice = nearest(selection.release, known) if known else "it has none on record"
             raise BadInput(f"{name} has no release {selection.release!r}; {advice}")
-        background = _background(db, name, time_base, stored) if for_report else Background()
+        details = _details(db, name, stored) if for_report else ()
+        assessment = read_assessment(db, name) if for_report else None
 
-    several = len({span.name for span in stored.releases}) > 1
-    record = Record(
-        history_of(stored),
-        unit_of(time_base).name,
-        moments=stored.moments,
-        releases=[release_of(stored, span) for span in stored.releases if several],
-        present_release=present_release(stored),
-    )
     notes: list[str] = []
-    questions = (
+    options = (
         AnalysisOptions(false_alarm_budget=configured.false_alarm_budget) if configured else AnalysisOptions()
     )
     if configured and configured.objective:
         if time_base == own_base and not (selection.kinds or selection.first_occurrences):
-            questions = replace(questions, objective_mttf=float(configured.objective))
+            options = replace(options, objective_mttf=float(configured.objective))
         else:
             notes.append(
                 f"The objective is for all failures on the {own_base} clock, so it is not judged here."
             )
-    return Subject(
-        record, Source(name, _described(time_base, selection), tuple(notes)), questions, background
-    )
+    source = Source(name, _described(time_base, selection), tuple(notes))
+    return AnalysisInput(record_of(stored, time_base), source, options, time_base, details, assessment)
 
 
-def _background(db: "Database", name: str, time_base: TimeBase, stored: "StoredHistory") -> Background:
+def _details(db: "Database", name: str, stored: "StoredHistory") -> list[FailureDetail]:
     from ...store.reading import read_failures
-    from ...store.resuming import read_assessment
 
     failures = {failure.id: failure for failure in read_failures(db, name)}
-    incidents = [
-        Incident(at, moment, failure.kind, failure.message, failure.release or "", failure.fingerprint)
-        for at, moment, failure in zip(
+    return [
+        FailureDetail(
+            at, timestamp, failure.kind, failure.message, failure.release or "", failure.fingerprint
+        )
+        for at, timestamp, failure in zip(
             stored.times, stored.moments, map(failures.__getitem__, stored.ids), strict=True
         )
     ]
-    return Background(time_base=time_base, incidents=incidents, assessment=read_assessment(db, name))
 
 
 def _described(time_base: str, selection: Selection) -> str:

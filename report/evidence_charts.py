@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ....planning.demonstration import Chart as Rule
-from ....planning.demonstration import Decision
-from ....report import Band, Chart, Ink, Line, Whiskers
-from .facts import ReportContext, Trial, release_name
+from ..domain.results import Decision
+from ..tracker.demonstration import Chart as Rule
+from .content import Band, Chart, Ink, Line, Whiskers
+from .context import DemonstrationTest, ReportContext, release_name
 from .time_charts import drawn_curves, log_range, staircase
 from .timeline import MAX_MARKS
 
@@ -20,12 +20,12 @@ _DECISIONS: dict[Decision, str] = {
 }
 
 
-def releases_chart(facts: ReportContext) -> Chart | None:
-    releases = [one for one in facts.findings.releases if one.intensity_interval.high][-MAX_MARKS:]
+def releases_chart(context: ReportContext) -> Chart | None:
+    releases = [one for one in context.result.releases if one.intensity_interval.high][-MAX_MARKS:]
     if len(releases) < 2:
         return None
-    size, per = facts.clock.rate_scale(
-        facts.findings.intensity or facts.findings.intensity_interval.high or 0
+    size, per = context.formats.rate_scale(
+        context.result.intensity or context.result.intensity_interval.high or 0
     )
     y_range = log_range([size * side for one in releases for side in one.intensity_interval if side])
     return Chart(
@@ -42,7 +42,7 @@ def releases_chart(facts: ReportContext) -> Chart | None:
         whiskers=[
             Whiskers(
                 place,
-                size * one.failures / one.exposure or None,
+                one.intensity and size * one.intensity,
                 size * (one.intensity_interval.low or 0) or y_range[0] / 2,
                 size * (one.intensity_interval.high or 0),
                 _RELEASE_INKS.get(one.verdict, "main"),
@@ -53,16 +53,16 @@ def releases_chart(facts: ReportContext) -> Chart | None:
     )
 
 
-def u_plot_chart(facts: ReportContext) -> Chart | None:
-    scores = {entry.curve.name: entry.prequential for entry in facts.analysis.ranking}
-    curves = drawn_curves(facts)
+def u_plot_chart(context: ReportContext) -> Chart | None:
+    scores = {entry.curve.name: entry.prequential for entry in context.analysis.ranking}
+    curves = drawn_curves(context)
     past = scores[curves[0].name] if curves else None
     if past is None:
         return None
     plot, margin = past.u_plot, _KOLMOGOROV_95 / math.sqrt(past.forecasts)
     kept = np.unique(np.linspace(0, len(plot.values) - 1, 400).astype(int))
     x, y = [0, *plot.values[kept].tolist(), 1], [0, *((kept + 1) / len(plot.values)).tolist(), 1]
-    finding = (
+    conclusion = (
         f"These stray, on the {plot.bias} side, so treat the model's figures with caution."
         if plot.bias
         else "These show no clear bias."
@@ -70,7 +70,7 @@ def u_plot_chart(facts: ReportContext) -> Chart | None:
     return Chart(
         title="U-plot of past forecasts",
         caption=f"Where {past.forecasts:,} outcomes fell in the best-ranked model's forecasts of them. Sound "
-        f"forecasts follow the diagonal. {finding}",
+        f"forecasts follow the diagonal. {conclusion}",
         x_label="Forecast chance of a worse outcome",
         y_label="Share of outcomes",
         x_range=(0, 1),
@@ -83,11 +83,11 @@ def u_plot_chart(facts: ReportContext) -> Chart | None:
     )
 
 
-def demonstration_chart(facts: ReportContext) -> Chart | None:
-    trial, objective = facts.trial, facts.findings.objective
-    if trial is None or objective is None:
+def demonstration_chart(context: ReportContext) -> Chart | None:
+    demonstration, objective = context.demonstration, context.result.objective
+    if demonstration is None or objective is None:
         return None
-    times, totals = staircase(trial.history)
+    times, totals = staircase(demonstration.history)
     x, rule = [time / objective.mttf for time in times], Rule()
     right = 1.12 * max(x[-1], 2 * rule.accept_time(0))
     top = 1.12 * max(totals[-1], 2 * rule.reject_line(0)[0][1])
@@ -98,7 +98,7 @@ def demonstration_chart(facts: ReportContext) -> Chart | None:
     edges = [0, right]
     return Chart(
         title="Demonstration chart",
-        caption=_demonstration_caption(facts, trial),
+        caption=_demonstration_caption(context, demonstration),
         x_label="Running time, in multiples of the MTTF objective",
         y_label="Failures",
         x_range=(0, right),
@@ -107,7 +107,9 @@ def demonstration_chart(facts: ReportContext) -> Chart | None:
         lines=[
             Line("", edges, accept, "good"),
             Line("", edges, reject, "bad"),
-            Line("Recorded", x, totals, "record", "steps" if trial.history.counts is None else "solid"),
+            Line(
+                "Recorded", x, totals, "record", "steps" if demonstration.history.counts is None else "solid"
+            ),
             Line("Now", x[-1:], totals[-1:], "record", "point"),
         ],
         bands=[
@@ -118,23 +120,23 @@ def demonstration_chart(facts: ReportContext) -> Chart | None:
     )
 
 
-def _demonstration_caption(facts: ReportContext, trial: Trial) -> str:
-    outcome, rule = trial.outcome, Rule()
-    what = f"release {trial.release}" if trial.release else "the record"
+def _demonstration_caption(context: ReportContext, demonstration: DemonstrationTest) -> str:
+    outcome, rule = demonstration.outcome, Rule()
+    what = f"release {demonstration.release}" if demonstration.release else "the record"
     said = [_DECISIONS[outcome.decision].format(what=what)]
     if outcome.region != outcome.decision:
         said.append("It has since drifted back, but a decision stands until the other line is crossed.")
     if outcome.decision != "accept":
-        needed = facts.clock.length(outcome.failure_free_needed)
+        needed = context.formats.length(outcome.failure_free_needed)
         said.append(f"Acceptance would take another {needed} without a failure.")
     said.append(
         f"The test runs a {rule.supplier_risk:.0%} risk of rejecting software that meets the objective, "
         f"and a {rule.consumer_risk:.0%} risk of accepting software that fails {rule.discrimination:g} times "
         "as often. It weighs all of this time alike, while the verdict at the top speaks for the present."
     )
-    if trial.allowing_for_bursts != outcome.decision:
+    if demonstration.allowing_for_bursts != outcome.decision:
         said.append(
             "These failures came unevenly, which raises both risks: with the lines moved apart to allow for "
-            f"that, the answer would be to {trial.allowing_for_bursts}."
+            f"that, the answer would be to {demonstration.allowing_for_bursts}."
         )
     return " ".join(said)

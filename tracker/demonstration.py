@@ -9,11 +9,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from itertools import repeat
-from typing import Literal
 
-from ..tracker.history import History
+from ..domain.results import Decision
+from .history import History
 
-Decision = Literal["accept", "continue", "reject"]
 Point = tuple[float, float]
 
 
@@ -101,6 +100,7 @@ def demonstrate(history: History, objective_mttf: float, chart: Chart = _STANDAR
     """
     if not 0 < objective_mttf < math.inf:
         raise ValueError(f"the MTTF objective must be finite and above zero, not {objective_mttf:g}")
+    history = history.by_episode()
     crossings: list[Crossing] = []
     failures, end, counts = 0, history.end, history.counts
 

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fieldwatch.planning.demonstration import Chart, demonstrate
 from fieldwatch.tracker import History
+from fieldwatch.tracker.demonstration import Chart, demonstrate
 
 
 def judged(times, end, *more):

@@ -1,11 +1,10 @@
 """A report's tables. Each function gives none where there is nothing to list."""
 
-from ....domain.advice import Advised, Recommendation
-from ....domain.formatting import SpokenClock, rough, with_interval
-from ....report import Table
-from ..model_text import backed_models, left_out
-from ..text import false_alarm_caution, release_ratio
-from .facts import ReportContext, cause_name, day_and_time, release_name, shortened
+from ..domain.advice import Advised, Recommendation
+from ..domain.formatting import ProseFormat, false_alarm_caution, ratio_with_interval, rough, with_interval
+from ..tracker.analysis import models_left_out, supported_models
+from .content import Table
+from .context import ReportContext, cause_name, day_and_time, release_name, shortened
 from .timeline import MAX_MARKS
 
 _MAX_CAUSES = 10
@@ -18,14 +17,14 @@ _SETTINGS: dict[Advised, str] = {
 }
 
 
-def release_table(facts: ReportContext) -> list[Table]:
-    releases = facts.findings.releases
+def release_table(context: ReportContext) -> list[Table]:
+    releases = context.result.releases
     rows = [
         (
             release_name(release.name),
             f"{release.failures:,}",
-            facts.clock.length(release.exposure),
-            release_ratio(release, rough),
+            context.formats.length(release.exposure),
+            ratio_with_interval(release.ratio, release.ratio_interval),
             release.verdict or "-",
         )
         for release in releases[-MAX_MARKS:]
@@ -35,37 +34,41 @@ def release_table(facts: ReportContext) -> list[Table]:
     return [Table("Releases", headers, rows, headers[1:3], note)] if rows else []
 
 
-def alarm_table(facts: ReportContext) -> list[Table]:
-    alarms = facts.findings.alarms
+def alarm_table(context: ReportContext) -> list[Table]:
+    alarms = context.result.alarms
     rows = [
         (
-            facts.when(alarm.since),
+            context.when(alarm.since),
             f"{alarm.failure:,}",
-            with_interval(alarm.factor, alarm.factor_interval, rough),
-            "Still stands" if alarm.cleared is None else facts.when(alarm.cleared),
+            ratio_with_interval(alarm.factor, alarm.factor_interval),
+            "Still stands" if alarm.cleared is None else context.when(alarm.cleared),
         )
         for alarm in alarms[-MAX_MARKS:]
     ]
     headers = ("Rise began", "Raised at failure", "Rate multiplied by", "Cleared")
-    note = _latest(len(alarms)) + "In brackets: 90% intervals. " + false_alarm_caution(facts.findings)
+    note = (
+        _latest(len(alarms))
+        + "In brackets: 90% intervals. "
+        + false_alarm_caution(context.result.false_alarms_allowed)
+    )
     return [Table("Degradation alarms", headers, rows, headers[1:2], note)] if rows else []
 
 
-def model_table(facts: ReportContext) -> list[Table]:
-    findings = facts.findings
-    if findings.mttf is None:
+def model_table(context: ReportContext) -> list[Table]:
+    result = context.result
+    if result.mttf is None:
         return []
-    size, unit = facts.clock.scale(findings.mttf)
+    size, unit = context.formats.scale(result.mttf)
     rows = [
         (
             f"{model.name} (as {model.limit})" if model.limit else model.name,
             f"{model.prequential.gain:+.2f}" if model.prequential else "-",
             f"{model.aic:,.1f}",
             {None: "-", True: "poor", False: "ok"}[model.rejected],
-            with_interval(model.mttf, model.mttf_interval, lambda time: facts.clock.number(time / size)),
+            with_interval(model.mttf, model.mttf_interval, lambda time: context.formats.number(time / size)),
             with_interval(model.remaining_faults, model.remaining_faults_interval, rough),
         )
-        for model in backed_models(findings)
+        for model in supported_models(result.models, result.trend)
     ]
     headers = ("Model", "Forecast gain", "AIC", "Fit", f"MTTF now ({unit})", "Faults left")
     note = (
@@ -74,21 +77,22 @@ def model_table(facts: ReportContext) -> list[Table]:
         "figure at the top of this report."
     )
     if others := [
-        f"{', '.join(names)} ({why[0].lower()}{why[1:]})" for why, names in left_out(findings).items()
+        f"{', '.join(names)} ({why[0].lower()}{why[1:]})"
+        for why, names in models_left_out(result.models, result.trend).items()
     ]:
         note += f" Left out: {'; '.join(others)}."
     return [Table("Models", headers, rows, headers[1:3], note)] if rows else []
 
 
-def cause_table(facts: ReportContext) -> list[Table]:
-    total, shown = len(facts.background.incidents), facts.causes[:_MAX_CAUSES]
+def cause_table(context: ReportContext) -> list[Table]:
+    total, shown = len(context.subject.details), context.causes[:_MAX_CAUSES]
     columns = {
         "Cause": [cause_name(group, 160) for group in shown],
         "Kind": [shortened(group[-1].kind, 20) for group in shown],
         "Failures": [f"{len(group):,}" for group in shown],
         "Share": [f"{len(group) / total:.0%}" if len(group) >= total / 100 else "<1%" for group in shown],
-        "Since the rise": [f"{facts.since_the_rise(group):,}" for group in shown if facts.alarm],
-        "Last seen": [day_and_time(last) if (last := group[-1].moment) else "" for group in shown],
+        "Since the rise": [f"{context.since_the_rise(group):,}" for group in shown if context.alarm],
+        "Last seen": [day_and_time(last) if (last := group[-1].timestamp) else "" for group in shown],
     }
     filled = {header: cells for header, cells in columns.items() if any(cells)}
     note = "Messages that differ only in numbers or identifiers are one cause; the latest is shown."
@@ -102,16 +106,16 @@ def cause_table(facts: ReportContext) -> list[Table]:
     )
 
 
-def advice_table(facts: ReportContext) -> list[Table]:
-    assessment = facts.background.assessment
+def advice_table(context: ReportContext) -> list[Table]:
+    assessment = context.subject.assessment
     if assessment is None or not assessment.advice.settings:
         return []
-    advice, clock = assessment.advice, SpokenClock("seconds")
+    advice, formats = assessment.advice, ProseFormat("seconds")
     rows = [
         (
             _SETTINGS[setting],
-            _advised(one, clock),
-            f"{clock.length(saved)} a day"
+            _advised(one, formats),
+            f"{formats.length(saved)} a day"
             if one.enough_data and (saved := one.downtime_saved or 0) > 0
             else "-",
             shortened(one.evidence, 400),
@@ -124,10 +128,10 @@ def advice_table(facts: ReportContext) -> list[Table]:
     return [Table("Restart advice", ("Setting", "Advice", "Downtime saved", "Evidence"), rows, note=note)]
 
 
-def _advised(recommendation: Recommendation, clock: SpokenClock) -> str:
+def _advised(recommendation: Recommendation, formats: ProseFormat) -> str:
     if not recommendation.enough_data:
         return "Too early to say"
-    return "None" if recommendation.seconds is None else clock.exactly(recommendation.seconds)
+    return "None" if recommendation.seconds is None else formats.exactly(recommendation.seconds)
 
 
 def _latest(total: int) -> str:

@@ -6,27 +6,27 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ....report import Chart, Mark
-from ....tracker.history import Floats
-from .facts import ReportContext, release_name
+from ..tracker.history import Floats
+from .content import Chart, Mark
+from .context import ReportContext, release_name
 
 MAX_MARKS = 12
 
 
 class Timeline:
-    def __init__(self, facts: ReportContext) -> None:
-        self._facts, record = facts, facts.record
+    def __init__(self, context: ReportContext) -> None:
+        self._context, record = context, context.record
         history, end = record.history, record.history.end
-        moments = [moment for moment in record.moments if moment is not None]
+        timestamps = [timestamp for timestamp in record.timestamps if timestamp is not None]
         self._label, self._dated = "Date (UTC)", True
         readings: ArrayLike = [0, end]
         if record.origin is not None:
             places: ArrayLike = [record.origin, record.origin + end]
-        elif history.counts is not None and len(moments) == len(history.times) > 1:
-            readings, places = [0, *history.times], [2 * moments[0] - moments[1], *moments]
+        elif history.counts is not None and len(timestamps) == len(history.times) > 1:
+            readings, places = [0, *history.times], [2 * timestamps[0] - timestamps[1], *timestamps]
         else:
-            size, unit = facts.clock.scale(end / 2)
-            measured = facts.measure or "exposure"
+            size, unit = context.formats.scale(end / 2)
+            measured = context.measure or "exposure"
             self._label, self._dated = f"{measured[0].upper()}{measured[1:]} ({unit})", False
             places = [0, end / size]
         self._readings, self._places = np.asarray(readings, float), np.asarray(places, float)
@@ -39,7 +39,7 @@ class Timeline:
 
     def chart(self, title: str, caption: str, until: float | None = None) -> Chart:
         """An empty chart on this axis."""
-        first, last = self.places([0, until or self._facts.findings.exposure])
+        first, last = self.places([0, until or self._context.result.exposure])
         return Chart(
             title=title,
             caption=caption,
@@ -52,16 +52,16 @@ class Timeline:
 
     def marks(self, *, named: bool = False) -> list[Mark]:
         """The latest releases and alarms."""
-        findings = self._facts.findings
-        releases = [release for release in findings.releases[-MAX_MARKS:] if release.start > 0]
+        result = self._context.result
+        releases = [release for release in result.releases[-MAX_MARKS:] if release.start > 0]
         marks = [Mark("Release", self.places([release.start])[0], "faint") for release in releases]
         # Only the latest of a crowd is named, and three rows of names share the rest.
-        room = findings.exposure / 15
+        room = result.exposure / 15
         for index, release in enumerate(releases):
             if named and not any(later.start - release.start < room for later in releases[index + 1 :]):
                 marks[index] = replace(marks[index], text=release_name(release.name))
-        label = "Alarm" if len(findings.alarms) <= MAX_MARKS else f"Latest {MAX_MARKS} alarms"
-        for alarm in findings.alarms[-MAX_MARKS:]:
-            since, until = self.places([alarm.since, alarm.cleared or findings.exposure])
+        label = "Alarm" if len(result.alarms) <= MAX_MARKS else f"Latest {MAX_MARKS} alarms"
+        for alarm in result.alarms[-MAX_MARKS:]:
+            since, until = self.places([alarm.since, alarm.cleared or result.exposure])
             marks.append(Mark(label, since, "bad", until))
         return marks

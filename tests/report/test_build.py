@@ -5,17 +5,18 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from fieldwatch.cli.analysis.report import Background, Table, write_report
-from fieldwatch.cli.file_options import Source
+from fieldwatch.cli.analysis.report import write_report
 from fieldwatch.domain.advice import Advice, Recommendation
 from fieldwatch.domain.assessments import Assessment
 from fieldwatch.domain.changes import Assessed, Dismissed
 from fieldwatch.domain.refits import RefitTask
+from fieldwatch.report import ReportSubject, Table
 from fieldwatch.store.connections import open_for_reading
 from fieldwatch.tracker import History
-from fieldwatch.tracker.analysis import AnalysisOptions, Record, analyze
+from fieldwatch.tracker.analysis import AnalysisOptions, analyze
 from fieldwatch.tracker.assessment import assess_service
 from fieldwatch.tracker.releases import Release
+from fieldwatch.tracker.verdicts import FailureRecord
 from support.pages import Contents, chromium
 from support.records import BEGAN, ServiceRecord, invoke, json_of
 
@@ -29,9 +30,9 @@ def exponential(mean, size=None):
     return np.random.default_rng(4).exponential(mean, size)
 
 
-def written(path, record, objective=None, *more):
+def written(path, record, objective=None, **more):
     analysis = analyze(record, AnalysisOptions(models=("constant", "duane"), objective_mttf=objective))
-    write_report(path, analysis, Source("api", "a test", ()), *more)
+    write_report(path, analysis, ReportSubject(name="api", read_as="a test", **more))
     return Contents(path.read_text(encoding="utf-8"))
 
 
@@ -84,7 +85,7 @@ def test_it_prints_on_a_few_pages(bad_release):
     ids=["never ran", "no failures", "two failures", "growth", "a burst that passed"],
 )
 def test_the_verdict_follows_the_record(tmp_path, history, objective, said):
-    text = written(tmp_path / "out.html", Record(history, "seconds"), objective).text
+    text = written(tmp_path / "out.html", FailureRecord(history, "seconds"), objective).text
     assert [words for words in said if words not in text] == []
 
 
@@ -104,7 +105,7 @@ def test_the_report_the_plan_and_the_daemon_agree_on_a_burst_before_a_rollback(t
 
 def test_a_hundred_thousand_failures_make_a_small_page_with_enough_digits(tmp_path):
     path = tmp_path / "out.html"
-    text = written(path, Record(History.from_gaps(exponential(600, 100_000)), "seconds"), 300).text
+    text = written(path, FailureRecord(History.from_gaps(exponential(600, 100_000)), "seconds"), 300).text
     low, high = re.search(r"the MTTF is ([\d.]+) to ([\d.]+) minutes", text).groups()
     assert float(low) < float(high) and "chance alone may raise about 53" in text
     assert path.stat().st_size < 400_000
@@ -113,17 +114,17 @@ def test_a_hundred_thousand_failures_make_a_small_page_with_enough_digits(tmp_pa
 def test_counts_with_dates_releases_and_a_table_of_their_own(tmp_path):
     old, new = (np.random.default_rng(1).poisson(mean, 24) for mean in (3, 12))
     lengths = np.full(24, 400.0 * HOUR)
-    record = Record(
+    record = FailureRecord(
         History.from_counts([*old, *new], [*lengths, *lengths]),
         "seconds",
-        moments=[BEGAN + HOUR * period for period in range(1, 49)],
+        timestamps=[BEGAN + HOUR * period for period in range(1, 49)],
         releases=[
             Release("1", 0, History.from_counts(old, lengths)),
             Release("2", lengths.sum(), History.from_counts(new, lengths)),
         ],
     )
     hosts = Table("Outlying hosts", ["Host"], [["web-7"]])
-    text = written(tmp_path / "out.html", record, None, Background(time_base="uptime"), [hosts]).text
+    text = written(tmp_path / "out.html", record, None, time_base="uptime", extra_tables=[hosts]).text
     for words in (
         "record ends 3 Jan 2026",
         "began around 2 Jan 2026",
@@ -160,7 +161,9 @@ def test_any_record_gives_a_page_without_a_broken_number(
         if counted
         else History.from_gaps(np.array(amounts[1:]) * scale, sum(amounts[:1]) * scale)
     )
-    text = written(tmp_path_factory.getbasetemp() / "any.html", Record(history, *place), objective).text
+    text = written(
+        tmp_path_factory.getbasetemp() / "any.html", FailureRecord(history, *place), objective
+    ).text
     assert "What to do" in text and not re.search(r"\b(nan|inf|None)\b", text)
 
 
@@ -176,6 +179,6 @@ def test_a_bad_destination_is_refused_and_nothing_is_lost(tmp_path, name, cause)
 
 
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr("fieldwatch.cli.analysis.report.page.find_spec", lambda name: None)
+    monkeypatch.setattr("fieldwatch.cli.analysis.report.find_spec", lambda name: None)
     result = invoke("analyze", "gaps.txt", "--report", tmp_path / "out.html")
     assert result.exit_code == 2 and "fieldwatch[report]" in result.stderr

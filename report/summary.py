@@ -1,0 +1,173 @@
+"""The top of a report, in plain words: how reliable, how sure, better or worse, and since when."""
+
+from itertools import takewhile
+
+from ..domain.formatting import counted, false_alarm_caution, percentage, rough, span
+from .actions import actions
+from .content import Tile, Tone
+from .context import Direction, ReportContext, release_name
+
+_FEW_FAILURES = 10
+# For the headline, for the tile, and the tone of both.
+_DIRECTIONS: dict[Direction, tuple[str, str, Tone]] = {
+    "degraded": ("The failure rate has jumped, and has not recovered.", "Degraded", "bad"),
+    "worsening": ("Reliability is getting worse.", "Worsening", "bad"),
+    "improving": ("Reliability is improving.", "Improving", "good"),
+    "mixed": ("Reliability has moved both ways.", "Mixed", "neutral"),
+    "steady": ("There is no clear trend.", "No clear trend", "neutral"),
+    "unknown": ("It is too early to see a trend.", "Unknown", "neutral"),
+}
+_OBJECTIVES: dict[str, tuple[str, Tone]] = {
+    "met": ("The objective is met.", "good"),
+    "missed": ("The objective is missed.", "bad"),
+    "undecided": ("The objective is still in doubt.", "neutral"),
+}
+
+
+def headline(context: ReportContext) -> tuple[str, Tone]:
+    result = context.result
+    if result.exposure == 0:
+        return "There is no running time on record, so there is nothing to estimate yet.", "neutral"
+    change, _, tone = _DIRECTIONS[context.direction]
+    sentences, tones = list[str](), {tone}
+    if result.mttf is None:
+        sentences.append(f"No {'further ' * result.failures}failure in {context.running(result.exposure)}.")
+    else:
+        sentences += [f"About one failure every {context.running(result.mttf)}.", change]
+    if context.release and context.release.verdict == "worse":
+        sentences.append(f"Release {release_name(context.release.name)} is worse than the one before.")
+        tones.add("bad")
+    if result.objective:
+        sentence, tone = _OBJECTIVES[result.objective.verdict]
+        sentences.append(sentence)
+        tones.add(tone)
+    return " ".join(sentences), "bad" if "bad" in tones else "good" if "good" in tones else "neutral"
+
+
+def tiles(context: ReportContext) -> list[Tile]:
+    result, formats = context.result, context.formats
+    low = result.mttf_interval.low
+    if result.mttf is not None:
+        mttf = formats.length(result.mttf), f"{formats.between(result.mttf_interval)} (90%)"
+    else:
+        mttf = (
+            (f"Over {formats.length(low)}", "with 95% confidence") if low else ("Unknown", "no running time")
+        )
+    _, direction, tone = _DIRECTIONS[context.direction]
+    basis = f"rate up {rough(context.alarm.factor)} times" if context.alarm else "over the whole record"
+    shown = [
+        Tile("Mean time to failure now", *mttf),
+        Tile("Trend", direction, basis, tone),
+        Tile("Failures", f"{result.failures:,}", f"in {context.running(result.exposure)}"),
+    ]
+    if objective := result.objective:
+        aim = f"MTTF of {formats.exactly(objective.mttf)}"
+        shown.append(
+            Tile("Objective", objective.verdict.capitalize(), aim, _OBJECTIVES[objective.verdict][1])
+        )
+    return shown
+
+
+def answers(context: ReportContext) -> list[tuple[str, list[str]]]:
+    if context.result.exposure == 0:
+        return [
+            ("What to do", ["Let the service run, import its past failures, or measure on another clock."])
+        ]
+    asked = [
+        ("How reliable", _how_reliable(context)),
+        ("How sure", _how_sure(context)),
+        ("Better or worse", _better_or_worse(context)),
+        ("Since when", _since_when(context)),
+    ]
+    return [(question, [" ".join(said)]) for question, said in asked if said] + [
+        ("What to do", actions(context))
+    ]
+
+
+def _how_reliable(context: ReportContext) -> list[str]:
+    result, formats = context.result, context.formats
+    if result.mttf is not None:
+        average = formats.length(result.exposure / result.failures_fitted)
+        said = [
+            f"At the end of the record, the mean time to failure (MTTF) is {formats.length(result.mttf)}."
+        ]
+        if average != formats.length(result.mttf):
+            said.append(f"Over the whole record it averaged {average}.")
+    else:
+        least = formats.length(result.mttf_interval.low or 0)
+        said = [f"The mean time to failure (MTTF) is at least {least}, with 95% confidence."]
+    if forecast := result.forecast:
+        chance = f"{forecast.reliability:.0%}" if 0.01 < forecast.reliability < 0.99 else None
+        said.append(
+            f"The chance of running for {formats.exactly(forecast.duration)} without a failure is "
+            f"{chance or percentage(forecast.reliability)}."
+        )
+    return said
+
+
+def _how_sure(context: ReportContext) -> list[str]:
+    result, history = context.result, context.record.history
+    if result.mttf is None:
+        return ["A record without failures gives only this lower bound. The true MTTF may be far longer."]
+    said = [f"With 90% confidence, the MTTF is {context.formats.between(result.mttf_interval)}."]
+    if result.failures < _FEW_FAILURES:
+        said.append(f"That rests on only {counted(result.failures, 'failure')}, so take it as a rough guide.")
+    if history.counts is None and history.quiet == 0:
+        said.append(
+            "The record past_estimates at its last failure, so any quiet time since then is not counted."
+        )
+    return said
+
+
+def _better_or_worse(context: ReportContext) -> list[str]:
+    result = context.result
+    if alarm := context.alarm:
+        said = [
+            f"Worse. Since the rise, failures have come {rough(alarm.factor)} times as often as "
+            f"before (90% interval: {span(alarm.factor_interval, rough)})."
+        ]
+    else:
+        way = "more frequent" if result.trend == "worsening" else "rarer"
+        said = [
+            {
+                "improving": "Better. Failures have become rarer, by more than chance would explain.",
+                "worsening": "Worse. Failures have become more frequent, by more than chance would explain.",
+                "mixed": f"Over the whole record failures have become {way}, but lately that has not held.",
+                "steady": "Over the whole record, chance could explain the ups and downs.",
+                "unknown": "There are too few failures to tell.",
+            }[context.direction]
+        ]
+    if release := context.release:
+        name, before = release_name(release.name), release_name(result.releases[-2].name)
+        if release.verdict == "undecided":
+            said.append(f"Release {name} cannot yet be told apart from {before}.")
+        elif release.ratio and release.ratio_interval:
+            said.append(
+                f"Release {name} fails {rough(release.ratio)} times as often as {before} "
+                f"({span(release.ratio_interval, rough)})."
+            )
+        else:
+            said.append(f"Release {name} is {release.verdict} than {before}.")
+    return said
+
+
+def _since_when(context: ReportContext) -> list[str]:
+    if alarm := context.alarm:
+        began, raised = context.when(alarm.since), context.when(alarm.raised)
+        return [f"The rise most likely began around {began}. The alarm, raised {raised}, still stands."]
+    said: list[str] = []
+    if context.direction in ("improving", "worsening"):
+        *_, first = takewhile(
+            lambda past: past.trend.verdict == context.result.trend, reversed(context.past_estimates)
+        )
+        said.append(f"The trend has been clear since about {context.when(first.time)}.")
+    if alarms := context.result.alarms:
+        began = context.when(alarms[-1].since)
+        if len(alarms) == 1:
+            said.append(f"One alarm, for a rise around {began}, has cleared.")
+        else:
+            said.append(f"{len(alarms):,} alarms have come and gone, the last for a rise around {began}.")
+        said += filter(None, [false_alarm_caution(context.result.false_alarms_allowed)])
+    elif context.direction == "steady":
+        said.append("No alarm was raised at any point in the record.")
+    return said
