@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import os
 import signal
 import time
@@ -27,15 +28,20 @@ from .system.notify import notify, watchdog_period
 
 log = logging.getLogger(__name__)
 
-_SHORTEST_PULSE = 0.02
+# Reading the clock more often than this would cost more than very short probe timeouts are worth.
+_MIN_PULSE = 0.02
+# NTP slews smaller errors, so a larger change in the offset means that the clock was set.
 _CLOCK_STEP = 2.0
+# Compaction waits until the services have started. It has nothing to do more often than once an hour.
 _FIRST_COMPACTION, _COMPACT_EVERY = 60.0, 3600.0
+# With a slow disk, `status` answers with the totals of the previous commit.
+_STATUS_COMMIT_TIMEOUT = 0.2
 _FIXED_WHILE_RUNNING = ("database", "control_group")
 
 
 class Exporters(Protocol):
     def configure(self, settings: Settings) -> None:
-        """May raise SettingsError, having changed nothing."""
+        """Applies the settings. If it raises SettingsError, nothing has changed."""
 
     def start(self) -> None: ...
 
@@ -49,8 +55,8 @@ class Daemon:
         """The caller holds the lock, has started the writer, and runs an event loop."""
         self._path, self._settings, self._exporters = path, settings, exporters
         self._host = host = Host(files, writer, settings.sample_interval)
-        self._roster = ServiceManager(host)
-        self._refits = Refits(host, self._roster.services)
+        self._manager = ServiceManager(host)
+        self._refits = Refits(host, self._manager.services)
         self._control = ControlSocket(files, self._handle)
         self._sampler, self._pulser = Timer(self._sample), Timer(self._pulse)
         self._stop = asyncio.Event()
@@ -60,6 +66,7 @@ class Daemon:
         self._failing: set[str] = set()
         self._started = self._last_sample = time.time()
         self._sampled = self._pinged = time.monotonic()
+        self._committed = -math.inf
         self._compact_at = self._sampled + _FIRST_COMPACTION
         self._wall_offset = self._started - self._sampled
         self._watchdog_period = watchdog_period()
@@ -76,7 +83,7 @@ class Daemon:
         self._pulse()
         async with self._changing:
             await self._use(self._settings)
-            self._roster.warn_of_strays()
+            self._manager.warn_of_strays()
             # The first scrape must find every counter.
             with suppress(StoreError):
                 await self._host.stored()
@@ -92,7 +99,7 @@ class Daemon:
         signal.set_wakeup_fd(-1)
 
     def snapshot(self) -> Snapshot:
-        """Safe to call from any thread."""
+        """Returns the present state. Any thread may call this."""
         writer, refits, now = self._host.writer, self._refits, time.monotonic()
         agent = AgentSnapshot(
             started=self._started,
@@ -113,12 +120,12 @@ class Daemon:
             exporters=self._exporters.problems(),
             export_interval=float(self._settings.export_interval),
         )
-        return Snapshot(tuple(service.snapshot() for service in list(self._roster.services.values())), agent)
+        return Snapshot(tuple(service.snapshot() for service in list(self._manager.services.values())), agent)
 
     async def _use(self, settings: Settings) -> str:
         self._settings, self._host.sample_interval = settings, settings.sample_interval
         probes = [service.probe for service in settings.services.values() if service.probe]
-        # Often enough to notice a pause of ours that is long enough to spoil a probe.
+        # The clock is read often enough to notice a stall of the daemon that could make a probe time out.
         deadlines = [
             probe.interval * probe.failures if probe.heartbeat else probe.timeout for probe in probes
         ]
@@ -126,18 +133,18 @@ class Daemon:
             [LONGEST_PULSE, self._watchdog_period or LONGEST_PULSE, *(each / 4 for each in deadlines)]
         )
         self._host.clock.now()
-        self._host.clock.pulse = max(_SHORTEST_PULSE, pulse)
+        self._host.clock.pulse = max(_MIN_PULSE, pulse)
         self._pulse()
         self._sampler.set(settings.sample_interval)
-        changes = await self._roster.apply(settings.services)
+        changes = await self._manager.apply(settings.services)
         self._refits.configure(settings)
         return changes
 
     def _begin_shutdown(self) -> None:
         self._stop.set()
-        # At once: whoever signalled us may be signalling the services too, and those are no crashes.
+        # This cannot wait: the sender may be signalling the services too, and those exits are not crashes.
         if self._settings.on_shutdown == "stop":
-            self._roster.wind_down(self._roster.services, "shutdown", stop=True)
+            self._manager.wind_down(self._manager.services, "shutdown", stop=True)
 
     async def _shut_down(self) -> None:
         notify("STOPPING=1")
@@ -145,13 +152,13 @@ class Daemon:
             self._control.close()
             leave = self._settings.on_shutdown == "leave" and not await self._host_is_going_down()
             log.info("stopping%s", ", and leaving the services running" if leave else "")
-            retiring = self._roster.retire(list(self._roster.services), "shutdown", stop=not leave)
+            retiring = self._manager.retire(list(self._manager.services), "shutdown", stop=not leave)
             await asyncio.gather(retiring, self._refits.close())
             self._sampler.cancel()
             self._host.record(c.AgentSeen(time.time()))
 
     async def _host_is_going_down(self) -> bool:
-        """Services left running then would be killed last of all, with their file systems already gone."""
+        """A service that is left running during a host shutdown is killed after its file systems are gone."""
         if "NOTIFY_SOCKET" not in os.environ:
             return False
         from .drivers.systemd.shutdown import host_is_going_down
@@ -161,13 +168,21 @@ class Daemon:
     async def _handle(self, request: Request) -> Reply:
         match request:
             case GetStatus():
+                await self._commit_for_status()
                 return Reply(snapshot=self.snapshot())
             case Reload():
                 return await self._reload()
             case Act():
-                return await operations.act(self._host, self._roster.services, request)
+                return await operations.act(self._host, self._manager.services, request)
             case _:
-                return await operations.write(self._host, self._roster.services, request)
+                return await operations.write(self._host, self._manager.services, request)
+
+    async def _commit_for_status(self) -> None:
+        """`status` shows committed totals, so an operator who asks gets a commit of the latest samples."""
+        if time.monotonic() - self._committed > 2 * self._host.sample_interval:
+            self._committed = time.monotonic()
+            with suppress(StoreError, TimeoutError):
+                await asyncio.wait_for(self._host.stored(), _STATUS_COMMIT_TIMEOUT)
 
     def _reload_soon(self) -> None:
         task = self._host.loop.create_task(self._reload())
@@ -200,7 +215,7 @@ class Daemon:
         host.census.refresh()
         host.oom.sample()
         failing = set[str]()
-        for service in list(self._roster.services.values()):
+        for service in list(self._manager.services.values()):
             try:
                 service.sample()
             except Exception:
@@ -211,9 +226,19 @@ class Daemon:
         host.record(c.AgentSeen(time.time()))
         if not failing:
             self._last_sample, self._sampled = time.time(), time.monotonic()
-        if time.monotonic() >= self._compact_at:
-            self._compact_at = time.monotonic() + _COMPACT_EVERY
-            host.record(c.Compacted(time.time()))
+        self._refits.sample()
+        self._commit_if_due()
+
+    def _commit_if_due(self) -> None:
+        host, now = self._host, time.monotonic()
+        if now >= self._compact_at:
+            self._compact_at = now + _COMPACT_EVERY
+            host.record(c.Compacted(time.time()), defer=True)
+        # Half a sample early, so that a timer's jitter does not postpone the commit by a whole sample.
+        due = now - self._committed >= self._settings.commit_period - host.sample_interval / 2
+        if due or host.writer.file_is_gone:
+            self._committed = now
+            host.writer.flush()
 
     def _pulse(self) -> None:
         self._pulser.set(self._host.clock.pulse)

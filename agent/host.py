@@ -1,10 +1,10 @@
-"""What all services on the host share."""
+"""The resources that all services on the host share."""
 
 import asyncio
 import time
 from collections.abc import Callable
 
-from ..domain.changes import AgentSeen, Change
+from ..domain.changes import AgentSeen, Assessed, Change, Exposed, MemorySeen, Timed
 from ..store.files import StateFiles, StoreError
 from ..store.writer import Writer
 from .system.children import Children
@@ -13,10 +13,14 @@ from .system.command_lines import CommandLines
 from .system.oom import OomDetector, open_kernel_log
 from .system.process_table import ProcessTable
 
-_LOOK_FOR_TROUBLE = 3.0
+# How long a request waits for its commit before it checks whether the database is failing.
+_COMMIT_CHECK_SECONDS = 3.0
+_ROUTINE = (Exposed, AgentSeen, MemorySeen, Timed, Assessed)
 
 
 class Host:
+    """Gives each service the writer, the clock, the process table and the reaper."""
+
     def __init__(self, files: StateFiles, writer: Writer, sample_interval: float) -> None:
         self.files, self.writer, self.sample_interval = files, writer, sample_interval
         self.loop = asyncio.get_running_loop()
@@ -26,25 +30,30 @@ class Host:
         self.command_lines = CommandLines()
         self.oom = OomDetector(open_kernel_log())
         self.on_news: Callable[[str], None] = lambda _service: None
-        """Told of a service whose estimates are out of date."""
+        """Called with the name of a service whose estimates are out of date."""
         self._flush_due = False
 
-    def record(self, change: Change) -> None:
-        """All that one callback of the event loop records is committed together."""
+    def record(self, change: Change, *, defer: bool = False) -> None:
+        """Commits a change, in one transaction with the others of this callback of the event loop.
+
+        A routine change, or one with `defer`, waits for the next commit. That spares flash storage.
+        """
         self.writer.submit(change)
-        if not self._flush_due:
+        if not (defer or self._flush_due or isinstance(change, _ROUTINE)):
             self._flush_due = True
             self.loop.call_soon(self._flush)
 
     async def stored(self, change: Change | None = None) -> str | None:
-        """Wait until `change`, and all that came before it, are on disk. Raises StoreError or Refused."""
+        """Waits until `change`, and all changes before it, are on disk. Raises StoreError or Refused."""
         if self.writer.problem:
             raise StoreError(f"nothing was stored: {self.writer.problem}")
         done = asyncio.wrap_future(self.writer.submit_now(change or AgentSeen(time.time())))
         while not done.done():
-            await asyncio.wait([done], timeout=_LOOK_FOR_TROUBLE)
+            await asyncio.wait([done], timeout=_COMMIT_CHECK_SECONDS)
             if self.writer.problem and not done.done():
-                raise StoreError(f"it waits in memory until the database takes writes: {self.writer.problem}")
+                raise StoreError(
+                    f"it waits in memory until the database accepts writes: {self.writer.problem}"
+                )
         return done.result()
 
     def _flush(self) -> None:
@@ -53,7 +62,7 @@ class Host:
 
 
 class Timer:
-    """At most one pending call."""
+    """Calls a function after a delay. Setting it again replaces the pending call."""
 
     def __init__(self, callback: Callable[[], object]) -> None:
         self._callback = callback

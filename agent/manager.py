@@ -82,8 +82,9 @@ class ServiceManager:
             await asyncio.sleep(0)
 
     def _read_saved(self, names: Iterable[str]) -> dict[str, Saved]:
+        """Waits only briefly for a lock, because waiting blocks the event loop."""
         try:
-            with open_for_reading(self._host.files.database) as db:
+            with open_for_reading(self._host.files.database, timeout=0.2) as db:
                 return {name: read_saved(db, name) for name in names}
         except StoreError as error:
             log.error("starting without the saved state: %s", error)

@@ -1,4 +1,8 @@
-"""Run the tracker as a niced child with a time limit: on a schedule, and soon after a failure."""
+"""Runs the tracker in a child process with low priority and a time limit.
+
+A service is refitted after news (a failure, a release), when its failure-free time has grown enough to
+matter, and at least every `refit_interval`.
+"""
 
 import asyncio
 import logging
@@ -8,7 +12,8 @@ import sys
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from datetime import UTC, datetime
+from dataclasses import dataclass
+from datetime import UTC
 from typing import Any, cast
 
 import msgspec
@@ -17,8 +22,11 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler  # pyright: ignore[r
 from ..config.durations import format_duration
 from ..config.settings import Settings
 from ..domain.assessments import Assessment
+from ..domain.changes import Assessed
+from ..domain.records import Clocks
 from ..domain.refits import RefitReply, RefitRequest, RefitTask
 from ..store.files import StoreError
+from . import staleness
 from .host import Host, Timer
 from .service.service import Service
 from .system.commands import run_command
@@ -28,59 +36,99 @@ log = logging.getLogger(__name__)
 
 # -P keeps the working directory, which others may write to, off the import path.
 TRACKER = (sys.executable, "-P", "-m", "fieldwatch.tracker.refit")
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
-_FIRST_RETRY = 2.0
-_LARGEST_REPLY = 64 * 2**20
+# The delay before a refit lets related news gather. It grows while news keeps coming.
+_MIN_DELAY, _MAX_DELAY = 0.5, 30.0
+_MIN_RETRY_DELAY, _MAX_RETRY_DELAY = 2.0, 120.0
+# The daemon itself updates the bounds of a failure-free service. The tracker only adds restart advice.
+_MIN_FAILURE_FREE_INTERVAL = 900.0
+# Those bounds are updated when the exposure has grown by this share, so that most scrapes find no change.
+_BOUND_STEP = 0.05
+_MAX_REPLY_BYTES = 64 * 2**20
+
+
+@dataclass(slots=True)
+class _Fit:
+    """A service's latest assessment, as it was made."""
+
+    service: Service
+    assessment: Assessment
+    clocks: Clocks
+    """The service's totals that the assessment rests on."""
+    made: float
+    check_at: float = 0.0
+    """When to look at it again. This and `made` are on the monotonic clock."""
 
 
 class Refits:
+    """Schedules the refits, and gives their results to the services."""
+
     def __init__(self, host: Host, services: Mapping[str, Service]) -> None:
         self.errors = 0
         self.problem: str | None = None
         self.completed = time.monotonic()
-        """When every service was last refitted."""
+        """When every service was last refitted, on the monotonic clock."""
         self._host, self._services = host, services
         self._scheduler = cast(Any, AsyncIOScheduler(timezone=UTC))
         self._interval = self._timeout = 0.0
         self._wanted: set[str] = set()
+        self._fits: dict[str, _Fit] = {}
         self._task: asyncio.Task[None] | None = None
         self._debounce = Timer(self._start)
         self._debouncing = False
         self._retry = Timer(self._refit_all_now)
-        self._retry_pause = _FIRST_RETRY
-        self._pause, self._last_ended = _FIRST_PAUSE, -math.inf
+        self._retry_delay = _MIN_RETRY_DELAY
+        self._delay, self._last_ended = _MIN_DELAY, -math.inf
 
     def configure(self, settings: Settings) -> None:
         self._interval, self._timeout = settings.refit_interval, settings.refit_timeout
-        if not self._scheduler.running:
+        if self._scheduler.running:
+            self._wanted.update(self._services)
+        else:
             self._scheduler.start()
+            self._assess_new_services()
         self.reschedule()
+        if self._wanted:
+            self._start()
 
     def reschedule(self) -> None:
-        """Refit now, and count intervals from here: the scheduler follows the wall clock, which may step."""
+        """Counts intervals from now. The scheduler follows the wall clock, so call this after a step."""
         self._scheduler.add_job(
             self._refit_all,
             "interval",
             seconds=self._interval,
-            next_run_time=datetime.now(UTC),
             misfire_grace_time=None,
             id="refit",
             replace_existing=True,
         )
 
+    def sample(self) -> None:
+        """Updates the bounds of failure-free services, and refits those whose estimates have gone stale."""
+        now = time.monotonic()
+        for name, fit in list(self._fits.items()):
+            if now < fit.check_at:
+                continue
+            if self._services.get(name) is not fit.service:
+                del self._fits[name]
+            elif name not in self._wanted and not self._task and self._needs_refit(fit, now):
+                self.bring_forward(name)
+
     def bring_forward(self, service: str) -> None:
-        """The pause doubles while news keeps coming, so that a crash loop costs little."""
+        """Refits a service soon. The delay grows while news keeps coming, so a crash loop costs little."""
+        self._fits.pop(service, None)
         self._wanted.add(service)
         if self._task or self._debouncing:
             return
         idle = time.monotonic() - self._last_ended
-        self._pause = _FIRST_PAUSE if idle > 2 * _LONGEST_PAUSE else min(self._pause * 1.5, _LONGEST_PAUSE)
+        self._delay = _MIN_DELAY if idle > 2 * _MAX_DELAY else min(self._delay * 1.5, _MAX_DELAY)
         self._debouncing = True
-        self._debounce.set(max(_FIRST_PAUSE, self._pause - idle))
+        self._debounce.set(max(_MIN_DELAY, self._delay - idle))
 
     async def close(self) -> None:
         self._scheduler.shutdown(wait=False)
-        self._services = dict[str, Service]()
+        for name, fit in self._fits.items():
+            if fit.service.assessment and fit.service.assessment is not fit.assessment:
+                self._host.record(Assessed(name, fit.service.assessment))
+        self._services, self._fits = dict[str, Service](), {}
         self._debounce.cancel()
         self._retry.cancel()
         if task := self._task:
@@ -88,8 +136,36 @@ class Refits:
             with suppress(asyncio.CancelledError):
                 await task
 
+    def _assess_new_services(self) -> None:
+        """A service with no record and no objective needs no tracker yet, which spares most first starts."""
+        for name, service in self._services.items():
+            if service.saved.is_new and not service.settings.objective and name not in self._wanted:
+                empty = Assessment(time.time(), service.settings.time_base, {})
+                assessment = staleness.extend(empty, Clocks(), empty.time)
+                service.assessed(assessment)
+                self._fits[name] = _Fit(service, assessment, Clocks(), time.monotonic())
+            else:
+                self._wanted.add(name)
+
+    def _needs_refit(self, fit: _Fit, now: float) -> bool:
+        writer, service = self._host.writer, fit.service
+        if not (totals := writer.totals.get(service.name)):
+            return False
+        clocks = totals.clocks + writer.unflushed_exposure(service.name)
+        quiet, age = clocks - fit.clocks, now - fit.made
+        if min(quiet.uptime, quiet.cpu, quiet.uses) < 0:
+            return True  # The database was replaced.
+        if not staleness.is_failure_free(fit.assessment):
+            fit.check_at = now + _MAX_DELAY
+            return staleness.is_stale(fit.assessment, quiet)
+        fit.check_at = now + min(_BOUND_STEP * clocks.uptime, _MIN_FAILURE_FREE_INTERVAL)
+        service.assessment = staleness.extend(fit.assessment, quiet, time.time())
+        return staleness.passes_objective(service.assessment) or (
+            age >= _MIN_FAILURE_FREE_INTERVAL and staleness.is_stale(fit.assessment, quiet)
+        )
+
     async def _refit_all(self) -> None:
-        """A coroutine, or the scheduler would call it on another thread."""
+        """This is a coroutine because the scheduler would call a plain function on another thread."""
         self._refit_all_now()
 
     def _refit_all_now(self) -> None:
@@ -124,13 +200,13 @@ class Refits:
             if problem != self.problem:
                 log.error("the refit failed, so the last estimates stay: %s", problem)
             self.errors, self.problem = self.errors + 1, problem
-            self._retry.set(self._retry_pause)
-            self._retry_pause = min(2 * self._retry_pause, self._interval)
+            self._retry.set(self._retry_delay)
+            self._retry_delay = min(2 * self._retry_delay, self._interval, _MAX_RETRY_DELAY)
         elif whole:
-            self.completed, self.problem, self._retry_pause = time.monotonic(), None, _FIRST_RETRY
+            self.completed, self.problem, self._retry_delay = time.monotonic(), None, _MIN_RETRY_DELAY
             self._retry.cancel()
         if self._wanted:
-            self._pause = min(self._pause, self._interval / 1.5)
+            self._delay = min(self._delay, self._interval / 1.5)
             self.bring_forward(self._wanted.pop())
 
     async def _ask_tracker(self, names: list[str]) -> str | None:
@@ -138,12 +214,13 @@ class Refits:
         for service in services.values():
             service.recorder.flush()
         await self._host.stored()
+        totals = self._host.writer.totals
         request = RefitRequest(str(self._host.files.database), {n: _task(s) for n, s in services.items()})
         finished = await run_command(
             self._host.children,
             TRACKER,
             given=msgspec.json.encode(request),
-            keep=_LARGEST_REPLY,
+            keep=_MAX_REPLY_BYTES,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
         if finished.exit.code != 0:
@@ -156,7 +233,13 @@ class Refits:
                 problems.setdefault(name, "the tracker gave no sound estimate")
             elif self._services.get(name) is service:
                 service.assessed(assessment)
+                self._remember(service, assessment, totals[name].clocks if name in totals else Clocks())
         return "; ".join(f"{name}: {problem}" for name, problem in list(problems.items())[:3]) or None
+
+    def _remember(self, service: Service, assessment: Assessment, clocks: Clocks) -> None:
+        now = time.monotonic()
+        check_at = now if staleness.is_failure_free(assessment) else now + _MAX_DELAY
+        self._fits[service.name] = _Fit(service, assessment, clocks, now, check_at)
 
 
 def _task(service: Service) -> RefitTask:
@@ -166,7 +249,7 @@ def _task(service: Service) -> RefitTask:
 
 
 def _is_sound(assessment: Assessment) -> bool:
-    """The types are checked already, and JSON has no NaN."""
+    """Checks the values. msgspec has checked the types, and JSON has no NaN."""
     for estimate in assessment.estimates.values():
         bounds = [
             each for each in (estimate.mttf_lower, estimate.mttf, estimate.mttf_upper) if each is not None

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from ..store.backup import write_backup
+from ..store.files import StateFiles
 from .common import BadInput, printable, read_settings, reading, settings_option
 
 
@@ -30,3 +31,6 @@ def command(file: Path, force: bool, settings_path: Path) -> None:
     if problem:
         raise BadInput(f"{file}: no backup was written: {problem}")
     click.echo(printable(f"wrote {file} ({file.stat().st_size:,} bytes)"))
+    if StateFiles(database).count_damaged():
+        warning = f"{database}.damaged-* holds an earlier record, which this backup does not include"
+        click.echo(printable(f"Warning: {warning}"), err=True)

@@ -1,4 +1,4 @@
-"""Entries by hand: `record`, `dismiss`, `classify` and `release`. They work with or without the daemon."""
+"""Manual entries: `record`, `dismiss`, `classify` and `release`. They work with or without the daemon."""
 
 import os
 import time
@@ -8,19 +8,29 @@ from typing import get_args
 import click
 
 from ..config.settings import Settings, Severity
-from ..domain.changes import Classified, Dismissed, FailureSeen, Released
+from ..domain.changes import Classified, Dismissed, FailureSeen, PeriodDismissed, Released
 from ..domain.fingerprints import exact_fingerprint, fingerprint
 from ..domain.records import KINDS, Kind, Persistence, Scope, Source, storable
 from ..domain.requests import Write
-from .common import BadInput, known_services, printable, read_settings, require_service, settings_option
+from .common import (
+    BadInput,
+    known_services,
+    printable,
+    read_settings,
+    require_service,
+    settings_option,
+)
+from .times import parse_time
 from .writes import submit
 
-_LONGEST_MESSAGE = 4000
-_LONGEST_RELEASE = 200
+_MAX_MESSAGE_LENGTH = 4000
+_MAX_RELEASE_LENGTH = 200
 
-failure_argument = click.argument("failure", metavar="ID", type=click.IntRange(1, 2**63 - 1))
-severity_option = click.option("--severity", type=click.Choice(get_args(Severity)), help="How much it hurt.")
-source_option = click.option("--source", type=click.Choice(get_args(Source)), help="Where the fault lay.")
+_FAILURE_ID = click.IntRange(1, 2**63 - 1)
+severity_option = click.option(
+    "--severity", type=click.Choice(get_args(Severity)), help="How serious it was."
+)
+source_option = click.option("--source", type=click.Choice(get_args(Source)), help="Where the fault was.")
 scope_option = click.option(
     "--scope", type=click.Choice(get_args(Scope)), help="How far its effects reached."
 )
@@ -30,7 +40,9 @@ scope_option = click.option(
 @click.argument("service")
 @click.argument("words", metavar="[MESSAGE]", nargs=-1)
 @click.option("-m", "--message", help="What happened; the same as MESSAGE.")
-@click.option("--kind", type=click.Choice(KINDS), default="manual", show_default=True, help="What it was.")
+@click.option(
+    "--kind", type=click.Choice(KINDS), default="manual", show_default=True, help="The kind of failure."
+)
 @severity_option
 @source_option
 @scope_option
@@ -51,9 +63,9 @@ def record(
     fieldwatch record api "returned wrong prices"
     """
     settings = _settings_with(service, settings_path)
-    text = storable(" ".join(filter(None, [*words, message])), _LONGEST_MESSAGE)
+    text = storable(" ".join(filter(None, [*words, message])), _MAX_MESSAGE_LENGTH)
     incident = os.urandom(8).hex()
-    # Failures that nobody described are not known to share a cause.
+    # Failures without a message are not known to share a cause.
     cause = fingerprint(text) if text else exact_fingerprint(incident)
     seen = FailureSeen(
         service,
@@ -71,22 +83,60 @@ def record(
 
 
 @click.command()
-@failure_argument
-@click.option("--undo", is_flag=True, help="Let it count again.")
+@click.argument("failure", metavar="[ID]", type=_FAILURE_ID, required=False)
+@click.option(
+    "--since", metavar="WHEN", help="The start of a period: 2026-01-31T14:00 (UTC), or 2h for 2 hours ago."
+)
+@click.option("--until", metavar="WHEN", help="The end of the period. Default: now.")
+@click.option(
+    "--service",
+    "services",
+    metavar="NAME",
+    multiple=True,
+    help="Only this service; may be repeated. Default: all.",
+)
+@click.option("--undo", is_flag=True, help="Count it again.")
 @settings_option
-def dismiss(failure: int, undo: bool, settings_path: Path) -> None:
-    """Set a failure aside as false.
+def dismiss(
+    failure: int | None,
+    since: str | None,
+    until: str | None,
+    services: tuple[str, ...],
+    undo: bool,
+    settings_path: Path,
+) -> None:
+    """Take one failure, or a whole period, out of the estimates.
 
-    It leaves the fits. It stays in the log, and in failures_total, since counters never fall.
+    Dismissed failures stay in the log and in failures_total, since counters never fall. A period's exposure
+    leaves the estimates with its failures.
+
+    \b
+    fieldwatch dismiss 12
+    fieldwatch dismiss --service api --since 2026-01-31T14:00 --until 2026-01-31T15:30
     """
-    _submit(read_settings(settings_path), Dismissed(failure, not undo))
+    settings = read_settings(settings_path)
+    if failure is not None and not (since or until or services):
+        _submit(settings, Dismissed(failure, not undo))
+        return
+    if failure is not None or since is None:
+        raise BadInput("give either a failure's ID, or a period with --since")
+    start, end = parse_time(since, "--since"), parse_time(until or "now", "--until")
+    if start > time.time():
+        raise BadInput(
+            f"--since {since} is in the future (times are UTC); for planned work, use `maintenance`"
+        )
+    known = known_services(settings)
+    for service in services:
+        require_service(service, known)
+    for service in services or sorted(known):
+        _submit(settings, PeriodDismissed(service, start, min(end, time.time()), not undo))
 
 
 @click.command()
-@failure_argument
+@click.argument("failure", metavar="ID", type=_FAILURE_ID)
 @severity_option
 @source_option
-@click.option("--persistence", type=click.Choice(get_args(Persistence)), help="Whether it stays or passes.")
+@click.option("--persistence", type=click.Choice(get_args(Persistence)), help="Whether a restart fixes it.")
 @scope_option
 @settings_option
 def classify(
@@ -116,8 +166,8 @@ def release(service: str, name: str, settings_path: Path) -> None:
 
     It restarts nothing, and holds until this command or the release setting names another.
     """
-    if not name.strip() or len(name) > _LONGEST_RELEASE or not name.isprintable():
-        raise BadInput(f"name the release with 1 to {_LONGEST_RELEASE} printable characters")
+    if not name.strip() or len(name) > _MAX_RELEASE_LENGTH or not name.isprintable():
+        raise BadInput(f"name the release with 1 to {_MAX_RELEASE_LENGTH} printable characters")
     _submit(_settings_with(service, settings_path), Released(service, time.time(), name, "command"))
 
 

@@ -1,5 +1,6 @@
 """The `fieldwatch` command. Each subcommand is imported only when it runs, to keep the daemon small."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -72,4 +73,8 @@ def main() -> None:
     # The fits are small, so more BLAS threads only contend. Services inherit the daemon's environment.
     if sys.argv[1:2] != ["run"]:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        # A terminal that is not UTF-8 shows a character that it lacks as an escape.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     cli(prog_name="fieldwatch")

@@ -1,4 +1,4 @@
-"""`fieldwatch run`: wire the daemon, the store and the exporters together."""
+"""`fieldwatch run`: connects the daemon, the store and the exporters."""
 
 import asyncio
 import gc
@@ -21,7 +21,7 @@ from .common import BadInput, settings_option
 from .logs import logging_to_stderr
 
 # A command that writes, or a child of a daemon that was just killed, may hold the lock for a moment.
-_LOCK_PATIENCE = 2.0
+_LOCK_TIMEOUT = 2.0
 
 
 @click.command("run")
@@ -34,7 +34,7 @@ def command(settings_path: Path) -> None:
     # Until the daemon can reload, a SIGHUP must not end it. Unlike SIG_IGN, children do not inherit this.
     signal.signal(signal.SIGHUP, lambda _number, _frame: None)
     share_one_heap()
-    # What imports leave behind is freed for reuse, and the rest need never be scanned again.
+    # Frees the garbage from imports, and spares later collections from scanning the modules.
     gc.collect()
     gc.freeze()
     try:
@@ -48,7 +48,7 @@ def command(settings_path: Path) -> None:
 async def _run(path: Path, settings: Settings) -> None:
     with ExitStack() as undo:
         files = StateFiles(settings.database, settings.control_group)
-        undo.callback(os.close, files.lock(_LOCK_PATIENCE))
+        undo.callback(os.close, files.lock(_LOCK_TIMEOUT))
         publisher = Publisher(lambda: daemon.snapshot())
         publisher.configure(settings)
         undo.callback(publisher.close)

@@ -80,7 +80,7 @@ def print_warnings(snapshot: Snapshot) -> None:
             "The last reload was refused": agent.settings_problem,
             f"{agent.waiting_changes} changes wait for the database": agent.database_problem,
             "The estimates are out of date": agent.refit_problem,
-            "Damaged databases kept beside the present one": agent.damaged_databases,
+            "Damaged or deleted databases, kept as NAME.damaged-DATE": agent.damaged_databases,
             **{f"The {name} exporter fails": problem for name, problem in agent.exporters.items()},
         }
         warnings += [f"{words}: {trouble}" for words, trouble in troubles.items() if trouble]

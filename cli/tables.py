@@ -1,7 +1,9 @@
-"""Print tables. Piped output is never wrapped, so that grep works."""
+"""Prints tables. On a terminal, long cells wrap between words. Piped output never wraps, so grep works."""
 
 import shutil
 import sys
+import textwrap
+import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from itertools import zip_longest
 
@@ -9,45 +11,78 @@ import click
 
 from .common import printable
 
+_GAP = "  "
+# Narrower text is harder to read than a line that overflows.
+_MIN_WRAPPED_WIDTH = 12
+
+
+def output_width() -> int:
+    """The columns that a line may fill. There is no limit in a pipe."""
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], right: Collection[str] = ()) -> None:
-    """`right` names the columns of numbers."""
-    body = [[printable(cell) for cell in row] for row in rows]
-    room = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
-    lines = _plain(headers, body, right)
-    # rich takes longer to load and lay out than all the rest of `status`, so it gets only the hard cases.
-    if lines is None or max(map(len, lines), default=0) > room:
-        lines = _folded(headers, body, right, room)
-    click.echo("\n".join(line.rstrip() for line in lines))
+    """`right` names the columns of numbers. Empty headers are left out."""
+    click.echo("\n".join(format_table(headers, rows, right, output_width())))
 
 
-def _plain(headers: Sequence[str], body: list[list[str]], right: Collection[str]) -> list[str] | None:
-    rows = [headers, *body] if any(headers) else body
-    if not all(cell.isascii() and cell.isprintable() for row in rows for cell in row):
-        return None
-    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
-    pads = [str.rjust if header in right else str.ljust for header in headers]
-    lines = [
-        "  ".join(pad(cell, width) for pad, cell, width in zip(pads, row, widths, strict=False))
-        for row in rows
-    ]
+def format_table(
+    headers: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    right: Collection[str] = (),
+    width: int = sys.maxsize,
+) -> list[str]:
+    body = [[printable(cell).expandtabs() for cell in row] for row in rows]
+    head = [list(headers)] if any(headers) else []
+    widths = _column_widths(head + body, width)
+    aligned_right = [header in right for header in headers]
+    top = [line for row in head for line in _format_row(row, widths, aligned_right)]
     rule = "─" if (sys.stdout.encoding or "").lower().startswith("utf") else "-"
-    return [lines[0], rule * len(lines[0]), *lines[1:]] if any(headers) else lines
+    top += [rule * (sum(widths) + len(_GAP) * (len(widths) - 1))] * len(head)
+    return top + [line for row in body for line in _format_row(row, widths, aligned_right)]
 
 
-def _folded(headers: Sequence[str], body: list[list[str]], right: Collection[str], room: int) -> list[str]:
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+def display_width(text: str) -> int:
+    """The terminal columns that one line of text fills."""
+    if text.isascii():
+        return len(text)
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    table.show_header = any(headers)
-    for header in headers:
-        table.add_column(Text(header), justify="right" if header in right else "left", overflow="fold")
-    for row in body:
-        table.add_row(*map(Text, row))
-    console = Console(width=room, color_system=None)
-    with console.capture() as captured:
-        console.print(table)
-    return captured.get().splitlines()
+
+def _column_widths(rows: list[list[str]], available: int) -> list[int]:
+    """Narrows the widest columns until the table fits, but never so far that a word must be split."""
+    columns = list(zip_longest(*rows, fillvalue=""))
+    widths = [max(display_width(line) for cell in column for line in cell.split("\n")) for column in columns]
+    excess = sum(widths) + len(_GAP) * (len(widths) - 1) - available
+    if excess <= 0:
+        return widths
+    # A word longer than a third of the line, such as a URL, is split after all.
+    words = [max(map(display_width, " ".join(column).split()), default=0) for column in columns]
+    floors = [max(_MIN_WRAPPED_WIDTH, min(word, available // 3)) for word in words]
+    for _ in range(excess):
+        if not (shrinkable := [index for index, floor in enumerate(floors) if widths[index] > floor]):
+            break
+        widths[max(shrinkable, key=widths.__getitem__)] -= 1
+    return widths
+
+
+def _format_row(row: list[str], widths: list[int], aligned_right: list[bool]) -> list[str]:
+    cells = [_wrap(cell, width) for cell, width in zip(row, widths, strict=False)]
+    return [
+        _GAP.join(map(_pad, parts, widths, aligned_right)).rstrip()
+        for parts in zip_longest(*cells, fillvalue="")
+    ]
+
+
+def _wrap(cell: str, width: int) -> list[str]:
+    lines: list[str] = []
+    for line in cell.split("\n"):
+        used = display_width(line)
+        characters = max(1, width * len(line) // max(1, used))
+        lines += [line] if used <= width else textwrap.wrap(line, characters, break_on_hyphens=False)
+    return lines
+
+
+def _pad(text: str, width: int, right: bool) -> str:
+    padding = " " * (width - display_width(text))
+    return padding + text if right else text + padding

@@ -1,4 +1,4 @@
-"""Send a request to the daemon, or, for a write while there is none, take its lock and do it here."""
+"""Sends requests to the daemon. While no daemon runs, a write takes the lock and goes to the database."""
 
 import os
 import socket
@@ -16,26 +16,26 @@ from ..domain.sockets import socket_address
 from ..store.files import Locked, StateFiles, StoreError
 from .common import BadInput, read_settings
 
-_PATIENCE = 30.0
+_TIMEOUT = 30.0
 
 
-class _HungUp(click.ClickException):
+class _ConnectionClosed(click.ClickException):
     pass
 
 
-def ask(settings: Settings, request: Request, patience: float = _PATIENCE) -> Reply | None:
+def ask(settings: Settings, request: Request, timeout: float = _TIMEOUT) -> Reply | None:
     """The daemon's answer, or None if it is not running."""
     path = StateFiles(settings.database).socket
     if isinstance(request, GetStatus):
-        # The daemon may just have ended. Only a question is safe to put twice.
-        with suppress(_HungUp):
-            return _ask_once(path, request, patience)
-    return _ask_once(path, request, patience)
+        # The daemon may just have ended. Only a request that changes nothing is safe to repeat.
+        with suppress(_ConnectionClosed):
+            return _ask_once(path, request, timeout)
+    return _ask_once(path, request, timeout)
 
 
-def _ask_once(path: Path, request: Request, patience: float) -> Reply | None:
+def _ask_once(path: Path, request: Request, timeout: float) -> Reply | None:
     with socket.socket(socket.AF_UNIX) as connection:
-        connection.settimeout(patience)
+        connection.settimeout(timeout)
         try:
             with socket_address(path) as address:
                 connection.connect(address)
@@ -52,7 +52,7 @@ def _ask_once(path: Path, request: Request, patience: float) -> Reply | None:
             with connection.makefile("rb") as answers:
                 reply = msgspec.json.decode(answers.readline(), type=Reply)
         except (OSError, msgspec.DecodeError) as error:
-            kind = click.ClickException if isinstance(error, TimeoutError) else _HungUp
+            kind = click.ClickException if isinstance(error, TimeoutError) else _ConnectionClosed
             raise kind(
                 f"the daemon gave no answer ({error}); check whether the request took effect"
             ) from None
@@ -64,7 +64,7 @@ def _ask_once(path: Path, request: Request, patience: float) -> Reply | None:
 
 
 def settings_to_reach_daemon(path: Path) -> Settings:
-    """A daemon that refused a bad file runs on, and must still take orders."""
+    """Reads the settings. If they are invalid but the daemon still runs, returns enough to reach it."""
     try:
         return read_settings(path)
     except BadInput as error:
@@ -76,8 +76,8 @@ def settings_to_reach_daemon(path: Path) -> Settings:
 
 
 def submit(settings: Settings, request: Write) -> str:
-    """Returns, with what to tell the operator, once the write is on disk."""
-    deadline = time.monotonic() + _PATIENCE
+    """Waits until the write is on disk, and returns a message for the operator."""
+    deadline = time.monotonic() + _TIMEOUT
     while True:
         if reply := ask(settings, request):
             return reply.message
@@ -97,7 +97,7 @@ def _write_directly(files: StateFiles, request: Write) -> str:
 
     from ..domain.changes import Refused, ServiceChange
     from ..store.applying import apply, enrol
-    from ..store.connections import open_for_writing, transaction
+    from ..store.connections import describe_error, open_for_writing, transaction
 
     lock = files.lock()
     try:
@@ -108,6 +108,8 @@ def _write_directly(files: StateFiles, request: Write) -> str:
     except Refused as refusal:
         raise BadInput(str(refusal)) from None
     except (sqlite3.Error, OSError) as error:
-        raise click.ClickException(f"{files.database}: nothing was stored: {error}") from None
+        raise click.ClickException(
+            f"{files.database}: nothing was stored: {describe_error(error, files.database)}"
+        ) from None
     finally:
         os.close(lock)

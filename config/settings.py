@@ -19,6 +19,12 @@ Name = Annotated[str, Meta(min_length=1, max_length=200)]
 Count = Annotated[int, Meta(ge=1)]
 Probability = Annotated[float, Meta(gt=0, lt=1)]
 
+_SAMPLE_INTERVAL = Duration(5)
+# A commit writes about 25 kB for 50 services, so this interval keeps a day's writes under 30 MB.
+_COMMIT_INTERVAL = 120.0
+# The alert rules take a much larger step of a counter for a replaced database.
+_MAX_COMMIT_INTERVAL = 900.0
+
 POLLED_PROBES = ("http", "tcp", "exec")
 """The probe types. Each is a field of ProbeSettings and a module in agent/probes/, imported on first use."""
 
@@ -241,8 +247,9 @@ class Settings(Section, frozen=True):
 
     database: Path = Path("state/fieldwatch.db")
     listen: Address = Address("127.0.0.1:9788")
-    sample_interval: Duration = Duration(5)
-    refit_interval: Duration = Duration(900)
+    sample_interval: Duration = _SAMPLE_INTERVAL
+    commit_interval: Duration | None = None
+    refit_interval: Duration = Duration(6 * 3600)
     refit_timeout: Duration = Duration(300)
     control_group: Name | None = None
     on_shutdown: Literal["stop", "leave"] = "stop"
@@ -254,11 +261,22 @@ class Settings(Section, frozen=True):
 
     def __post_init__(self) -> None:
         self._above_zero("sample_interval", "refit_interval", "refit_timeout", "export_interval")
+        if self.commit_interval is not None and self.commit_interval > _MAX_COMMIT_INTERVAL:
+            raise InvalidSetting(
+                "commit_interval", "must be at most 15m, or the counters would seem to stand still"
+            )
         if self.textfile and self.textfile.suffix != ".prom":
             raise InvalidSetting(
                 "textfile", "must name a file that ends in .prom, or node_exporter ignores it"
             )
         self._check_start_order()
+
+    @property
+    def commit_period(self) -> float:
+        """Seconds between commits of exposure. Whoever lowered sample_interval wants fresh counters."""
+        if self.commit_interval is not None:
+            return self.commit_interval
+        return self.sample_interval if self.sample_interval < _SAMPLE_INTERVAL else _COMMIT_INTERVAL
 
     def _check_start_order(self) -> None:
         after = {name: service.after for name, service in self.services.items()}

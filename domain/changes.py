@@ -155,6 +155,14 @@ class Dismissed(Change, frozen=True):
     dismissed: bool = True
 
 
+class PeriodDismissed(ServiceChange, frozen=True):
+    """Takes the failures and the exposure of a period out of the fits, or puts them back."""
+
+    since: _Timestamp
+    until: _Timestamp
+    dismissed: bool = True
+
+
 class Classified(Change, frozen=True):
     """An operator sets the classes of a failure. None leaves a class as it is."""
 

@@ -52,6 +52,9 @@ class Clocks(Struct, frozen=True):
             self.downtime + other.downtime,
         )
 
+    def __sub__(self, other: "Clocks") -> "Clocks":
+        return self + Clocks(-other.uptime, -other.cpu, -other.uses, -other.duty, -other.downtime)
+
 
 class Totals(Struct, frozen=True):
     """A service's committed counters. None of them ever falls."""

@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from .changes import Classified, Dismissed, FailureSeen, ImportFailures, Released
+from .changes import Classified, Dismissed, FailureSeen, ImportFailures, PeriodDismissed, Released
 from .snapshot import Snapshot
 
 __all__ = ["Act", "GetStatus", "ImportFailures", "Reload", "Reply", "Request", "Write"]
@@ -23,7 +23,7 @@ class Act(Struct, frozen=True, tag=True):
     service: str
 
 
-Write = FailureSeen | Dismissed | Classified | Released | ImportFailures
+Write = FailureSeen | Dismissed | PeriodDismissed | Classified | Released | ImportFailures
 Request = GetStatus | Reload | Act | Write
 
 

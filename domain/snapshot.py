@@ -9,24 +9,29 @@ from .records import Totals
 
 
 class ServiceSnapshot(Struct, frozen=True):
+    """The state and record of one service."""
+
     name: str
     state: str
     up: bool | None
-    """None where nobody is watching, or where we cannot tell."""
+    """None if the daemon is not running, or cannot identify the process."""
     time_base: TimeBase
     totals: Totals | None
     """None until the database has been read."""
     assessment: Assessment | None
     pid: int | None = None
     memory: int | None = None
+    """Bytes."""
     short_runs: int = 0
+    """Unplanned ends in a row, with no stable run between them."""
     collectors: dict[str, str | None] = {}
-    """Each source of observations, with what is wrong with it, or None if it works."""
+    """The error of each collector, or None if it works."""
     policy: dict[Tunable, float] = {}
-    """The restart settings in force."""
+    """The restart settings in effect, in seconds."""
     wanted: bool = True
     """False after a planned stop or an expected end."""
     objective: float | None = None
+    """The lowest acceptable MTTF, in seconds or uses."""
     ready: bool | None = None
     """Whether it runs and has passed its probe, if it has one. None where `up` is None."""
     maintenance_until: float | None = None
@@ -36,13 +41,15 @@ class ServiceSnapshot(Struct, frozen=True):
 
 
 class AgentSnapshot(Struct, frozen=True):
+    """The health of the daemon. Times are POSIX seconds, and durations are seconds."""
+
     started: float
     last_sample: float
     sample_age: float
     sample_interval: float
     refit_interval: float
     refit_age: float
-    """Since all services were last refitted, or since the start."""
+    """The time since all services were last refitted, or since the daemon started."""
     refit_errors: int
     refit_problem: str | None
     settings_problem: str | None
@@ -53,7 +60,7 @@ class AgentSnapshot(Struct, frozen=True):
     dropped_failures: int
     stalls: int
     exporters: dict[str, str | None] = {}
-    """Each one that writes or pushes, with what is wrong with it, or None if it works."""
+    """The error of the textfile and Pushgateway exporters, or None for one that works."""
     export_interval: float | None = None
 
 

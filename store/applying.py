@@ -10,6 +10,7 @@ from ..domain.records import storable, timestamp
 from . import failure_log
 from .compaction import compact
 from .counting import count
+from .exclusions import dismiss_period
 from .importing import import_failures
 from .library import Database
 
@@ -180,6 +181,7 @@ _APPLIERS: dict[type[c.Change], Callable[[Database, Any], str | None]] = {
     c.Held: _hold,
     c.ImportFailures: import_failures,
     c.MemorySeen: _note_memory,
+    c.PeriodDismissed: dismiss_period,
     c.Released: _release,
     c.Restored: failure_log.restore,
     c.RunEnded: _end_run,

@@ -4,6 +4,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from ..domain import changes as c
+from ..domain.records import Clocks
 
 # About 1,500 crashes, in a few megabytes.
 MAX_WAITING = 10_000
@@ -35,11 +36,16 @@ class Backlog:
             recent[key].change = _merged(recent[key].change, change)
             return
         self._entries.append(entry)
-        if key is None:
+        if key is not None:
+            recent[key] = entry
+        elif not isinstance(change, c.MemorySeen):
             # Failures and runs read the clocks, so later exposure must not be merged in before them.
             recent.clear()
-        else:
-            recent[key] = entry
+
+    def latest_exposure(self, service: str) -> Clocks:
+        """The exposure that was added since the service's last change of another kind."""
+        entry = self._mergeable.get(service, {}).get(c.Exposed)
+        return entry.change.amount if entry and isinstance(entry.change, c.Exposed) else Clocks()
 
     def take(self) -> list[Entry]:
         entries, self._entries = self._entries, []

@@ -1,4 +1,4 @@
-"""Open the database, for the one writer or for a reader, and refuse what is not ours to open."""
+"""Opens the database for the writer or for a reader. Refuses other programs' files and newer formats."""
 
 import os
 import sqlite3
@@ -6,10 +6,11 @@ from collections.abc import Generator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from .files import StateFiles, StoreError
+from .files import StateFiles, StoreError, describe_access
 from .library import Database
 from .migrations import APPLICATION_ID, FORMAT, migrations
 
+# SQLite checkpoints at 1,000 pages. The log is cut back to that size after a large transaction.
 _WAL_BYTES = 4 * 2**20
 
 
@@ -53,25 +54,44 @@ def transaction(db: Database) -> Generator[None]:
 
 
 @contextmanager
-def open_for_reading(path: Path) -> Generator[Database]:
-    """One consistent view of the database. Where nothing is recorded yet, the view is empty."""
+def open_for_reading(path: Path, timeout: float = 5.0) -> Generator[Database]:
+    """Gives one consistent view of the database, which is empty if nothing is recorded yet.
+
+    `timeout` is the seconds to wait for another program's lock.
+    """
     try:
-        with closing(_reader(path)) as db:
+        with closing(_reader(path, timeout)) as db:
             yield db
     except (sqlite3.Error, OSError) as error:
-        advice = (
-            "restore a backup" if is_damage(error) else "run as the daemon's user or in its control_group"
-        )
-        raise StoreError(f"{path}: cannot read the database: {error}; {advice}") from None
+        if is_damage(error):
+            cause = f"{error}; restore a backup"
+        elif isinstance(error, PermissionError) or not os.access(path, os.R_OK):
+            cause = "permission denied; run as the daemon's user or in its control_group"
+        else:
+            cause = describe_error(error, path)
+        raise StoreError(f"{path}: cannot read the database: {cause}") from None
+
+
+def describe_error(error: Exception, path: Path) -> str:
+    """Names the cause where SQLite's own message hides it."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    if code == sqlite3.SQLITE_BUSY:
+        return "another program has locked it, such as a sqlite3 shell with an open transaction"
+    if code in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN) or isinstance(error, PermissionError):
+        return describe_access(path) or str(error)
+    return str(error) or type(error).__name__
 
 
 def is_damage(error: BaseException) -> bool:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
-def _reader(path: Path) -> Database:
+def _reader(path: Path, timeout: float) -> Database:
     if path.exists():
-        db = Database(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True), execute_plugins=False)
+        # With no write-ahead log there is no writer, and SQLite cannot create one in a read-only folder.
+        at_rest = not os.access(path.parent, os.W_OK) and not Path(f"{path.resolve()}-wal").exists()
+        uri = f"{path.absolute().as_uri()}?{'immutable=1' if at_rest else 'mode=ro'}"
+        db = Database(sqlite3.connect(uri, timeout, uri=True), execute_plugins=False)
         with closing(db.execute("BEGIN")):
             version = _format_of(db, path)
         if version == FORMAT:

@@ -1,4 +1,4 @@
-"""The files that stand beside the database, who may read them, and the lock that admits one writer."""
+"""The files beside the database, their permissions, and the lock that allows only one writer."""
 
 import fcntl
 import grp
@@ -13,7 +13,21 @@ class StoreError(Exception):
 
 
 class Locked(StoreError):
-    pass
+    """Another fieldwatch process holds the lock."""
+
+
+def describe_access(database: Path) -> str | None:
+    """Says why this user cannot write the database or its folder, with the remedy. None if they can."""
+    folder = next(path for path in database.absolute().parents if os.path.exists(path))
+    for path, kind in ((folder, "folder"), (database, "file")):
+        if not os.path.exists(path) or os.access(path, os.W_OK):
+            continue
+        if os.statvfs(path).f_flag & os.ST_RDONLY:
+            return f"{path} is on a read-only file system"
+        if path.stat().st_uid == os.geteuid():
+            return f"the {kind} {path} is read-only; allow writes with chmod u+w"
+        return f"{path} belongs to another user; run as the daemon's user, or change the database setting"
+    return None
 
 
 class StateFiles:
@@ -26,18 +40,14 @@ class StateFiles:
         self._group = group
 
     def lock(self, timeout: float = 0.0) -> int:
-        """Become the only writer until the returned descriptor is closed."""
+        """Makes this process the only writer until the returned descriptor is closed."""
         path = self._beside(".lock")
         try:
-            if not self.database.parent.exists():
-                self.database.parent.mkdir(0o700, parents=True, exist_ok=True)
-                self.share(self.database.parent, 0o700, 0o750)
+            self.create_folder()
             descriptor = os.open(path, os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW, 0o600)
         except OSError as error:
-            raise StoreError(
-                f"{self.database}: cannot write there: {error.strerror}; "
-                "run as the daemon's user, or change the database setting"
-            ) from None
+            cause = describe_access(self.database) or error.strerror
+            raise StoreError(f"{self.database}: cannot write there: {cause}") from None
         deadline = time.monotonic() + timeout
         while True:
             try:
@@ -49,8 +59,20 @@ class StateFiles:
                     raise Locked(f"{self.database}: another fieldwatch is already running on it") from None
                 time.sleep(0.02)
 
+    def create_folder(self) -> None:
+        if not self.database.parent.exists():
+            self.database.parent.mkdir(0o700, parents=True, exist_ok=True)
+            self.share(self.database.parent, 0o700, 0o750)
+
+    def identity(self) -> tuple[int, int] | None:
+        """The device and inode of the file that is now at the database's path."""
+        with suppress(OSError):
+            status = self.database.stat()
+            return status.st_dev, status.st_ino
+        return None
+
     def share(self, path: Path, private: int, shared: int) -> None:
-        """Give `path` to its owner alone, or to the control group too if there is one."""
+        """Sets the mode of `path` to `shared` if there is a control group, and otherwise to `private`."""
         if self._group:
             try:
                 os.chown(path, -1, grp.getgrnam(self._group).gr_gid)
@@ -62,7 +84,7 @@ class StateFiles:
         path.chmod(shared if self._group else private)
 
     def parts(self) -> list[Path]:
-        """The database and SQLite's own files, as far as they exist."""
+        """The database and SQLite's own files, if they exist."""
         return [path for path in map(self._beside, ("", "-wal", "-shm")) if path.exists()]
 
     def size(self) -> int:
@@ -71,11 +93,21 @@ class StateFiles:
         return 0
 
     def set_aside(self) -> Path:
-        """Keep a damaged database under a new name, with its log, which may hold the latest commits."""
-        mark = f".damaged-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{os.urandom(2).hex()}"
+        """Renames a damaged database and its log, which may hold the latest commits."""
+        kept = self.name_for_damaged()
         for path in reversed(self.parts()):
-            path.rename(self._beside(mark + path.name.removeprefix(self.database.name)))
-        return self._beside(mark)
+            path.rename(kept.with_name(kept.name + path.name.removeprefix(self.database.name)))
+        return kept
+
+    def name_for_damaged(self) -> Path:
+        return self._beside(
+            f".damaged-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{os.urandom(2).hex()}"
+        )
+
+    def remove_journal(self) -> None:
+        """Removes the write-ahead log of a deleted database, which would damage the next one."""
+        for suffix in ("-wal", "-shm"):
+            self._beside(suffix).unlink(missing_ok=True)
 
     def count_damaged(self) -> int:
         prefix = self.database.name + ".damaged-"

@@ -9,13 +9,14 @@ from ..config.settings import TimeBase
 from ..domain.advice import Run
 from ..domain.records import Evidence, Failure, parse_timestamp
 from ..domain.timings import upper_edge
+from .exclusions import without_exclusions
 from .library import Database
 
 _CLOCKS = ("uptime", "cpu", "uses")
 
 
 class ReleaseSpan(Struct, frozen=True):
-    """A stretch of the record under one release. A rollback starts a new one."""
+    """A period of the record under one release. A rollback starts a new one."""
 
     name: str | None
     started: float | None
@@ -78,26 +79,28 @@ def read_history(
     release: str | None = None,
     first_only: bool = False,
 ) -> StoredHistory:
-    """With `release`, the stretches under that name are joined end to end."""
+    """With `release`, the periods under that release are joined end to end."""
     clock = _CLOCKS[_CLOCKS.index(time_base)]
     query = "SELECT exposure FROM imports WHERE service = ? AND time_base = ?"
     past: float = (db.execute(query, [service, clock]).fetchone() or [0.0])[0]
     live: float = (db.execute(f"SELECT {clock} FROM services WHERE name = ?", [service]).fetchone() or [0])[0]
+    adjust = without_exclusions(db, service, clock)
+    live = adjust(live)
     rows = db.execute(
-        f"SELECT {clock} + CASE WHEN imported THEN 0 ELSE ? END AS at,"
+        f"SELECT {clock} AS at,"
         " (julianday(time) - 2440587.5) * 86400, release, imported, kind, fingerprint, id FROM failures"
         f" WHERE service = ? AND observed AND NOT dismissed AND {clock} IS NOT NULL"
         " ORDER BY imported DESC, at, id",
-        [past, service],
+        [service],
     ).fetchall()
+    rows = [row if row[3] else (past + adjust(row[0]), *row[1:]) for row in rows]
     if first_only:
         firsts = {row[5] or index: index for index, row in reversed(list(enumerate(rows)))}
         rows = [rows[index] for index in sorted(firsts.values())]
     if kinds:
         rows = [row for row in rows if row[4] in kinds]
-    marks = db.execute(
-        f"SELECT name, time, {clock} + ? FROM releases WHERE service = ? ORDER BY id", [past, service]
-    ).fetchall()
+    query = f"SELECT name, time, {clock} FROM releases WHERE service = ? ORDER BY id"
+    marks = [(name, time, past + adjust(reading)) for name, time, reading in db.execute(query, [service])]
     history = StoredHistory(
         [float(row[0]) for row in rows],
         past + live,

@@ -7,7 +7,8 @@ from msgspec import Struct
 
 from ..domain.advice import Tunable
 from ..domain.assessments import Assessment
-from ..domain.records import Clocks, Totals
+from ..domain.changes import Released
+from ..domain.records import Clocks, Totals, parse_timestamp
 from .library import Database
 
 
@@ -24,6 +25,8 @@ class Saved(Struct, frozen=True):
     assessment: Assessment | None = None
     bookmarks: dict[str, str] = {}
     tuned: dict[Tunable, TunedValue] = {}
+    is_new: bool = False
+    """The database had no record of the service."""
 
 
 def read_totals(db: Database, known: dict[str, Totals], recount: set[str]) -> dict[str, Totals]:
@@ -46,18 +49,27 @@ def _counters(db: Database, service: str) -> dict[str, dict[str, float]]:
     return counters
 
 
+def read_latest_releases(db: Database) -> list[Released]:
+    """The last release that the settings named for each service, and the last that a command named."""
+    rows = db.execute(
+        "SELECT service, time, name, set_by, max(id) AS id FROM releases GROUP BY service, set_by ORDER BY id"
+    )
+    return [Released(service, parse_timestamp(time), name, set_by) for service, time, name, set_by, _ in rows]
+
+
 def read_saved(db: Database, service: str) -> Saved:
-    held = db.execute("SELECT 1 FROM services WHERE name = ? AND held", [service]).fetchone()
+    row = db.execute("SELECT held FROM services WHERE name = ?", [service]).fetchone()
     bookmarks = db.execute("SELECT stream, position FROM bookmarks WHERE service = ?", [service]).fetchall()
     tuned = db.execute(
         "SELECT setting, after, configured, max(id) FROM policy_changes WHERE service = ? GROUP BY setting",
         [service],
     )
     return Saved(
-        bool(held),
+        bool(row and row[0]),
         read_assessment(db, service),
         dict(bookmarks),
         {setting: TunedValue(after, configured) for setting, after, configured, _ in tuned},
+        is_new=row is None,
     )
 
 

@@ -10,6 +10,7 @@ import signal
 import socket
 import sqlite3
 import stat
+import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack, closing, suppress
@@ -341,3 +342,46 @@ def test_a_new_record_gets_the_release_and_the_holds_again(daemon):
     query = "SELECT release, held FROM services ORDER BY name"
     wait_for(lambda: daemon.database.exists() and daemon.samples() is None)
     wait_for(lambda: daemon.sql(query) == [("1.4", 0), (None, 1)])
+
+
+def test_a_deleted_database_is_reported_and_kept_and_the_release_stays(daemon):
+    daemon.start({"api": SLEEPER | {"release": "1.4"}}, commit_interval="15m").run("release", "api", "1.5")
+    crash(daemon, 1)
+    daemon.failed("api")
+
+    daemon.database.unlink()
+
+    wait_for(lambda: daemon.metric("agent_damaged_databases") == 1 and not daemon.metric("failures_total"))
+    [kept] = daemon.database.parent.glob("*.damaged-*")
+    with closing(sqlite3.connect(kept)) as db:
+        assert db.execute("SELECT kind, release FROM failures").fetchall() == [("crash", "1.5")]
+    assert "deleted or replaced" in daemon.log and ".damaged-" in daemon.run("status")
+    assert "does not include" in daemon.run("backup", daemon.folder / "copy.db")
+    daemon.stop()
+    assert daemon.start().metric("service_info", "api", release="1.5") == 1
+
+
+@as_root
+def test_the_owner_of_a_read_only_folder_can_read_and_is_told_why_writes_fail(unprivileged):
+    daemon = unprivileged
+    daemon.start({"api": SLEEPER}, command=as_nobody()).run("record", "api", "wrong prices")
+    daemon.stop()
+    daemon.database.parent.chmod(0o500)
+
+    def run(*words):
+        return subprocess.run([*as_nobody(), *words, "-c", daemon.settings], capture_output=True, text=True)
+
+    assert "wrong prices" in run("failures").stdout
+    refusal = run("record", "api").stderr
+    assert "is read-only" in refusal and "daemon's user" not in refusal
+
+
+def test_an_exclusive_lock_is_named_and_is_no_stall(daemon):
+    daemon.start({"api": SLEEPER}).stop()
+    with closing(sqlite3.connect(daemon.database)) as intruder:
+        intruder.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE")
+
+        daemon.start().running("api")
+
+        assert "another program has locked it" in daemon.run("status")
+        assert "stood still" not in daemon.log and "daemon's user" not in daemon.log

@@ -1,0 +1,60 @@
+"""Decides what failure-free time does to a service's estimates. Pure: the exposure is passed in."""
+
+import math
+
+from msgspec.structs import replace
+
+from ..config.settings import TimeBase
+from ..domain.assessments import Assessment, RateEstimate
+from ..domain.records import Clocks
+
+# A fifth of an MTTF without a failure moves the estimate by a tenth at most, far less than its interval.
+_NOTABLE_SHARE = 0.2
+# The failures to expect at the 95% bound, when none was seen.
+_BOUND_FAILURES = -math.log(0.05)
+_TIME_BASES: tuple[TimeBase, ...] = ("uptime", "cpu", "uses")
+
+
+def is_failure_free(assessment: Assessment) -> bool:
+    return not any(estimate.failures for estimate in assessment.estimates.values())
+
+
+def is_stale(assessment: Assessment, quiet: Clocks) -> bool:
+    """Whether `quiet`, the exposure since the assessment, is enough to change its figures noticeably."""
+    for base in {"uptime", assessment.time_base} & assessment.estimates.keys():
+        estimate = assessment.estimates[base]
+        if getattr(quiet, base) > _NOTABLE_SHARE * min(estimate.exposure, estimate.mttf or math.inf):
+            return True
+    return False
+
+
+def extend(assessment: Assessment, quiet: Clocks, time: float) -> Assessment:
+    """Adds exposure to a failure-free assessment. Its bounds have a closed form, so this needs no tracker."""
+    estimates: dict[TimeBase, RateEstimate] = {}
+    for base in _TIME_BASES:
+        before = assessment.estimates.get(base)
+        exposure: float = getattr(quiet, base) + (before.exposure if before else 0.0)
+        if exposure or base in ("uptime", "cpu", assessment.time_base):
+            estimates[base] = _failure_free_estimate(exposure)
+    return replace(assessment, time=time, estimates=estimates)
+
+
+def passes_objective(assessment: Assessment) -> bool:
+    """Whether the lower bound has reached an objective that the assessment does not yet call met."""
+    objective, estimate = assessment.objective, assessment.estimates.get(assessment.time_base)
+    bound = (estimate and estimate.mttf_lower) or 0.0
+    return objective is not None and objective.verdict != "met" and bound >= objective.mttf
+
+
+def _failure_free_estimate(exposure: float) -> RateEstimate:
+    return RateEstimate(
+        failures=0,
+        exposure=exposure,
+        intensity=None,
+        intensity_lower=None,
+        intensity_upper=_BOUND_FAILURES / exposure if exposure else None,
+        mttf=None,
+        mttf_lower=exposure / _BOUND_FAILURES if exposure else None,
+        mttf_upper=None,
+        trend="unknown",
+    )
