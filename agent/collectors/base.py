@@ -8,6 +8,7 @@ from ...store.resuming import Saved
 from ..drivers.base import Driver
 from ..host import Host
 from ..recording.events import FailureEvent
+from ..resources.memory import Memory
 
 
 class MonitoredService(Protocol):
@@ -21,6 +22,16 @@ class MonitoredService(Protocol):
     @property
     def up(self) -> bool:
         """Whether the main process runs and is not marked unhealthy."""
+        ...
+
+    @property
+    def pid(self) -> int | None:
+        """The main process, if it is known."""
+        ...
+
+    @property
+    def memory(self) -> Memory | None:
+        """The service's memory at the last sample."""
         ...
 
     @property

@@ -8,6 +8,7 @@ from ..logs.collector import LogWatch
 from ..probes.heartbeat import HeartbeatWatch
 from ..probes.polling import PollingWatch
 from ..reports.collector import ReportSocket
+from ..workers.collector import WorkerWatch
 from .base import Collector, MonitoredService
 from .memory import MemoryLimit
 
@@ -19,6 +20,7 @@ COLLECTOR_TYPES: tuple[type[Collector], ...] = (
     ReportSocket,
     LogWatch,
     MemoryLimit,
+    WorkerWatch,
 )
 
 

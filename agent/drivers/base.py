@@ -8,6 +8,7 @@ from ...domain.records import Outcome, RestartReason
 from ...store.resuming import Saved
 from ..host import Host
 from ..recording.events import FailureEvent
+from ..system.procfs import Process, read_process
 
 
 class Listener(Protocol):
@@ -127,9 +128,13 @@ class Driver(ABC):
     def take_cpu(self) -> float:
         """Returns the CPU seconds used since the last call."""
 
-    @abstractmethod
-    def memory(self) -> int | None:
-        """Returns the bytes in use, or None if that is unknown."""
+    def cgroup_memory(self) -> int | None:
+        """Returns the bytes in use, if the service has a cgroup of its own that counts them."""
+        return None
+
+    def processes(self) -> list[Process]:
+        """Returns the living processes among `pids`. A driver that reads them at each sample overrides it."""
+        return [process for process in map(read_process, self.pids()) if process and process.alive]
 
     @abstractmethod
     def pids(self) -> list[int]:

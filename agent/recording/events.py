@@ -51,7 +51,7 @@ def worker_failure(
 ) -> FailureEvent:
     """Describe the crash of a worker. `name` is its process name, which not every channel knows."""
     event = failure_from_exit(exit, out_of_memory)
-    worker = " ".join(filter(None, ["worker", pid and str(pid), name and f"({name})"]))
+    worker = "worker" + (f" {pid}" if pid else "") + (f" ({name})" if name else "")
     message = f"{worker} {event.message}"
     return replace(
         event,

@@ -94,15 +94,18 @@ class Recorder:
         if incident and not self._outage:
             self._outage = incident, self._host.clock.now() - silence
 
-    def report(self, event: FailureEvent, *, observed: bool) -> None:
-        """Record a failure that the service survived, or one from a time when the daemon was not watching."""
+    def report(self, event: FailureEvent, *, observed: bool) -> bool:
+        """Record a failure that the service survived, or one from a time when the daemon was not watching.
+
+        Return whether it began a new, observed failure.
+        """
         if not observed:
             self.incidents.report_unobserved(event, event.time or time.time(), time.time())
-            return
+            return False
         # A new failure stores the clocks' present readings. An error in an open incident is not a new one.
         if event.kind == "worker" or self.incidents.closes_at is None:
             self.flush()
-        self._report(event)
+        return self._report(event) is not None
 
     def close(self) -> None:
         self._settle_timer.cancel()

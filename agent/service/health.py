@@ -7,6 +7,7 @@ from ...config.settings import ServiceSettings
 from ...domain.records import Channel
 from ..collectors.base import Collector
 from ..recording.events import FailureEvent
+from ..resources.memory import Memory
 from .lifecycle import HealthProblem
 
 if TYPE_CHECKING:
@@ -29,6 +30,10 @@ class Health:
     def pid(self) -> int | None:
         run = self._lifecycle.run
         return run.pid if run else None
+
+    @property
+    def memory(self) -> Memory | None:
+        return self._service.resources.memory
 
     @property
     def hang_timeout(self) -> float | None:

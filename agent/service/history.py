@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ...domain import changes as c
 from ...domain.records import Outcome, RestartReason
 from ..recording.events import FailureEvent
+from ..resources.monitor import ResourceMonitor
 from ..system.children import Exit
 from ..system.procfs import boot_id, read_process
 from .lifecycle import HealthProblem
@@ -49,10 +50,11 @@ class History:
             self._recorder.run_ended(
                 run.problem.kind if run.problem else outcome, exit, run.silence, stopping
             )
+        self._service.resources = ResourceMonitor()
 
     def fail(self, event: FailureEvent, silence: float = 0.0) -> None:
         """Record a failure that takes the service away. It had not worked for `silence` seconds."""
-        self.last_failure = event
+        self.last_failure = event = self._with_resources(event)
         if self._lifecycle.is_stable(self._host.clock.now() - silence):
             self._recorder.run_is_stable()
         self._recorder.fail(self._with_severity(event), silence)
@@ -61,7 +63,11 @@ class History:
     def report(self, event: FailureEvent, *, observed: bool) -> None:
         """Record a failure that the service survived, or one from a time without exposure."""
         has_exposure = self._lifecycle.run is not None or self._recorder.incidents.closes_at is not None
-        self._recorder.report(self._with_severity(event), observed=observed and has_exposure)
+        if event.kind == "worker" and event.channel != "log" and observed:
+            event = self._with_resources(event)
+        is_new = self._recorder.report(self._with_severity(event), observed=observed and has_exposure)
+        if is_new and event.kind == "worker":
+            log.warning("%s: %s", self._name, event.message)
 
     def add_evidence(self, event: FailureEvent) -> None:
         self._recorder.incidents.add_evidence(event, time.time())
@@ -97,6 +103,9 @@ class History:
             self._service.manual_stop.correct_record(stored=stored.held)
             if stored.release is None:
                 self.record_release()
+
+    def _with_resources(self, event: FailureEvent) -> FailureEvent:
+        return self._service.resources.explain(event, self._service.settings, self._host.sample_interval)
 
     def _with_severity(self, event: FailureEvent) -> FailureEvent:
         return replace(event, severity=event.severity or self._service.settings.severity)

@@ -19,6 +19,7 @@ from ..drivers.registry import driver_for
 from ..host import Host, Timer
 from ..recording.meter import Condition
 from ..recording.recorder import Recorder
+from ..resources.monitor import ResourceMonitor
 from .driver_events import DriverEvents
 from .event_queue import EventQueue
 from .health import Health
@@ -38,8 +39,8 @@ class Service:
     def __init__(self, host: Host, name: str, settings: ServiceSettings, saved: Saved) -> None:
         self.host, self.name, self.settings, self.saved = host, name, settings, saved
         self.assessment = saved.assessment
-        self.memory: int | None = None
-        """Bytes in use at the last sample."""
+        self.resources = ResourceMonitor()
+        """The present run's readings. History replaces it when the run ends."""
         self.queue = EventQueue(self._publish_state, self._perform_action)
         self.manual_stop = ManualStop(host, name, stored=saved.held)
         self.driver = driver_for(host, DriverEvents(self))
@@ -53,6 +54,12 @@ class Service:
         self._now = host.clock.now
         self._timer = Timer(self._tick)
         self._changed = asyncio.Event()
+
+    @property
+    def memory(self) -> int | None:
+        """Bytes in use at the last sample."""
+        memory = self.resources.memory
+        return memory.bytes if memory else None
 
     @property
     def state_is_unknown(self) -> bool:
@@ -110,7 +117,10 @@ class Service:
             return
         with self.queue.step():
             self.driver.sample()
-        self.memory = self.driver.memory() if lifecycle.run else None
+        if lifecycle.run:
+            self.resources.sample(
+                self.driver.processes(), self.driver.cgroup_memory(), self.settings.memory_limit
+            )
         self.collectors.sample()
         self.recorder.flush()
         self.history.restore_missing_state()

@@ -3,6 +3,7 @@
 import asyncio
 import fcntl
 import os
+import re
 import struct
 import time
 from collections.abc import Callable
@@ -15,25 +16,45 @@ from .signals import open_pidfd
 _PIDFD_GET_INFO = 0xC040FF0B
 _PIDFD_INFO_EXIT = 8
 # A parent usually reaps its child within milliseconds. Waiting longer for the status would delay a restart.
-_STATUS_TRIES = 10
-_STATUS_RETRY_SECONDS = 0.01
+_STATUS_TIMEOUT = 0.1
+_MIN_STATUS_RETRY = 0.01
+
+
+def pidfd_keeps_status() -> bool:
+    """Whether a pidfd gives the exit status of any process, even after its parent has reaped it."""
+    if (pidfd := open_pidfd(os.getpid())) is None:
+        return False
+    os.close(pidfd)
+    return tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) >= (6, 15)
 
 
 class ExitWatch:
     """Calls `on_exit` once: at once if the kernel has pidfds, and otherwise from the next `poll`."""
 
-    def __init__(self, identity: Identity, children: Children, on_exit: Callable[[Exit], None]) -> None:
+    def __init__(
+        self,
+        identity: Identity,
+        children: Children | None,
+        on_exit: Callable[[Exit], None],
+        status_timeout: float = _STATUS_TIMEOUT,
+    ) -> None:
+        """With `children`, the status of an orphan that the daemon reaps is known on any kernel.
+
+        Only one watch of a process can have that. A hidden status is awaited for `status_timeout` seconds.
+        """
         self._identity, self._children, self._on_exit = identity, children, on_exit
+        self._status_timeout = status_timeout
         self._loop = asyncio.get_running_loop()
         self._open = True
         self._seen_alive = time.monotonic()
         self._pidfd = open_pidfd(identity[0])
-        children.waiters.setdefault(identity[0], self._finish)
+        if children:
+            children.waiters.setdefault(identity[0], self._finish)
         if not reread(identity):
             self._close_pidfd()
             self._loop.call_soon(self.poll)
         elif self._pidfd is not None:
-            self._loop.add_reader(self._pidfd, self._read_status, _STATUS_TRIES)
+            self._loop.add_reader(self._pidfd, self._read_status, 0.0)
 
     def poll(self) -> None:
         if not self._open or self._pidfd is not None:
@@ -49,19 +70,21 @@ class ExitWatch:
     def close(self) -> None:
         self._open = False
         self._close_pidfd()
-        if self._children.waiters.get(self._identity[0]) == self._finish:
+        if self._children and self._children.waiters.get(self._identity[0]) == self._finish:
             del self._children.waiters[self._identity[0]]
 
-    def _read_status(self, tries: int) -> None:
-        self._children.reap()
+    def _read_status(self, waited: float) -> None:
+        if self._children:
+            self._children.reap()
         if not self._open or self._pidfd is None:
             return
         self._loop.remove_reader(self._pidfd)
         if exit := self._known_exit():
             self._finish(exit)
-        elif tries:
+        elif waited < self._status_timeout:
             # Another user's zombie hides its status. The pidfd has it once its parent has reaped it.
-            self._loop.call_later(_STATUS_RETRY_SECONDS, self._read_status, tries - 1)
+            pause = max(_MIN_STATUS_RETRY, waited / 4)
+            self._loop.call_later(pause, self._read_status, waited + pause)
         else:
             self._finish(Exit())
 

@@ -41,6 +41,8 @@ class OomDetector:
         self._victims: dict[int, str] = {}
         self._earlier_victims: dict[int, str] = {}
         self._counts: dict[Path, int] = {}
+        """For each cgroup, the number of kills that are explained or forgotten."""
+        self._sampled_counts: dict[Path, int] = {}
 
     def counter_of(self, pid: int) -> Path | None:
         """Return the cgroup file that counts OOM kills, for `evidence`. Call this while the process lives."""
@@ -57,15 +59,21 @@ class OomDetector:
         return None
 
     def sample(self) -> None:
-        """Forget old kills, so that they explain no later death."""
+        """Forget the kills from before the previous sample, so that they explain no later death."""
         self._read_log()
         self._earlier_victims, self._victims = self._victims, {}
-        self._counts = {path: kills for path in self._counts if (kills := _kills_in(path)) is not None}
+        counts = {path: kills for path in self._counts if (kills := _kills_in(path)) is not None}
+        # A count falls when its cgroup is created again.
+        self._counts = {
+            path: min(kills, max(self._counts[path], self._sampled_counts.get(path, 0)))
+            for path, kills in counts.items()
+        }
+        self._sampled_counts = counts
 
     def evidence(self, pid: int, counter: Path | None) -> str | None:
         """Return the evidence that a process which just died was killed for memory, if there is any."""
         self._read_log()
-        if line := self._victims.pop(pid, None) or self._earlier_victims.pop(pid, None):
+        if line := self._victims.get(pid) or self._earlier_victims.get(pid):
             return line
         if counter in self._counts and (_kills_in(counter) or 0) > self._counts[counter]:
             self._counts[counter] += 1

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 TICKS = os.sysconf("SC_CLK_TCK")
-_PAGE_BYTES = os.sysconf("SC_PAGE_SIZE")
+PAGE_BYTES = os.sysconf("SC_PAGE_SIZE")
 
 Identity = tuple[int, int]
 """PID and start ticks: within one boot, no two processes share both."""
@@ -30,6 +30,10 @@ class Process(NamedTuple):
     """Resident memory (RSS), in bytes."""
     wait_status: int | None
     """The raw exit status. Known only for a zombie that the daemon may inspect."""
+    threads: int = 1
+    virtual: int = 0
+    """The size of its address space, in bytes."""
+    name: str = ""
 
     @property
     def identity(self) -> Identity:
@@ -44,21 +48,25 @@ class Process(NamedTuple):
 def parse_stat(line: bytes) -> Process:
     # The process name, in the second field, may hold spaces and brackets.
     head, _, tail = line.rpartition(b") ")
+    pid, _, name = head.partition(b" (")
     fields = tail.split()
     # A main thread that has exited shows as a zombie while the other threads serve.
     alive = fields[0] not in b"ZX" or int(fields[17]) > 1
     # The kernel shows 0 for both the status and the wait channel to a reader without permission.
     status_shown = not alive and len(fields) > 49 and (fields[49] != b"0" or fields[32] != b"0")
     return Process(
-        int(head.partition(b" ")[0]),
+        int(pid),
         int(fields[19]),
         int(fields[1]),
         int(fields[3]),
         alive,
         (int(fields[11]) + int(fields[12])) / TICKS,
         (int(fields[13]) + int(fields[14])) / TICKS,
-        int(fields[21]) * _PAGE_BYTES,
+        int(fields[21]) * PAGE_BYTES,
         int(fields[49]) if status_shown else None,
+        int(fields[17]),
+        int(fields[20]),
+        name.decode(errors="replace"),
     )
 
 

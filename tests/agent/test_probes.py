@@ -175,7 +175,7 @@ def test_the_memory_ceiling_restarts_a_leak_but_not_workers_that_share_their_pag
     daemon.start({"leak": limit | {"command": python(leak)}, "shared": limit | {"command": python(shared)}})
 
     failure = daemon.failed("leak")[0]
-    wait_for(lambda: (daemon.metric("memory_bytes", "shared") or 0) > 120 * 2**20)
+    wait_for(lambda: (daemon.metric("memory_bytes", "shared") or 0) > 30 * 2**20)
     daemon.samples(4)
 
     assert failure["kind"] == "oom" and "above its memory_limit of 70 MiB" in failure["message"]

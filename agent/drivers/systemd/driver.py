@@ -11,6 +11,7 @@ from ....domain.changes import Bookmarked, Counted
 from ....domain.records import Outcome
 from ...host import Host, Timer
 from ...recording.events import FailureEvent
+from ...system.procfs import Process
 from ..base import Driver, Listener
 from .connection import Connection
 from .jobs import Jobs
@@ -106,8 +107,11 @@ class Unit(Driver):
         earlier, self._earlier_cpu = self._earlier_cpu, 0.0
         return earlier + self._usage.take_cpu()
 
-    def memory(self) -> int | None:
+    def cgroup_memory(self) -> int | None:
         return self._usage.memory() if self._running else None
+
+    def processes(self) -> list[Process]:
+        return self._usage.processes() if self._running else []
 
     def pids(self) -> list[int]:
         return self._usage.pids() if self._running else []

@@ -5,7 +5,7 @@ import re
 import time
 from contextlib import suppress
 
-from ...system.procfs import read_file, read_process
+from ...system.procfs import Process, read_file, read_process
 from .units import UnitState
 
 _CGROUP_ROOTS = ("/sys/fs/cgroup", "/sys/fs/cgroup/unified")
@@ -22,6 +22,8 @@ class Usage:
         self._cpu = self._taken = 0.0 if from_start else None
         self._folder: str | None = None
         self._inode, self._offset = 0, 0.0
+        self._processes: list[Process] = []
+        self._processes_cpu: float | None = None
 
     @property
     def is_known(self) -> bool:
@@ -72,9 +74,14 @@ class Usage:
     def memory(self) -> int | None:
         """Resident memory. The cgroup's own total would add the page cache, which looks like a leak."""
         text = read_file(f"{self._folder}/memory.stat") if self._folder else b""
-        if sizes := re.findall(rb"^(?:anon|file_mapped) (\d+)", text, re.MULTILINE):
-            return sum(map(int, sizes))
-        return sum(each.resident for each in filter(None, map(read_process, self.pids()))) or None
+        return sum(map(int, re.findall(rb"^(?:anon|file_mapped) (\d+)", text, re.MULTILINE))) or None
+
+    def processes(self) -> list[Process]:
+        """They are read again only when the cgroup has used CPU time, since otherwise none has changed."""
+        if self._folder is None or self._processes_cpu != self._cpu:
+            self._processes = [each for each in map(read_process, self.pids()) if each and each.alive]
+            self._processes_cpu = self._cpu
+        return self._processes
 
     def pids(self) -> list[int]:
         if self._folder is None:

@@ -23,7 +23,7 @@ def test_no_process_name_confuses_the_stat_parser(name):
     line = read_file("/proc/self/stat")
     renamed = b"%d (%s) %s" % (os.getpid(), name, line.rpartition(b") ")[2])
 
-    assert parse_stat(renamed) == parse_stat(line)
+    assert parse_stat(renamed) == parse_stat(line)._replace(name=name.decode(errors="replace"))
     assert parse_stat(line).parent == os.getppid()
 
 
@@ -90,6 +90,13 @@ def test_without_the_kernel_log_each_kill_in_the_cgroup_explains_one_death(tmp_p
 
     assert "rose to 4" in detector.evidence(1, counter)
     assert detector.evidence(2, counter) is None
+
+    # A large process takes a while to end, so a kill is kept through one sample, but not through two.
+    events.write_text("oom 6\noom_kill 6\n")
+    detector.sample()
+    assert "rose to 5" in detector.evidence(3, counter)
+    detector.sample()
+    assert detector.evidence(4, counter) is None
 
 
 def test_the_clock_tells_lateness_from_a_stall():

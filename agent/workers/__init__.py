@@ -1,0 +1,1 @@
+"""Detect crashes of a service's workers: the descendants of its main process."""
