@@ -162,6 +162,7 @@ class ServiceSettings(Section, frozen=True):
     time_base: TimeBase = "uptime"
     objective_mttf: Duration | None = None
     objective_uses: Annotated[float, Meta(gt=0, le=1e300)] | None = None
+    objective_availability: float | None = None
     false_alarm_budget: Probability = 0.1
     incident_window: Duration = Duration(10)
     severity: Severity | None = None
@@ -183,6 +184,8 @@ class ServiceSettings(Section, frozen=True):
             raise InvalidSetting(
                 "objective_mttf", 'is a duration; with time_base = "uses", set objective_uses'
             )
+        if self.objective_availability is not None and not 0 < self.objective_availability < 1:
+            raise InvalidSetting("objective_availability", "must be between 0 and 1; write 99.9% as 0.999")
         if self.objective_uses and self.time_base != "uses":
             raise InvalidSetting("objective_uses", 'applies only with time_base = "uses"')
         if len({log.path for log in self.logs}) < len(self.logs):

@@ -65,6 +65,8 @@ class Totals(Struct, frozen=True):
     release: str | None
     held: bool
     """An operator stopped the service."""
+    record_created: float | None = None
+    """When the database was created, in POSIX seconds. Counters of two databases cannot be compared."""
 
     def count(self, counter: str, label: str = "") -> float:
         return self.counters.get(counter, {}).get(label, 0)

@@ -38,6 +38,7 @@ class ServiceSnapshot(Struct, frozen=True):
     """When its maintenance ends, in POSIX seconds. None outside maintenance."""
     dependencies_down: tuple[str, ...] = ()
     """The services in its `after` that are not ready."""
+    objective_availability: float | None = None
 
 
 class AgentSnapshot(Struct, frozen=True):

@@ -16,6 +16,7 @@ AGENT_METRICS: tuple[Metric[AgentSnapshot], ...] = (
     Metric("agent_refit_interval_seconds", "The refit_interval setting", lambda a: a.refit_interval),
     Metric("agent_export_interval_seconds", "The export_interval setting", lambda a: a.export_interval),
     Metric("agent_refit_errors_total", "Refits that failed or ran out of time", lambda a: a.refit_errors),
+    Metric("agent_refit_success", "0 if the last refit failed", lambda a: not a.refit_problem),
     Metric("agent_settings_success", "0 if the last reload was refused", lambda a: not a.settings_problem),
     Metric(
         "agent_database_success", "0 while the database takes no writes", lambda a: not a.database_problem

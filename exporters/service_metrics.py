@@ -62,6 +62,16 @@ RECORD_METRICS: tuple[ServiceMetric, ...] = (
         "The share of its time on duty spent serving, over the whole record",
         _of_totals(lambda t: availability(t.clocks)),
     ),
+    Metric(
+        "objective_availability_ratio",
+        "The lowest acceptable availability",
+        lambda s: s.objective_availability,
+    ),
+    Metric(
+        "record_created_timestamp_seconds",
+        "When the database behind these counters was created",
+        _of_totals(lambda t: t.record_created),
+    ),
     Metric("restores_total", "Outages that have ended", _of_totals(lambda t: t.count("restores"))),
     Metric(
         "restore_seconds_total",

@@ -32,11 +32,12 @@ class Saved(Struct, frozen=True):
 def read_totals(db: Database, known: dict[str, Totals], recount: set[str]) -> dict[str, Totals]:
     """Reads every service's totals. Counters come from `known`, unless the service is in `recount`."""
     totals: dict[str, Totals] = {}
+    created = parse_timestamp(db.execute("SELECT min(applied_at) FROM _sqlite_migrations").fetchone()[0])
     for name, release, held, *clocks in db.execute(
         "SELECT name, release, held, uptime, cpu, uses, duty, downtime FROM services"
     ).fetchall():
         counters = known[name].counters if name in known and name not in recount else _counters(db, name)
-        totals[name] = Totals(Clocks(*clocks), counters, release, bool(held))
+        totals[name] = Totals(Clocks(*clocks), counters, release, bool(held), created)
     return totals
 
 

@@ -28,6 +28,7 @@ def snapshot_of(service: "Service") -> ServiceSnapshot:
         },
         wanted=lifecycle.wanted,
         objective=settings.objective,
+        objective_availability=settings.objective_availability,
         ready=lifecycle.ready,
     )
 

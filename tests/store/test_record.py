@@ -95,7 +95,10 @@ def changes_of(steps):
 
 def summary(db):
     releases = db.execute("SELECT * FROM release_totals WHERE uses ORDER BY 2").fetchall()
-    return list(read_failures(db)), read_history(db, "api"), read_totals(db, {}, set()), releases
+    totals = {
+        name: (each.clocks, each.counters, each.release) for name, each in read_totals(db, {}, set()).items()
+    }
+    return list(read_failures(db)), read_history(db, "api"), totals, releases
 
 
 @given(STEPS)
