@@ -1,11 +1,11 @@
-# Complete once the two receivers are yours. With an Alertmanager of your own, take the route under
+# Complete once you replace the two receivers. With an Alertmanager of your own, take the route under
 # `routes` and the inhibit_rules: they touch only fieldwatch's alerts.
 route:
   receiver: tickets
   routes:
     - matchers: [alertname =~ "Fieldwatch.*"]
-      # One bad release on a hundred hosts is one message. So is the daemons' own trouble, which has no service.
-      group_by: [service]
+      # One bad release on a hundred hosts is one message. So are the alerts about the daemons themselves.
+      group_by: [cluster, env, service]
       group_wait: 30s
       group_interval: 5m
       repeat_interval: 1d
@@ -28,32 +28,37 @@ receivers:
 inhibit_rules:
   - source_matchers: [alertname = "FieldwatchAgentAbsent"]
     target_matchers: [alertname =~ "Fieldwatch.*", alertname != "FieldwatchAgentAbsent"]
-    equal: [job, instance]
+    equal: [cluster, env, job, instance]
 
   - source_matchers: [alertname = "FieldwatchAgentAbsent"]
     target_matchers: [alertname = "FieldwatchNoServices"]
 
   - source_matchers: [alertname = "FieldwatchDatabaseFailing"]
     target_matchers: [alertname = "FieldwatchFitStale"]
-    equal: [job, instance]
+    equal: [cluster, env, job, instance]
 
   - source_matchers: [alertname = "FieldwatchServiceGivenUp"]
     target_matchers: [alertname =~ "Fieldwatch(CrashLoop|ServiceDown)"]
-    equal: [job, instance, service]
+    equal: [cluster, env, job, instance, service]
 
   - source_matchers: [alertname = "FieldwatchCrashLoop"]
     target_matchers: [alertname = "FieldwatchServiceDown"]
-    equal: [job, instance, service]
+    equal: [cluster, env, job, instance, service]
 
-  # A regression stays audible, since it names the release to roll back.
+  # A release regression is not silenced, since it names the release to roll back.
   - source_matchers: [alertname =~ "Fieldwatch(ServiceGivenUp|CrashLoop|ServiceDown)"]
-    target_matchers: [alertname =~ "Fieldwatch(ReliabilityDegraded|ObjectiveMissed|RestartsNotHelping|CollectorFailing)"]
-    equal: [job, instance, service]
+    target_matchers:
+      - alertname =~ "Fieldwatch(ErrorBudgetBurnFast|ErrorBudgetBurnSlow|FrequentFailures|WorkersCrashing|ReliabilityDegraded|ObjectiveMissed|RestartsNotHelping|CollectorFailing)"
+    equal: [cluster, env, job, instance, service]
+
+  - source_matchers: [alertname = "FieldwatchErrorBudgetBurnFast"]
+    target_matchers: [alertname = "FieldwatchErrorBudgetBurnSlow"]
+    equal: [cluster, env, job, instance, service]
 
   - source_matchers: [alertname = "FieldwatchReleaseRegression"]
-    target_matchers: [alertname =~ "Fieldwatch(ReliabilityDegraded|ObjectiveMissed)"]
-    equal: [job, instance, service]
+    target_matchers: [alertname =~ "Fieldwatch(FrequentFailures|ReliabilityDegraded|ObjectiveMissed)"]
+    equal: [cluster, env, job, instance, service]
 
   - source_matchers: [alertname = "FieldwatchFleetReleaseRegression"]
     target_matchers: [alertname =~ "FieldwatchFleet(Degraded|ObjectiveMissed)"]
-    equal: [job, instance, service]
+    equal: [cluster, env, job, instance, service]

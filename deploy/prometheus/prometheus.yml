@@ -34,4 +34,5 @@ scrape_configs:
   #   static_configs:
   #     - targets: ["127.0.0.1:9789"]
 
-  # A textfile needs no job of its own: it arrives with node_exporter's metrics.
+  # A textfile needs no job of its own: it arrives with node_exporter's metrics. If that job's targets have
+  # a `service` label, it needs honor_labels too.

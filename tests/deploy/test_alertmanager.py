@@ -6,8 +6,9 @@ from support.deploy import rules, shipped
 from support.waiting import wait_for
 
 ALERTS = rules("alert")
-ESTIMATES = {"ReliabilityDegraded", "ObjectiveMissed"}
-SYMPTOMS = ESTIMATES | {"RestartsNotHelping", "CollectorFailing"}
+FAILURE_RATE = {"FrequentFailures", "ReliabilityDegraded", "ObjectiveMissed"}
+BUDGET = {"ErrorBudgetBurnFast", "ErrorBudgetBurnSlow"}
+SYMPTOMS = FAILURE_RATE | BUDGET | {"WorkersCrashing", "RestartsNotHelping", "CollectorFailing"}
 NAMES = {name.removeprefix("Fieldwatch") for name in ALERTS}
 SILENCES = {
     "AgentAbsent": NAMES - {"AgentAbsent"},
@@ -15,7 +16,8 @@ SILENCES = {
     "ServiceGivenUp": SYMPTOMS | {"CrashLoop", "ServiceDown"},
     "CrashLoop": SYMPTOMS | {"ServiceDown"},
     "ServiceDown": SYMPTOMS,
-    "ReleaseRegression": ESTIMATES,
+    "ErrorBudgetBurnFast": {"ErrorBudgetBurnSlow"},
+    "ReleaseRegression": FAILURE_RATE,
     "FleetReleaseRegression": {"FleetDegraded", "FleetObjectiveMissed"},
 }
 
@@ -46,19 +48,20 @@ def test_of_any_two_alerts_on_a_host_only_a_cause_silences_its_symptom(alertmana
     assert silenced() == expected
 
 
-def test_a_cause_leaves_other_services_jobs_and_programs_audible(alertmanager):
-    audible = [
+def test_a_cause_does_not_silence_other_services_jobs_environments_or_programs(alertmanager):
+    active = [
         alert("ServiceDown", "a", service="db"),
         alert("ServiceDown", "a", job="staging"),
+        alert("ServiceDown", "a", env="staging"),
         {"alertname": "DiskFull", "job": "edge", "instance": "b"},
         alert("CrashLoop", "a"),
         alert("AgentAbsent", "b"),
     ]
-    alertmanager.send(*audible, alert("ServiceDown", "a"), {"alertname": "FieldwatchNoServices"})
+    alertmanager.send(*active, alert("ServiceDown", "a"), {"alertname": "FieldwatchNoServices"})
 
     wait_for(lambda: len(alertmanager.alerts("suppressed")) >= 2)
 
-    assert sorted(alertmanager.alerts("active"), key=audible.index) == audible
+    assert sorted(alertmanager.alerts("active"), key=active.index) == active
 
 
 def test_a_service_on_many_hosts_is_one_message_and_only_the_critical_page(alertmanager):

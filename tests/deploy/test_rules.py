@@ -55,11 +55,10 @@ def test_alerts_and_runbook_advise_only_commands_that_exist():
 
 
 def test_each_alert_has_a_runbook_section_that_gives_its_severity_and_wait():
-    sections = re.findall(r"^### (Fieldwatch\w+)\n\n(\w+), (at once|after \w+)\.", RUNBOOK, re.MULTILINE)
+    sections = re.findall(r"^### (Fieldwatch\w+)\n\n(\w+)(?:, after (\w+))?\.", RUNBOOK, re.MULTILINE)
 
     assert sections == [
-        (name, rule["labels"]["severity"].title(), f"after {rule['for']}" if "for" in rule else "at once")
-        for name, rule in ALERTS.items()
+        (name, rule["labels"]["severity"].title(), rule.get("for", "")) for name, rule in ALERTS.items()
     ]
     for name, rule in ALERTS.items():
         assert rule["annotations"]["runbook"] == f"docs/how-to/alerts.md#{name.lower()}"

@@ -2,26 +2,60 @@
 groups:
   # What was observed: totals over totals, so that a host counts for as long as it ran. A ratio with nothing
   # to divide by is left out. No alert or dashboard needs these.
+  #
+  # The sums drop the labels that name a host. They keep all others, such as job, cluster and env, so that
+  # staging and production stay apart. If your hosts differ in another label, add it to each `without`.
   - name: fieldwatch-fleet
     rules:
+      # Hosts whose counters jumped because their database was replaced. The alerts have the same rule, but
+      # their group is evaluated at another time, and a jump that got through once would stay for a day.
+      - record: instance_service:fieldwatch_left_out_of_pool:info
+        expr: |
+          group without (kind) (
+            changes(fieldwatch_record_created_timestamp_seconds[5m]) > 0
+            or resets(fieldwatch_failures_total[5m]) > 0
+            or resets(fieldwatch_uptime_seconds_total[5m]) > 0
+            or increase(fieldwatch_uptime_seconds_total[5m]) > 300 + 3600
+          )
+
       - record: service:fieldwatch_failures:rate5m
-        expr: sum by (service) (rate(fieldwatch_failures_total[5m]))
+        expr: |
+          sum without (instance, exported_instance, host, hostname, node, nodename, pod, kind) (
+            rate(fieldwatch_failures_total[5m])
+            unless ignoring (kind) instance_service:fieldwatch_left_out_of_pool:info
+          )
 
       - record: service:fieldwatch_exposure_seconds:rate5m
-        expr: sum by (service) (rate(fieldwatch_uptime_seconds_total[5m]))
+        expr: |
+          sum without (instance, exported_instance, host, hostname, node, nodename, pod) (
+            rate(fieldwatch_uptime_seconds_total[5m])
+            unless instance_service:fieldwatch_left_out_of_pool:info
+          )
         labels:
           time_base: uptime
 
       - record: service:fieldwatch_exposure_seconds:rate5m
-        expr: sum by (service) (rate(fieldwatch_cpu_seconds_total[5m]))
+        expr: |
+          sum without (instance, exported_instance, host, hostname, node, nodename, pod) (
+            rate(fieldwatch_cpu_seconds_total[5m])
+            unless instance_service:fieldwatch_left_out_of_pool:info
+          )
         labels:
           time_base: cpu
 
       - record: service:fieldwatch_duty_seconds:rate5m
-        expr: sum by (service) (rate(fieldwatch_duty_seconds_total[5m]))
+        expr: |
+          sum without (instance, exported_instance, host, hostname, node, nodename, pod) (
+            rate(fieldwatch_duty_seconds_total[5m])
+            unless instance_service:fieldwatch_left_out_of_pool:info
+          )
 
       - record: service:fieldwatch_downtime_seconds:rate5m
-        expr: sum by (service) (rate(fieldwatch_downtime_seconds_total[5m]))
+        expr: |
+          sum without (instance, exported_instance, host, hostname, node, nodename, pod) (
+            rate(fieldwatch_downtime_seconds_total[5m])
+            unless instance_service:fieldwatch_left_out_of_pool:info
+          )
 
       # A day is summed from the pooled rates above, so its cost does not grow with the fleet.
       - record: service:fieldwatch_failures_per_second:ratio_rate1d
@@ -67,9 +101,10 @@ groups:
           runbook: docs/how-to/alerts.md#fieldwatchfleetreleaseregression
 
       - alert: FieldwatchFleetObjectiveMissed
-        expr: group without (verdict) (fieldwatch_fleet_objective_verdict{verdict="missed"})
+        expr: |
+          group without (verdict) (last_over_time(fieldwatch_fleet_objective_verdict{verdict="missed"}[5m]))
+          unless ignoring (verdict) fieldwatch_fleet_objective_verdict{verdict!="missed"}
         for: 5m
-        keep_firing_for: 5m
         labels:
           severity: warning
         annotations:
@@ -78,9 +113,8 @@ groups:
           runbook: docs/how-to/alerts.md#fieldwatchfleetobjectivemissed
 
       - alert: FieldwatchFleetStale
-        expr: fieldwatch_fleet_stale == 1
+        expr: last_over_time(fieldwatch_fleet_stale[5m]) == 1
         for: 10m
-        keep_firing_for: 5m
         labels:
           severity: warning
         annotations:

@@ -1,4 +1,4 @@
-# Each way in which a daemon goes quiet. The sample age stands for all its metrics: it moves while it lives.
+# Each way in which a daemon stops reporting. Its sample age, which changes while it lives, stands for all its metrics.
 rule_files: [../rules/fieldwatch-alerts.yml]
 evaluation_interval: 1m
 

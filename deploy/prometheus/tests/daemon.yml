@@ -1,4 +1,4 @@
-# The trouble of a daemon that still answers. Host a has it, and host b must not be thought to.
+# Problems of a daemon that still answers. In each case, host a must raise the alert and host b must not.
 rule_files: [../rules/fieldwatch-alerts.yml]
 evaluation_interval: 1m
 
@@ -44,6 +44,20 @@ tests:
       - { alertname: FieldwatchSamplesStale, eval_time: 1h, exp_alerts: [] }
       - { alertname: FieldwatchAgentAbsent, eval_time: 1h, exp_alerts: [] }
 
+  - name: refits keep failing, unlike one that succeeds when it is tried again
+    interval: 1m
+    input_series:
+      - { series: 'fieldwatch_agent_refit_age_seconds{instance="a"}', values: 0+60x30 }
+      - { series: 'fieldwatch_agent_refit_interval_seconds{instance="a"}', values: 21600x30 }
+      - { series: 'fieldwatch_agent_refit_success{instance="a"}', values: 1 0x30 }
+      - { series: 'fieldwatch_agent_refit_age_seconds{instance="b"}', values: 0+60x30 }
+      - { series: 'fieldwatch_agent_refit_interval_seconds{instance="b"}', values: 21600x30 }
+      - { series: 'fieldwatch_agent_refit_success{instance="b"}', values: 1 0x9 1x20 }
+    promql_expr_test:
+      - expr: group by (instance) (count_over_time(ALERTS{alertname="FieldwatchFitStale", alertstate="firing"}[1h]))
+        eval_time: 25m
+        exp_samples: [{ labels: '{instance="a"}', value: 1 }]
+
   - name: the daemon keeps restarting, unlike one that is upgraded
     interval: 1m
     input_series:
@@ -60,7 +74,7 @@ tests:
               description: On the host, `journalctl -u fieldwatch` says why.
               runbook: docs/how-to/alerts.md#fieldwatchagentrestarting
 
-  - name: the database takes no writes, unlike one that is locked for a moment
+  - name: the database takes no writes, unlike one that is locked briefly
     interval: 1m
     input_series:
       - { series: 'fieldwatch_agent_database_success{instance="a"}', values: 0x5 }
@@ -73,10 +87,10 @@ tests:
           - exp_labels: { severity: critical, instance: a }
             exp_annotations:
               summary: "fieldwatch on a cannot write its database: new failures are only in memory"
-              description: "Check for a full disk. Do not restart the daemon: it writes them once it can."
+              description: "Check for a full disk. The daemon writes them once it can, and needs no restart."
               runbook: docs/how-to/alerts.md#fieldwatchdatabasefailing
 
-  - name: the first failure is lost, unlike a counter that begins anew
+  - name: the first failure is lost, unlike a counter that restarts
     interval: 1m
     input_series:
       - { series: 'fieldwatch_agent_dropped_events_total{instance="a"}', values: 0 0 1x70 }
@@ -88,7 +102,7 @@ tests:
           - exp_labels: { severity: warning, instance: a }
             exp_annotations:
               summary: fieldwatch on a has lost failures that it could not write in time
-              description: Its estimates are now too hopeful. Mend the database, then enter them with `fieldwatch record`.
+              description: Its MTTF estimates are now too high. Repair the database, then enter them with `fieldwatch record`.
               runbook: docs/how-to/alerts.md#fieldwatchfailureslost
       - { alertname: FieldwatchFailuresLost, eval_time: 65m, exp_alerts: [] }
 
@@ -108,7 +122,7 @@ tests:
               runbook: docs/how-to/alerts.md#fieldwatchdatabasedamaged
       - { alertname: FieldwatchDatabaseDamaged, eval_time: 10m, exp_alerts: [] }
 
-  - name: a refused reload, unlike one that is put right at once
+  - name: a refused reload, unlike one that is corrected at once
     interval: 1m
     input_series:
       - { series: 'fieldwatch_agent_settings_success{instance="a"}', values: 0x5 }

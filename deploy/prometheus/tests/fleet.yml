@@ -54,7 +54,41 @@ tests:
         eval_time: 1h
         exp_samples: *one-a-minute
 
-  - name: the pooled analysis finds fault with one service and not with another, and then goes stale
+  - name: a restored backup and another host's database add no failures and no uptime
+    interval: 1m
+    input_series:
+      - { series: 'fieldwatch_failures_total{instance="restored", service="api", kind="crash"}', values: 66x9 59x10 }
+      - { series: 'fieldwatch_uptime_seconds_total{instance="restored", service="api"}', values: 900000+60x9 800000+60x10 }
+      - { series: 'fieldwatch_failures_total{instance="older", service="api", kind="crash"}', values: 7x9 66x10 }
+      - { series: 'fieldwatch_uptime_seconds_total{instance="older", service="api"}', values: 600+60x9 26000000+60x10 }
+      - { series: 'fieldwatch_failures_total{instance="same-age", service="api", kind="crash"}', values: 7x9 66x10 }
+      - { series: 'fieldwatch_uptime_seconds_total{instance="same-age", service="api"}', values: 600+60x20 }
+      - { series: 'fieldwatch_record_created_timestamp_seconds{instance="same-age", service="api"}', values: 7x9 9x10 }
+    promql_expr_test:
+      - expr: max_over_time(service:fieldwatch_failures:rate5m[20m])
+        eval_time: 20m
+        exp_samples: [{ labels: '{service="api"}', value: 0 }]
+      - expr: round(max_over_time(service:fieldwatch_exposure_seconds:rate5m[20m]))
+        eval_time: 20m
+        exp_samples: [{ labels: '{service="api", time_base="uptime"}', value: 3 }]
+
+  - name: hosts and pods are pooled, but staging and production are kept apart
+    interval: 1m
+    input_series:
+      - { series: 'fieldwatch_failures_total{env="prod", instance="a", pod="a", service="api", kind="crash"}', values: 9+1x20 }
+      - { series: 'fieldwatch_uptime_seconds_total{env="prod", instance="a", pod="a", service="api"}', values: 900+60x20 }
+      - { series: 'fieldwatch_failures_total{env="prod", instance="b", pod="b", service="api", kind="crash"}', values: 9x20 }
+      - { series: 'fieldwatch_uptime_seconds_total{env="prod", instance="b", pod="b", service="api"}', values: 900+60x20 }
+      - { series: 'fieldwatch_failures_total{env="staging", instance="a", service="api", kind="crash"}', values: 90+6x20 }
+      - { series: 'fieldwatch_uptime_seconds_total{env="staging", instance="a", service="api"}', values: 900+60x20 }
+    promql_expr_test:
+      - expr: round(service:fieldwatch_mttf_seconds:ratio_rate1d)
+        eval_time: 20m
+        exp_samples:
+          - { labels: '{env="prod", service="api", time_base="uptime"}', value: 120 }
+          - { labels: '{env="staging", service="api", time_base="uptime"}', value: 10 }
+
+  - name: the pooled analysis flags one service and not another, and then goes stale
     interval: 1m
     input_series:
       - { series: 'fieldwatch_fleet_degraded{service="api"}', values: 0 1x9 stale }

@@ -48,12 +48,10 @@ tests:
     interval: 1m
     input_series:
       - { series: 'fieldwatch_failures_total{instance="a", service="api", kind="start"}', values: 0x10 2+2x5 12x20 }
-      - { series: 'fieldwatch_short_runs{instance="a", service="api"}', values: 0x10 5+2x5 0x20 }
       - { series: 'fieldwatch_failures_total{instance="a", service="burst", kind="crash"}', values: 0x8 8x30 }
-      - { series: 'fieldwatch_short_runs{instance="a", service="burst"}', values: 0x8 8 0x30 }
       - { series: 'fieldwatch_failures_total{instance="a", service="noisy", kind="error"}', values: 0+5x40 }
-      - { series: 'fieldwatch_failures_total{instance="a", service="worker", kind="crash"}', values: 0x10 1x30 }
-      - { series: 'fieldwatch_short_runs{instance="a", service="worker"}', values: 0+9x40 }
+      - { series: 'fieldwatch_failures_total{instance="a", service="job", kind="crash"}', values: 0x10 1x30 }
+      - { series: 'fieldwatch_short_runs{instance="a", service="job"}', values: 0+9x40 }
       - { series: 'fieldwatch_failures_total{instance="a", service="reset", kind="crash"}', values: 900x8 0x30 }
       - { series: 'fieldwatch_failures_total{instance="a", service="left", kind="crash"}', values: 0x8 9x30 }
       - { series: 'fieldwatch_short_runs{instance="a", service="left"}', values: 0x8 9x30 }
@@ -80,6 +78,67 @@ tests:
       - expr: count by (alertname, service) (count_over_time(ALERTS{alertstate="firing", service!=""}[20m]))
         eval_time: 20m
         exp_samples: [{ labels: '{alertname="FieldwatchCrashLoop", service="api"}', value: 1 }]
+
+  - name: a crash every three minutes warns and does not page, unlike a loop that was cured
+    interval: 1m
+    input_series:
+      - series: 'fieldwatch_failures_total{instance="a", service="api", kind="crash"}'
+        values: 0x2 1x2 2x2 3x2 4x2 5x2 6x2 7x2 8x2 9x2 10x2 11x2 12x2 13x2 14x2 15x2 16x2 17x2 18x2 19x2 20x2
+      - { series: 'fieldwatch_failures_total{instance="a", service="cured", kind="crash"}', values: 0x9 5+5x9 50x50 }
+    alert_rule_test:
+      - { alertname: FieldwatchFrequentFailures, eval_time: 30m, exp_alerts: [] }
+      - alertname: FieldwatchFrequentFailures
+        eval_time: 1h
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, service: api }
+            exp_annotations:
+              summary: api on a has failed 20 times in an hour
+              description: Each restart cures it for a short time only. See `fieldwatch failures api`.
+              runbook: docs/how-to/alerts.md#fieldwatchfrequentfailures
+    promql_expr_test:
+      - expr: group by (alertname, service) (count_over_time(ALERTS{service!=""}[1h]))
+        eval_time: 1h
+        exp_samples:
+          - { labels: '{alertname="FieldwatchFrequentFailures", service="api"}', value: 1 }
+          - { labels: '{alertname="FieldwatchCrashLoop", service="cured"}', value: 1 }
+
+  - name: workers that keep crashing warn and never page, unlike many that die at once
+    interval: 1m
+    input_series:
+      - { series: 'fieldwatch_failures_total{instance="a", service="api", kind="worker"}', values: 0+3x10 }
+      - { series: 'fieldwatch_failures_total{instance="a", service="api", kind="crash"}', values: 0x10 }
+      - { series: 'fieldwatch_failures_total{instance="a", service="db", kind="worker"}', values: 0 16x9 }
+    alert_rule_test:
+      - { alertname: FieldwatchWorkersCrashing, eval_time: 4m, exp_alerts: [] }
+      - alertname: FieldwatchWorkersCrashing
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, service: api }
+            exp_annotations:
+              summary: Workers of api on a crashed 10 times in 30 minutes
+              description: The service is up, but their work is lost. See `fieldwatch failures api`.
+              runbook: docs/how-to/alerts.md#fieldwatchworkerscrashing
+      - { alertname: FieldwatchCrashLoop, eval_time: 10m, exp_alerts: [] }
+
+  - name: a forced stop, unlike one during maintenance or one in a replaced database
+    interval: 1m
+    input_series:
+      - { series: 'fieldwatch_forced_stops_total{instance="a", service="redis"}', values: 0 0 1x5 }
+      - { series: 'fieldwatch_service_wanted{instance="a", service="redis"}', values: 1 1 0x5 }
+      - { series: 'fieldwatch_forced_stops_total{instance="a", service="db"}', values: 0 0 1x5 }
+      - { series: 'fieldwatch_service_maintenance{instance="a", service="db"}', values: 0 1 1 0x4 }
+      - { series: 'fieldwatch_forced_stops_total{instance="b", service="redis"}', values: 0 0 4x5 }
+      - { series: 'fieldwatch_record_created_timestamp_seconds{instance="b", service="redis"}', values: 7 7 9x5 }
+    alert_rule_test:
+      - { alertname: FieldwatchForcedStop, eval_time: 1m, exp_alerts: [] }
+      - alertname: FieldwatchForcedStop
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, service: redis }
+            exp_annotations:
+              summary: redis on a did not stop in time, and was killed
+              description: It may have lost work or data. Check its `restart.stop_timeout` and `restart.stop_signal`.
+              runbook: docs/how-to/alerts.md#fieldwatchforcedstop
 
   - name: degraded through a missed scrape, and not after the first failure ever
     interval: 1m
@@ -111,7 +170,7 @@ tests:
   - name: a worse release, through a missed scrape and until the rollback
     interval: 1m
     input_series:
-      - { series: 'fieldwatch_service_up{instance="a", service="api"}', values: 1 1 1 stale 1 1 }
+      - { series: 'fieldwatch_service_up{instance="a", service="api"}', values: 1 1 1 stale 1 1 stale 1 }
       - series: 'fieldwatch_release_verdict{instance="a", service="api", release="2", previous="1", verdict="undecided"}'
         values: 1 stale
       - series: 'fieldwatch_release_verdict{instance="a", service="api", release="2", previous="1", verdict="worse"}'
@@ -139,6 +198,8 @@ tests:
               description: Consider a rollback. `fieldwatch failures api` shows what is new.
               runbook: docs/how-to/alerts.md#fieldwatchreleaseregression
       - { alertname: FieldwatchReleaseRegression, eval_time: 5m, exp_alerts: [] }
+      # A scrape that is missed after the rollback does not bring it back.
+      - { alertname: FieldwatchReleaseRegression, eval_time: 6m, exp_alerts: [] }
 
   - name: a worse release after one without a name
     interval: 1m
@@ -168,7 +229,7 @@ tests:
           - exp_labels: { severity: warning, instance: a, service: api }
             exp_annotations:
               summary: api on a fails too often to meet its MTTF objective
-              description: Even the hopeful end of the estimate falls short. See `fieldwatch status api`.
+              description: Its estimated MTTF is below the objective. See `fieldwatch status api`.
               runbook: docs/how-to/alerts.md#fieldwatchobjectivemissed
 
   - name: restarts do not help, while the service still fails
@@ -189,7 +250,7 @@ tests:
               runbook: docs/how-to/alerts.md#fieldwatchrestartsnothelping
       - { alertname: FieldwatchRestartsNotHelping, eval_time: 75m, exp_alerts: [] }
 
-  - name: a collector that fails for long, unlike a log that is away for a moment
+  - name: a collector that fails for long, unlike a log that is missing briefly
     interval: 1m
     input_series:
       - { series: 'fieldwatch_collector_success{instance="a", service="api", collector="logs"}', values: 0x12 }
