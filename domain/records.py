@@ -108,6 +108,8 @@ class Failure(Struct, frozen=True):
     """It happened up to this many seconds before `time`."""
     restore_seconds: float | None
     """The length of the outage that it began."""
+    episode: int | None = None
+    """The id of the first failure of its outage or crash loop; None until it is counted."""
 
 
 def timestamp(seconds: float) -> str:

@@ -48,6 +48,11 @@ RECORD_METRICS: tuple[ServiceMetric, ...] = (
         ("collector",),
     ),
     Metric("failures_total", "Incidents, dismissed ones included", _counter("failures", KINDS), ("kind",)),
+    Metric(
+        "episodes_total",
+        "Failures, with those of one outage or crash loop counted once",
+        _of_totals(lambda t: t.count("episodes")),
+    ),
     Metric("restarts_total", "Restarts, planned or not", _counter("restarts", RESTART_REASONS), ("reason",)),
     Metric(
         "forced_stops_total", "Stops that ended in SIGKILL", _of_totals(lambda t: t.count("forced_stops"))

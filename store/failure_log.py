@@ -5,6 +5,7 @@ import msgspec
 from ..domain import changes as c
 from ..domain.records import storable, timestamp
 from .counting import count
+from .episodes import assign_episode
 from .library import Database
 
 MESSAGE_LIMIT = 300
@@ -67,10 +68,11 @@ def settle_all(db: Database) -> None:
 
 
 def _settle_where(db: Database, condition: str, values: list[str]) -> None:
-    query = f"SELECT id, service, kind FROM failures WHERE NOT settled AND {condition}"
+    query = f"SELECT id, service, kind FROM failures WHERE NOT settled AND {condition} ORDER BY id"
     for failure, service, kind in db.execute(query, values).fetchall():
         db.execute("UPDATE failures SET settled = 1 WHERE id = ?", [failure])
         count(db, service, "failures", kind)
+        assign_episode(db, service, failure)
 
 
 def restore(db: Database, change: c.Restored) -> None:

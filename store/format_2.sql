@@ -12,3 +12,12 @@ CREATE TABLE exclusions (
     uses_start REAL NOT NULL,
     uses_end REAL NOT NULL
 );
+
+ALTER TABLE failures ADD COLUMN episode INTEGER;
+
+CREATE TABLE episode_state (
+    service TEXT PRIMARY KEY REFERENCES services (name),
+    last_failure INTEGER NOT NULL,
+    usual_gap REAL NOT NULL,
+    gaps_seen INTEGER NOT NULL
+) WITHOUT ROWID;

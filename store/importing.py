@@ -5,6 +5,7 @@ from collections import defaultdict
 from ..domain.changes import MAX_IMPORTED_FAILURES, ImportFailures, PastFailure, Refused
 from ..domain.fingerprints import fingerprint
 from ..domain.records import parse_timestamp, storable, timestamp
+from .episodes import assign_imported_episodes
 from .failure_log import MESSAGE_LIMIT
 from .library import Database
 
@@ -38,6 +39,7 @@ def import_failures(db: Database, past: ImportFailures) -> str:
         "INSERT OR REPLACE INTO imports VALUES (?, ?, ?, ?)",
         [past.service, storable(past.file, 1000), clock, exposure],
     )
+    assign_imported_episodes(db, past.service)
     removed = f", {len(missing)} removed" if missing else ""
     cut = "; the past ends where fieldwatch began to watch" if exposure < past.exposure else ""
     added = "1 failure" if len(new) == 1 else f"{len(new)} failures"

@@ -4,8 +4,10 @@ sqlite-utils records each by its function's name, so a released one is never ren
 """
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
+from . import library
+from .episodes import assign_all_episodes
 from .library import Migrations
 
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ def create_first_format(db: "Database") -> None:
 @migrations()
 def upgrade_to_format_2(db: "Database") -> None:
     _run_script(db, 2)
+    assign_all_episodes(cast(library.Database, db))
 
 
 def _run_script(db: "Database", number: int) -> None:

@@ -1,17 +1,20 @@
 """Queries for the commands and the tracker. Each takes a database from `open_for_reading`."""
 
 from collections.abc import Collection, Iterator
+from typing import Any
 
 import msgspec
 from msgspec import Struct
 
 from ..config.settings import TimeBase
 from ..domain.advice import Run
+from ..domain.episodes import MAX_JOINING_GAP, loop_goes_on
 from ..domain.records import Evidence, Failure, parse_timestamp
 from ..domain.timings import upper_edge
 from .exclusions import without_exclusions
 from .library import Database
 
+_DAY = 86400.0
 _CLOCKS = ("uptime", "cpu", "uses")
 
 
@@ -32,10 +35,16 @@ class StoredHistory(Struct, frozen=True):
 
     times: list[float]
     end: float
-    moments: list[float | None]
-    """When each failure happened, in seconds since 1970."""
+    timestamps: list[float | None]
+    """When each failure happened, in POSIX seconds."""
     releases: list[ReleaseSpan]
     ids: list[int]
+    episodes: list[int]
+    """For each failure, an id that all failures of its episode share."""
+    loop_ended: bool
+    """The uptime since the last failure shows that its episode is over."""
+    day_length: float | None
+    """How far the clock advances in a day of uptime, on average; None until that is known."""
 
 
 def service_names(db: Database) -> list[str]:
@@ -83,12 +92,15 @@ def read_history(
     clock = _CLOCKS[_CLOCKS.index(time_base)]
     query = "SELECT exposure FROM imports WHERE service = ? AND time_base = ?"
     past: float = (db.execute(query, [service, clock]).fetchone() or [0.0])[0]
-    live: float = (db.execute(f"SELECT {clock} FROM services WHERE name = ?", [service]).fetchone() or [0])[0]
+    query = f"SELECT {clock}, uptime FROM services WHERE name = ?"
+    live, uptime = db.execute(query, [service]).fetchone() or (0.0, 0.0)
+    day_length = _DAY if clock == "uptime" else _DAY * live / uptime if live and uptime else None
     adjust = without_exclusions(db, service, clock)
     live = adjust(live)
-    rows = db.execute(
+    rows: list[tuple[Any, ...]] = db.execute(
         f"SELECT {clock} AS at,"
-        " (julianday(time) - 2440587.5) * 86400, release, imported, kind, fingerprint, id FROM failures"
+        " (julianday(time) - 2440587.5) * 86400, release, imported, kind, fingerprint, id,"
+        " coalesce(episode, id), uptime FROM failures"
         f" WHERE service = ? AND observed AND NOT dismissed AND {clock} IS NOT NULL"
         " ORDER BY imported DESC, at, id",
         [service],
@@ -107,8 +119,20 @@ def read_history(
         [row[1] and round(row[1], 3) for row in rows],
         _spans(marks, [(row[0], None if row[3] else row[2]) for row in rows], past + live),
         [row[6] for row in rows],
+        # Each first occurrence is a fault of its own, even if one outage brought several to light.
+        [row[6 if first_only else 7] for row in rows],
+        _loop_ended([row[8] for row in rows if row[7] == rows[-1][7] and not row[3]], uptime),
+        day_length,
     )
     return history if release is None else only_release(history, release)
+
+
+def _loop_ended(last_episode: list[float], uptime: float) -> bool:
+    """`last_episode` holds the uptime at each of its failures, and is empty if it was imported."""
+    if not last_episode:
+        return True
+    length, quiet = last_episode[-1] - last_episode[0], uptime - last_episode[-1]
+    return quiet > MAX_JOINING_GAP or not loop_goes_on(len(last_episode), length, quiet)
 
 
 def _spans(
@@ -130,17 +154,19 @@ def _spans(
 
 
 def only_release(history: StoredHistory, release: str) -> StoredHistory:
-    times, moments, spans, end = list[float](), list[float | None](), list[ReleaseSpan](), 0.0
-    ids: list[int] = []
+    times, timestamps, spans, end = list[float](), list[float | None](), list[ReleaseSpan](), 0.0
+    ids, episodes = list[int](), list[int]()
     for span in history.releases:
         if span.name == release:
             first, chosen = len(times), slice(span.first_failure, span.last_failure)
             times += [end + (time - span.start) for time in history.times[chosen]]
-            moments += history.moments[chosen]
+            timestamps += history.timestamps[chosen]
             ids += history.ids[chosen]
+            episodes += history.episodes[chosen]
             start, end = end, end + (span.end - span.start)
             spans.append(ReleaseSpan(release, span.started, start, end, first, len(times)))
-    return StoredHistory(times, end, moments, spans, ids)
+    loop_ended = history.loop_ended or ids[-1:] != history.ids[-1:]
+    return StoredHistory(times, end, timestamps, spans, ids, episodes, loop_ended, history.day_length)
 
 
 def read_runs(db: Database, service: str, most: int = 1000) -> list[Run]:

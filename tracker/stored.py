@@ -1,5 +1,9 @@
 """Turn a service's stored failures into histories, the same way for the daemon and for every command."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from ..config.settings import TimeBase
 from ..store.reading import ReleaseSpan, StoredHistory, only_release
 from .history import History
@@ -8,7 +12,7 @@ from .verdicts import FailureRecord
 
 
 def history_of(stored: StoredHistory) -> History:
-    return History.from_times(stored.times, max([stored.end, *stored.times[-1:]]))
+    return _history(stored.times, stored.end, stored.episodes, stored)
 
 
 def record_of(stored: StoredHistory, time_base: TimeBase, max_releases: int = 0) -> FailureRecord:
@@ -17,7 +21,7 @@ def record_of(stored: StoredHistory, time_base: TimeBase, max_releases: int = 0)
     return FailureRecord(
         history_of(stored),
         "uses" if time_base == "uses" else "seconds",
-        timestamps=stored.moments,
+        timestamps=stored.timestamps,
         releases=[_release_of(stored, span) for span in stored.releases[-max_releases:] if several],
         present_release=present_release(stored),
     )
@@ -32,7 +36,13 @@ def present_release(stored: StoredHistory) -> Release:
 
 
 def _release_of(stored: StoredHistory, span: ReleaseSpan) -> Release:
-    times = [max(time - span.start, 0.0) for time in stored.times[span.first_failure : span.last_failure]]
+    chosen = slice(span.first_failure, span.last_failure)
+    times = [max(time - span.start, 0.0) for time in stored.times[chosen]]
     return Release(
-        span.name, span.start, History.from_times(times, max([span.end - span.start, *times[-1:]]))
+        span.name, span.start, _history(times, span.end - span.start, stored.episodes[chosen], stored)
     )
+
+
+def _history(times: list[float], end: float, episodes: list[int], stored: StoredHistory) -> History:
+    history = replace(History.from_times(times, max([end, *times[-1:]])), day_length=stored.day_length)
+    return history.with_episodes(np.diff(episodes, prepend=0) != 0, loop_ended=stored.loop_ended)

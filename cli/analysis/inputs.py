@@ -127,7 +127,7 @@ def _details(db: "Database", name: str, stored: "StoredHistory") -> list[Failure
             at, timestamp, failure.kind, failure.message, failure.release or "", failure.fingerprint
         )
         for at, timestamp, failure in zip(
-            stored.times, stored.moments, map(failures.__getitem__, stored.ids), strict=True
+            stored.times, stored.timestamps, map(failures.__getitem__, stored.ids), strict=True
         )
     ]
 

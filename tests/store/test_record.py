@@ -60,7 +60,7 @@ def test_evidence_of_one_incident_makes_one_failure_counted_under_its_final_kind
     [failure] = read_failures(db)
     assert (failure.kind, failure.message, failure.exit_code) == ("crash", "KeyError", 1)
     assert [each.channel for each in read_evidence(db, failure.id)] == ["log", "exit"]
-    assert read_totals(db, {}, set())["api"].counters == {"failures": {"crash": 1}}
+    assert read_totals(db, {}, set())["api"].counters == {"failures": {"crash": 1}, "episodes": {"": 1}}
 
 
 def test_dismissed_and_unobserved_failures_are_counted_but_not_fitted():

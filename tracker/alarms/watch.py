@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..dispersion import scatter
-from ..history import History
+from ..history import History, require_history
 from ..ratios import ObservedRate, ratio_interval
 from ..ties import clean_gaps, period_lengths, ticks
 from .counts import baseline_start, first_rise
@@ -58,12 +58,16 @@ def degradations(history: History, budget: float = DEFAULT_BUDGET) -> list[Alarm
     `budget` is the accepted chance of a false alarm in 200 failures of an unchanged service; for counts,
     in 200 periods with failures.
     """
+    require_history(history)
     check_budget(budget)
     if history.failures == 0 or history.end == 0:
         return []
     false_rate = _false_rate(budget)
-    watch = _GapWatch(history, false_rate) if history.counts is None else _CountWatch(history, false_rate)
-    return watch.replay()
+    if history.counts is not None:
+        return _CountWatch(history, false_rate).replay()
+    places = history.counted_places(open_loop=True)
+    alarms = _GapWatch(history.by_episode(open_loop=True), false_rate).replay()
+    return [replace(alarm, failure=int(places[alarm.failure - 1]) + 1) for alarm in alarms]
 
 
 def check_budget(budget: float) -> None:
@@ -73,7 +77,7 @@ def check_budget(budget: float) -> None:
 
 def false_alarms_allowed(history: History, budget: float) -> float:
     """How many the budget lets chance raise, on average, in a record this long."""
-    entries = history.failures if history.counts is None else int(np.count_nonzero(history.counts))
+    entries = history.episodes if history.counts is None else int(np.count_nonzero(history.counts))
     return _false_rate(budget) * entries
 
 

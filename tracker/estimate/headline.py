@@ -8,7 +8,7 @@ from functools import cached_property
 
 from ...domain.results import Interval, Trend
 from ..alarms import DEFAULT_BUDGET, Alarm, check_budget, degradations
-from ..history import History
+from ..history import History, require_history
 from ..trend import laplace
 from .forecast import GapForecast
 from .intensity import present_rate
@@ -71,17 +71,18 @@ class Estimate:
 
     @cached_property
     def _forecast(self) -> GapForecast:
-        return GapForecast(self._history)
+        return GapForecast(self._history.by_episode(open_loop=True))
 
 
 def assess(history: History, budget: float = DEFAULT_BUDGET) -> Estimate:
     """Estimate the failure intensity at the end of `history`. `budget` is that of `degradations`."""
+    require_history(history)
     check_budget(budget)
     if history.end == 0:
         return Estimate(None, (0.0, math.inf), history, None, budget)
     if history.failures == 0:
         return Estimate(None, (0.0, -math.log(_TAIL) / history.end), history, None, budget)
-    rate = present_rate(history)
+    rate = present_rate(history.by_episode(open_loop=True))
     intensity = rate.centre()
     low, high = rate.bounds(_TAIL)
     return Estimate(intensity, (min(low, intensity), max(high, intensity)), history, rate, budget)
