@@ -14,7 +14,6 @@ from ..host import Host, Timer
 from ..system.children import Exit
 from ..system.exits import ExitWatch, pidfd_keeps_status
 from ..system.procfs import Identity, Process
-from ..system.signals import signal_name
 from .ancestry import Ancestry
 from .connector import ProcessConnector
 
@@ -30,6 +29,7 @@ FAULT_SIGNALS = (
     signal.SIGTRAP,
     signal.SIGSYS,
 )
+_EXITS: dict[int, Exit] = {each: Exit(signal=each.name) for each in (*FAULT_SIGNALS, signal.SIGKILL)}
 # After an event, its socket is read at this interval in seconds until it is quiet, so floods come in batches.
 _DEATH_BATCH_INTERVAL = 0.1
 _FORK_BATCH_INTERVAL = 0.25
@@ -76,7 +76,7 @@ class Source(Protocol):
 
 def open_source(host: Host) -> Source:
     try:
-        return ConnectorSource(host, ProcessConnector((*FAULT_SIGNALS, signal.SIGKILL)))
+        return ConnectorSource(host, ProcessConnector(_EXITS))
     except OSError as error:
         log.info(
             "cannot use the kernel's process events (%s), so crashes of short-lived workers are not seen",
@@ -126,7 +126,7 @@ class ConnectorSource:
         for death in deaths:
             if ancestor := self._ancestry.nearest(death.pid, death.parent, owners):
                 for subscriber in owners[ancestor]:
-                    subscriber.process_ended(death.pid, Exit(signal=signal_name(death.signal)), death.time)
+                    subscriber.process_ended(death.pid, _EXITS[death.signal], death.time)
 
     def close(self) -> None:
         for reader in self._readers:
