@@ -22,6 +22,9 @@ class ServiceSnapshot(Struct, frozen=True):
     pid: int | None = None
     memory: int | None = None
     """Bytes."""
+    threads: int | None = None
+    descriptors: int | None = None
+    """Open file descriptors."""
     short_runs: int = 0
     """Unplanned ends in a row, with no stable run between them."""
     collectors: dict[str, str | None] = {}

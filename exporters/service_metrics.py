@@ -40,7 +40,9 @@ RECORD_METRICS: tuple[ServiceMetric, ...] = (
         ("time_base", "release"),
     ),
     Metric("short_runs", "Unplanned ends in a row without a stable run between", lambda s: s.short_runs),
-    Metric("memory_bytes", "Resident memory, summed over its processes", lambda s: s.memory),
+    Metric("memory_bytes", "Memory of its processes, with shared pages counted once", lambda s: s.memory),
+    Metric("threads", "Threads, summed over its processes", lambda s: s.threads),
+    Metric("open_fds", "Open file descriptors, summed over its processes", lambda s: s.descriptors),
     Metric(
         "collector_success",
         "0 while a source of observations does not work",

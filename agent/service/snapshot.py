@@ -20,7 +20,9 @@ def snapshot_of(service: "Service") -> ServiceSnapshot:
         service.host.writer.totals.get(service.name),
         service.assessment,
         pid=run and run.pid,
-        memory=service.memory if run else None,
+        memory=service.memory,
+        threads=service.resources.threads,
+        descriptors=service.resources.descriptors,
         short_runs=0 if lifecycle.is_stable(time.monotonic()) else lifecycle.short_runs,
         collectors={"process": service.driver.problem} | service.collectors.problems(),
         policy={
