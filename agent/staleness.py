@@ -57,4 +57,5 @@ def _failure_free_estimate(exposure: float) -> RateEstimate:
         mttf_lower=exposure / _BOUND_FAILURES if exposure else None,
         mttf_upper=None,
         trend="unknown",
+        episodes=0,
     )

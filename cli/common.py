@@ -58,7 +58,7 @@ def require_service(name: str, known: Collection[str]) -> None:
 
 
 def known_services(settings: Settings) -> set[str]:
-    """Those in the settings, and those that only the record still has."""
+    """The services in the settings, and those that remain only in the record."""
     from ..store.reading import service_names
 
     with reading(settings) as db:
@@ -86,4 +86,5 @@ def printable(text: str) -> str:
 
 
 def print_json(value: object) -> None:
-    click.echo(msgspec.json.format(msgspec.json.encode(value)).decode())
+    """Prints UTF-8, as JSON requires, whatever the terminal's encoding."""
+    click.echo(msgspec.json.format(msgspec.json.encode(value)))

@@ -2,15 +2,14 @@
 
 import csv
 import sys
-import time
 from collections import defaultdict
 from pathlib import Path
 
 import click
 import msgspec
 
-from ..config.durations import format_duration, parse_duration
-from ..domain.records import KINDS, Evidence, Failure, timestamp
+from ..config.durations import format_duration
+from ..domain.records import KINDS, Evidence, Failure, parse_timestamp, timestamp
 from ..store.reading import read_evidence, read_failures
 from .common import (
     BadInput,
@@ -23,13 +22,17 @@ from .common import (
     require_service,
     settings_option,
 )
-from .tables import print_table
+from .tables import output_width, print_table, shorten
+from .times import parse_time
 
 _ROWS_SHOWN = 50
 _MESSAGE_SHOWN = 100
+_WIDE_TERMINAL = 110
 
 
 class Cause(msgspec.Struct):
+    """The failures of one service that share a fingerprint. `first` and `last` are UTC times."""
+
     service: str
     fingerprint: str
     count: int
@@ -44,9 +47,10 @@ class Cause(msgspec.Struct):
 @click.option(
     "--kind", "kinds", type=click.Choice(KINDS), multiple=True, help="Only this kind; may be repeated."
 )
-@click.option("--since", metavar="DURATION", help="Only those of the last 24h, 30d and so on.")
+@click.option("--since", metavar="WHEN", help="Only those since a date (UTC), or of the last 24h or 30d.")
 @click.option("--first", is_flag=True, help="Only the first occurrence of each cause.")
 @click.option("--by-cause", is_flag=True, help="One row for each cause, the most frequent first.")
+@click.option("--each", is_flag=True, help="One row for each failure, even in a crash loop.")
 @click.option("--id", "wanted", type=int, metavar="ID", help="One failure, with its evidence.")
 @click.option(
     "--last", type=click.IntRange(1), metavar="N", help=f"The latest N. Tables stop at {_ROWS_SHOWN}."
@@ -60,6 +64,7 @@ def command(
     since: str | None,
     first: bool,
     by_cause: bool,
+    each: bool,
     wanted: int | None,
     last: int | None,
     as_csv: bool,
@@ -69,7 +74,10 @@ def command(
     """List failures, oldest first. Times are UTC."""
     if as_csv and as_json:
         raise BadInput("choose one of --csv and --json")
-    settings, earliest = read_settings(settings_path), _earliest(since)
+    settings, earliest = (
+        read_settings(settings_path),
+        timestamp(parse_time(since, "--since")) if since else "",
+    )
     if service is not None:
         require_service(service, known_services(settings))
     with reading(settings) as db:
@@ -97,14 +105,7 @@ def command(
     elif by_cause:
         _print_causes(_causes(failures))
     else:
-        _print_failures(failures, last or _ROWS_SHOWN)
-
-
-def _earliest(since: str | None) -> str:
-    try:
-        return timestamp(max(0.0, time.time() - parse_duration(since))) if since else ""
-    except ValueError as error:
-        raise BadInput(f"--since: {error}") from None
+        _print_failures(failures, last or _ROWS_SHOWN, each=each)
 
 
 def _causes(failures: list[Failure]) -> list[Cause]:
@@ -119,15 +120,42 @@ def _causes(failures: list[Failure]) -> list[Cause]:
     return sorted(causes, key=lambda cause: -cause.count)
 
 
-def _print_failures(failures: list[Failure], most: int) -> None:
-    headers = ["ID", "Time (UTC)", "Service", "Kind", "Release", "Notes", "What happened"]
-    rows = (
-        [str(f.id), _time(f.time), f.service, f.kind, f.release or "", _notes(f), _shortened(f.message)]
-        for f in failures[-most:]
-    )
-    print_table(headers, rows, right=["ID"])
-    if len(failures) > most:
-        click.echo(f"\nThe latest {most} of {len(failures):,}; --last, --csv and --json show more.")
+def _print_failures(failures: list[Failure], limit: int, *, each: bool) -> None:
+    """The repeats of one cause in one episode, such as a crash loop, share a line."""
+    groups = defaultdict[object, list[Failure]](list)
+    for failure in failures:
+        alone = each or failure.episode is None
+        groups[failure.id if alone else (failure.episode, failure.fingerprint, failure.dismissed)].append(
+            failure
+        )
+    shown = list(groups.values())[-limit:]
+    rows = [_row(group) for group in shown]
+    # On a narrow terminal, the message needs the room more than these columns do.
+    dropped = ("Release", "Notes") if output_width() < _WIDE_TERMINAL else ()
+    headers = [name for name in rows[0] if name not in dropped and any(row[name] for row in rows)]
+    print_table(headers, ([row[name] for name in headers] for row in rows), right=["ID"])
+    if any(len(group) > 1 for group in shown):
+        click.echo("\nRepeats within one episode share a line; --each lists them all.")
+    if len(groups) > limit:
+        click.echo(f"\nThe latest {limit} of {len(groups):,}; --last, --csv and --json show more.")
+
+
+def _row(group: list[Failure]) -> dict[str, str]:
+    first, last = group[0], group[-1]
+    repeats = ""
+    if len(group) > 1:
+        seconds = parse_timestamp(last.time) - parse_timestamp(first.time) if first.time and last.time else 0
+        repeats = f"{len(group):,} times" + f" in {format_duration(seconds)}" * (seconds > 0) + ": "
+    narrow = output_width() < _WIDE_TERMINAL
+    return {
+        "ID": str(first.id),
+        "Time (UTC)": _time(first.time),
+        "Service": first.service,
+        "Kind": first.kind,
+        "Release": first.release or "",
+        "Notes": _notes(first),
+        "What happened": "(dismissed) " * (narrow and first.dismissed) + repeats + _shortened(first.message),
+    }
 
 
 def _print_causes(causes: list[Cause]) -> None:
@@ -190,5 +218,4 @@ def _time(text: str | None) -> str:
 
 
 def _shortened(message: str) -> str:
-    line = " ".join(message.split())
-    return line if len(line) <= _MESSAGE_SHOWN else line[: _MESSAGE_SHOWN - 3] + "..."
+    return shorten(" ".join(message.split()), _MESSAGE_SHOWN)

@@ -9,7 +9,8 @@ from ..config.settings import Settings
 from ..domain.requests import GetStatus
 from ..domain.snapshot import ServiceSnapshot, Snapshot
 from .common import json_option, print_json, reading, require_service, settings_option
-from .status_text import print_overview, print_service, print_warnings
+from .status_details import print_service
+from .status_text import print_overview, print_warnings, total_failures
 from .writes import ask, settings_to_reach_daemon
 
 
@@ -18,7 +19,7 @@ from .writes import ask, settings_to_reach_daemon
 @json_option
 @settings_option
 def command(service: str | None, as_json: bool, settings_path: Path) -> None:
-    """Show state, failures and MTTF; for one SERVICE, everything known."""
+    """Show each service's state, failures and MTTF, or all details of one SERVICE."""
     settings = settings_to_reach_daemon(settings_path)
     snapshot = current_snapshot(settings)
     if service is not None:
@@ -60,13 +61,14 @@ def _stored(settings: Settings) -> tuple[ServiceSnapshot, ...]:
 
 
 def _as_json(service: ServiceSnapshot) -> dict[str, object]:
-    """The figures that scripts most want stand at the top, on the service's own time base."""
+    """Puts the figures that scripts need most at the top level, on the service's own time base."""
     totals, assessment = service.totals, service.assessment
     estimate = assessment and assessment.estimates.get(service.time_base)
     headline = {
         "release": totals and totals.release,
-        "failures": totals and int(sum(totals.counters.get("failures", {}).values())),
+        "failures": totals and total_failures(totals),
         **{name: getattr(estimate, name, None) for name in ("mttf", "mttf_lower", "mttf_upper", "trend")},
+        "last_failure": totals and totals.last_failure,
         "degraded": bool(assessment and assessment.alarm),
     }
     return {"name": service.name} | headline | msgspec.structs.asdict(service)

@@ -1,5 +1,6 @@
 """Prints tables. On a terminal, long cells wrap between words. Piped output never wraps, so grep works."""
 
+import os
 import shutil
 import sys
 import textwrap
@@ -9,16 +10,19 @@ from itertools import zip_longest
 
 import click
 
-from .common import printable
+from ..domain.formatting import printable
 
 _GAP = "  "
+_FILLER = "\0"
 # Narrower text is harder to read than a line that overflows.
 _MIN_WRAPPED_WIDTH = 12
 
 
 def output_width() -> int:
-    """The columns that a line may fill. There is no limit in a pipe."""
-    return shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    """The columns that a line may fill. There is no limit in a pipe, unless COLUMNS sets one."""
+    return (
+        shutil.get_terminal_size().columns if sys.stdout.isatty() or "COLUMNS" in os.environ else sys.maxsize
+    )
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], right: Collection[str] = ()) -> None:
@@ -49,6 +53,14 @@ def display_width(text: str) -> int:
     return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
 
 
+def shorten(text: str, width: int) -> str:
+    """Cuts one line to `width` columns, between words where it can."""
+    if display_width(text) <= width:
+        return text
+    indent = text[: len(text) - len(text.lstrip())]
+    return indent + _wrap(text.lstrip(), width - len(indent) - len(" ..."))[0] + " ..."
+
+
 def _column_widths(rows: list[list[str]], available: int) -> list[int]:
     """Narrows the widest columns until the table fits, but never so far that a word must be split."""
     columns = list(zip_longest(*rows, fillvalue=""))
@@ -75,12 +87,15 @@ def _format_row(row: list[str], widths: list[int], aligned_right: list[bool]) ->
 
 
 def _wrap(cell: str, width: int) -> list[str]:
+    """textwrap counts characters, so each wide character gets a filler while it wraps."""
     lines: list[str] = []
     for line in cell.split("\n"):
-        used = display_width(line)
-        characters = max(1, width * len(line) // max(1, used))
-        lines += [line] if used <= width else textwrap.wrap(line, characters, break_on_hyphens=False)
-    return lines
+        if display_width(line) <= width:
+            lines.append(line)
+            continue
+        filled = "".join(c + _FILLER * (display_width(c) == 2) for c in line)
+        lines += [part.replace(_FILLER, "") for part in textwrap.wrap(filled, width, break_on_hyphens=False)]
+    return lines or [""]
 
 
 def _pad(text: str, width: int, right: bool) -> str:

@@ -56,6 +56,20 @@ class Clocks(Struct, frozen=True):
         return self + Clocks(-other.uptime, -other.cpu, -other.uses, -other.duty, -other.downtime)
 
 
+class LastFailure(Struct, frozen=True):
+    """A service's latest failure that is not dismissed."""
+
+    id: int
+    time: float
+    """POSIX seconds."""
+    kind: str
+    message: str
+    episode_failures: int
+    """The failures of its episode so far, which is more than 1 in a crash loop."""
+    episode_seconds: float
+    """The time from the first of those to this one."""
+
+
 class Totals(Struct, frozen=True):
     """A service's committed counters. None of them ever falls."""
 
@@ -67,6 +81,7 @@ class Totals(Struct, frozen=True):
     """An operator stopped the service."""
     record_created: float | None = None
     """When the database was created, in POSIX seconds. Counters of two databases cannot be compared."""
+    last_failure: LastFailure | None = None
 
     def count(self, counter: str, label: str = "") -> float:
         return self.counters.get(counter, {}).get(label, 0)

@@ -6,6 +6,7 @@ from itertools import accumulate, pairwise
 
 from ..config.settings import TimeBase
 from ..domain.changes import PeriodDismissed, Refused
+from ..domain.formatting import counted
 from ..domain.records import parse_timestamp, timestamp
 from .library import Database
 
@@ -26,7 +27,7 @@ def dismiss_period(db: Database, change: PeriodDismissed) -> str:
     ).rowcount
     # The same command may be run twice, and a wider period replaces those inside it.
     db.execute("DELETE FROM exclusions WHERE service = ?1 AND since >= ?2 AND until <= ?3", period)
-    failures = f"{changed} failure{'s' * (changed != 1)} of {change.service}"
+    failures = f"{counted(changed, 'failure')} of {change.service}"
     if not change.dismissed:
         return f"the period from {since} to {until} counts again, with {failures}"
     start, end = (

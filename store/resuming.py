@@ -8,7 +8,7 @@ from msgspec import Struct
 from ..domain.advice import Tunable
 from ..domain.assessments import Assessment
 from ..domain.changes import Released
-from ..domain.records import Clocks, Totals, parse_timestamp
+from ..domain.records import Clocks, LastFailure, Totals, parse_timestamp
 from .library import Database
 
 
@@ -36,8 +36,11 @@ def read_totals(db: Database, known: dict[str, Totals], recount: set[str]) -> di
     for name, release, held, *clocks in db.execute(
         "SELECT name, release, held, uptime, cpu, uses, duty, downtime FROM services"
     ).fetchall():
-        counters = known[name].counters if name in known and name not in recount else _counters(db, name)
-        totals[name] = Totals(Clocks(*clocks), counters, release, bool(held), created)
+        if name in known and name not in recount:
+            counters, last = known[name].counters, known[name].last_failure
+        else:
+            counters, last = _counters(db, name), _last_failure(db, name)
+        totals[name] = Totals(Clocks(*clocks), counters, release, bool(held), created, last)
     return totals
 
 
@@ -48,6 +51,24 @@ def _counters(db: Database, service: str) -> dict[str, dict[str, float]]:
     ):
         counters.setdefault(name, {})[label] = value
     return counters
+
+
+def _last_failure(db: Database, service: str) -> LastFailure | None:
+    row = db.execute(
+        "SELECT id, time, kind, message, episode FROM failures"
+        " WHERE service = ? AND NOT dismissed AND NOT imported ORDER BY id DESC LIMIT 1",
+        [service],
+    ).fetchone()
+    if not row:
+        return None
+    failure, time, kind, message, episode = row
+    count, first = db.execute(
+        "SELECT count(*), min(time) FROM failures WHERE service = ?1 AND id >= coalesce(?2, ?3)"
+        " AND (episode = ?2 OR id = ?3) AND NOT dismissed",
+        [service, episode, failure],
+    ).fetchone()
+    end = parse_timestamp(time)
+    return LastFailure(failure, end, kind, message, count, end - parse_timestamp(first))
 
 
 def read_latest_releases(db: Database) -> list[Released]:

@@ -22,7 +22,7 @@ from .spill import spill, take_spilled
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 1.0
-_LEAVE_COUNTERS_ALONE = (c.Exposed, c.Bookmarked, c.Timed, c.MemorySeen, c.Assessed)
+_ONLY_CLOCKS_CHANGE = (c.Exposed, c.Bookmarked, c.Timed, c.MemorySeen, c.Assessed)
 
 
 class Writer:
@@ -149,8 +149,10 @@ class Writer:
         recount = {
             change.service
             for change in changes
-            if isinstance(change, c.ServiceChange) and not isinstance(change, _LEAVE_COUNTERS_ALONE)
+            if isinstance(change, c.ServiceChange) and not isinstance(change, _ONLY_CLOCKS_CHANGE)
         }
+        if any(isinstance(change, c.Dismissed | c.AgentStarted) for change in changes):
+            recount = set(self.totals)
         try:
             if self._db and self.file_is_gone:
                 self._keep_deleted(self._db)

@@ -16,7 +16,8 @@ import click
 from ...config.durations import parse_duration
 from ...config.values import Address
 from ..common import BadInput, printable
-from ..status_text import print_overview, print_service
+from ..status_details import print_service
+from ..status_text import print_overview
 from .environment import DemoEnvironment
 
 T = TypeVar("T")

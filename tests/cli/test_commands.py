@@ -70,7 +70,7 @@ def test_an_operator_classifies_a_failure(either):
         (["dismiss", "9"], "there is no failure 9"),
         (["classify", "1"], "give at least one of"),
         (["release", "api", "a\nb"], "printable"),
-        (["failures", "--since", "soon"], "is not a duration"),
+        (["failures", "--since", "soon"], "or a duration like"),
         (["stauts"], "did you mean status?"),
     ],
 )
