@@ -21,11 +21,11 @@ def is_failure_free(assessment: Assessment) -> bool:
 
 def is_stale(assessment: Assessment, quiet: Clocks) -> bool:
     """Whether `quiet`, the exposure since the assessment, is enough to change its figures noticeably."""
-    for base in {"uptime", assessment.time_base} & assessment.estimates.keys():
-        estimate = assessment.estimates[base]
-        if getattr(quiet, base) > _NOTABLE_SHARE * min(estimate.exposure, estimate.mttf or math.inf):
-            return True
-    return False
+    return any(
+        getattr(quiet, base) > _NOTABLE_SHARE * min(estimate.exposure, estimate.mttf or math.inf)
+        for base, estimate in assessment.estimates.items()
+        if base in ("uptime", assessment.time_base)
+    )
 
 
 def extend(assessment: Assessment, quiet: Clocks, time: float) -> Assessment:

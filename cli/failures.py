@@ -164,7 +164,11 @@ def _print_causes(causes: list[Cause]) -> None:
         [str(c.count), c.service, c.kind, c.fingerprint, _time(c.first), _time(c.last), _shortened(c.message)]
         for c in causes[:_ROWS_SHOWN]
     )
-    print_table(headers, rows, right=["Count"])
+    narrow = output_width() < _WIDE_TERMINAL
+    kept = [
+        index for index, name in enumerate(headers) if not (narrow and name in ("Fingerprint", "First (UTC)"))
+    ]
+    print_table([headers[i] for i in kept], ([row[i] for i in kept] for row in rows), right=["Count"])
     if len(causes) > _ROWS_SHOWN:
         click.echo(f"\nThe top {_ROWS_SHOWN} of {len(causes):,}; --csv and --json show all.")
 
