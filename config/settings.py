@@ -1,5 +1,6 @@
 """The settings and their defaults. docs/reference/settings.md describes each one."""
 
+import re
 import signal
 from pathlib import Path
 from typing import Annotated, Literal
@@ -15,7 +16,8 @@ from .values import Address, Regex, Size, Window
 TimeBase = Literal["uptime", "cpu", "uses"]
 Severity = Literal["critical", "major", "minor"]
 Command = Annotated[tuple[str, ...], Meta(min_length=1)]
-Name = Annotated[str, Meta(min_length=1, max_length=200)]
+MAX_NAME_LENGTH = 200
+Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME_LENGTH)]
 Count = Annotated[int, Meta(ge=1)]
 Probability = Annotated[float, Meta(gt=0, lt=1)]
 
@@ -25,6 +27,9 @@ _COMMIT_INTERVAL = 120.0
 # The alert rules take a much larger step of a counter for a replaced database.
 _MAX_COMMIT_INTERVAL = 900.0
 
+SERVICE_NAME = re.compile(r"\w[\w.@:-]{0,99}")
+SERVICE_TYPES = ("command", "pidfile", "match", "unit")
+"""The ways to start or find a service. Each is a field of ServiceSettings."""
 POLLED_PROBES = ("http", "tcp", "exec")
 """The probe types. Each is a field of ProbeSettings and a module in agent/probes/, imported on first use."""
 
@@ -32,9 +37,9 @@ POLLED_PROBES = ("http", "tcp", "exec")
 class InvalidSetting(ValueError):
     """A setting has the right type but an unusable value. `key` names the setting to change."""
 
-    def __init__(self, key: str, message: str) -> None:
+    def __init__(self, key: str | tuple[str, ...], message: str) -> None:
         super().__init__(message)
-        self.key = key
+        self.keys = tuple(filter(None, key.split("."))) if isinstance(key, str) else key
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
@@ -144,6 +149,16 @@ class PolicySettings(Section, frozen=True):
         self._ordered("backoff_min", "backoff_limit")
 
 
+class ReleaseSource(Section, frozen=True):
+    """Where to read the name of a service's release when a run starts."""
+
+    file: Path | None = None
+    command: Command | None = None
+
+    def __post_init__(self) -> None:
+        self._exactly_one("file", "command")
+
+
 class ServiceSettings(Section, frozen=True):
     """One service: how it is started or found, and what counts as a failure."""
 
@@ -152,13 +167,18 @@ class ServiceSettings(Section, frozen=True):
     match: Regex | None = None
     unit: Annotated[str, Meta(pattern=r"\A[\w:@\\][\w:.@\\-]*\Z")] | None = None
     env: dict[str, str] = {}
+    env_file: Path | None = None
     directory: Path | None = None
     user: Name | None = None
+    umask: str | None = None
     output: Path | None = None
+    output_max: Size | None = None
+    output_backups: Annotated[int, Meta(ge=0, le=10_000)] = 5
     after: tuple[str, ...] = ()
     autostart: bool = True
     expected_exits: tuple[int | str, ...] = ()
     release: Name | None = None
+    release_from: ReleaseSource | None = None
     time_base: TimeBase = "uptime"
     objective_mttf: Duration | None = None
     objective_uses: Annotated[float, Meta(gt=0, le=1e300)] | None = None
@@ -176,8 +196,13 @@ class ServiceSettings(Section, frozen=True):
     policy: PolicySettings = field(default_factory=PolicySettings)
 
     def __post_init__(self) -> None:
-        self._exactly_one("command", "pidfile", "match", "unit")
+        self._exactly_one(*SERVICE_TYPES)
+        self._only_with("output", "output_max")
         self._above_zero("objective_mttf")
+        if self.umask is not None and not re.fullmatch("0?[0-7]{1,3}", self.umask):
+            raise InvalidSetting("umask", f'{self.umask!r} is not an octal mask; write it like "027"')
+        if self.release and self.release_from:
+            raise InvalidSetting("release_from", "set either this or release")
         if self.restart.command and (self.command or self.unit):
             raise InvalidSetting("restart.command", "is for services found by pidfile or match; remove it")
         if self.objective_mttf and self.time_base == "uses":
@@ -286,10 +311,10 @@ class Settings(Section, frozen=True):
         for name, dependencies in after.items():
             for dependency in dependencies:
                 if not expand_name(dependency, after):
-                    raise InvalidSetting(f"services.{name}.after", f"there is no service {dependency!r}")
+                    raise InvalidSetting(("services", name, "after"), f"there is no service {dependency!r}")
         if cycle := find_cycle(after):
             message = f"forms a cycle, so nothing in it could start: {' after '.join(cycle)}"
-            raise InvalidSetting(f"services.{cycle[0]}.after", message)
+            raise InvalidSetting(("services", cycle[0], "after"), message)
 
 
 def _check_url(key: str, url: str) -> None:

@@ -63,6 +63,8 @@ class Released(ServiceChange, frozen=True):
     time: _Timestamp
     name: Name
     set_by: Literal["settings", "command"]
+    from_run_start: bool = False
+    """Whether it already applied at the start of the run that was under way at `time`."""
 
 
 class RunStarted(ServiceChange, frozen=True):

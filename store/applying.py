@@ -63,7 +63,35 @@ def _release(db: Database, change: c.Released) -> str:
         [change.name, timestamp(change.time), change.set_by, change.service],
     )
     db.execute("UPDATE services SET release = ? WHERE name = ?", [change.name, change.service])
+    if change.from_run_start:
+        _backdate_release(db, change)
     return f"{change.service} is now at release {change.name}"
+
+
+def _backdate_release(db: Database, change: c.Released) -> None:
+    """Move the newest release back to the start of its run, with the runs and failures since then."""
+    run = db.execute(
+        "SELECT id, started, uptime_start, cpu_start FROM runs WHERE service = ? AND started <= ?"
+        " ORDER BY id DESC LIMIT 1",
+        [change.service, timestamp(change.time)],
+    ).fetchone()
+    if run is None:
+        return
+    values = dict(zip(("run", "started", "uptime", "cpu"), run, strict=True))
+    values |= {"service": change.service, "name": change.name}
+    since = "service = :service AND time >= :started AND NOT imported"
+    db.execute("UPDATE runs SET release = :name WHERE service = :service AND id >= :run", values)
+    db.execute(f"UPDATE failures SET release = :name WHERE {since}", values)
+    # Runs do not store their uses. A `release` command in between stays before this release, on every clock.
+    db.execute(
+        "UPDATE releases SET (uptime, cpu, uses) ="
+        " (SELECT max(:uptime, coalesce(max(earlier.uptime), 0)), max(:cpu, coalesce(max(earlier.cpu), 0)),"
+        f"  max(coalesce((SELECT min(uses) FROM failures WHERE {since}), releases.uses),"
+        "   coalesce(max(earlier.uses), 0))"
+        "  FROM releases AS earlier WHERE earlier.service = :service AND earlier.id < releases.id)"
+        " WHERE id = (SELECT max(id) FROM releases)",
+        values,
+    )
 
 
 def _start_run(db: Database, change: c.RunStarted) -> None:

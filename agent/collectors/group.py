@@ -5,8 +5,10 @@ from collections.abc import Callable
 
 from ..host import Host
 from ..logs.collector import LogWatch
+from ..output.collector import OutputFile
 from ..probes.heartbeat import HeartbeatWatch
 from ..probes.polling import PollingWatch
+from ..releases import ReleaseReader
 from ..reports.collector import ReportSocket
 from ..workers.collector import WorkerWatch
 from .base import Collector, MonitoredService
@@ -20,6 +22,8 @@ COLLECTOR_TYPES: tuple[type[Collector], ...] = (
     ReportSocket,
     LogWatch,
     MemoryLimit,
+    OutputFile,
+    ReleaseReader,
     WorkerWatch,
 )
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...config.settings import ServiceSettings
-from ..system.paths import open_tracing_owners
+from ..system.paths import open_folder
 from .messages import MAX_MESSAGE_BYTES
 
 # The size of sun_path, which holds a Unix socket's address.
@@ -83,7 +83,7 @@ class Inbox:
 
     def _bind_file(self, path: Path) -> os.stat_result:
         # The service may own the folder. Working through descriptors keeps it from swapping in a symlink.
-        folder, _ = open_tracing_owners(path.parent, os.O_PATH | os.O_WRONLY)
+        folder = open_folder(path.parent)
         try:
             socket_path = f"/proc/self/fd/{folder}/{path.name}"
             if _is_abandoned(socket_path):

@@ -42,4 +42,4 @@ def test_the_starter_settings_and_their_examples_are_valid():
     examples = [line[2:] for line in lines if line.startswith("# [") or (line[:1] == "#" and " = " in line)]
 
     assert (settings.database.parent, settings.on_shutdown) == (Path("/var/lib/fieldwatch"), "leave")
-    assert set(parse_settings("\n".join(examples), path).services) == {"nginx", "api"}
+    assert set(parse_settings("\n".join(examples), path).services) == {"nginx", "legacy", "api"}

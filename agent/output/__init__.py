@@ -1,0 +1,1 @@
+"""Keep each service's `output` file within its size limit."""
