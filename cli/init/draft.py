@@ -1,13 +1,14 @@
 """Collect generated services, and notes on what could not be converted, for a new settings file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import tomli_w
 
 from ...config.loading import parse_settings
 from ...config.places import SettingsError
+from ...domain.formatting import counted
 from ..common import BadInput, printable
 
 # Below the limit of 100, which leaves room for a number that makes the name unique.
@@ -20,12 +21,13 @@ class Draft:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._tables: dict[str, str] = {}
-        self._active = 0
         self._notes: dict[str, dict[str, None]] = {}
         """For each remark, the names that it applies to, in order."""
 
-    def add(self, wanted_name: str, settings: Mapping[str, object], *, active: bool = True) -> None:
-        """One that is not `active` is written as a comment."""
+    def add(
+        self, wanted_name: str, settings: Mapping[str, object], *, after: Sequence[str] = ()
+    ) -> str | None:
+        """Returns the name that the service was given, or None if its settings are invalid."""
         name = self._free_name(wanted_name)
         table = tomli_w.dumps({"services": {name: settings}})
         try:
@@ -34,11 +36,14 @@ class Draft:
         except (SettingsError, UnicodeEncodeError) as error:
             cause = str(error).rpartition(": ")[2] if isinstance(error, SettingsError) else "is not UTF-8"
             self.note(wanted_name, f"left out: a setting {cause}")
-            return
+            return None
         if name != wanted_name:
             self.note(wanted_name, f"is named {name} here")
-        self._active += active
-        self._tables[name] = table if active else "".join(f"# {line}\n" for line in table[:-1].split("\n"))
+        # `after` is added last, because a table is validated without the services that it names.
+        self._tables[name] = (
+            tomli_w.dumps({"services": {name: {**settings, "after": after}}}) if after else table
+        )
+        return name
 
     def note(self, subject: str, remark: str) -> None:
         self._notes.setdefault(remark, {})[subject] = None
@@ -51,7 +56,7 @@ class Draft:
         return "\n".join([*heading, *self._tables.values()])
 
     def report(self) -> str:
-        lines = [f"Wrote {self._path}, with {self._active} service{'s' * (self._active != 1)}."]
+        lines = [f"Wrote {self._path}, with {counted(len(self._tables), 'service')}."]
         if self._notes:
             lines += [
                 "",

@@ -15,12 +15,12 @@ _EXPANSION = re.compile(r"%(?:%|\(([^)]*)\)([-#0 +]*\d{0,3}(?:\.\d{1,3})?[sdix])
 _VARIABLE = re.compile(r"""\s*([^\s=,]+)\s*=\s*("[^"]*"|'[^']*'|[^\s,]*)\s*(?:,\s*|\Z)""")
 
 
-class Unreadable(ValueError):
-    """The message names the option, and never quotes its value, which may be a secret."""
+class BadOption(ValueError):
+    """An option cannot be converted. The message never quotes its value, which may be a secret."""
 
 
 class Section:
-    """Remembers which options were read, so that the others can be listed."""
+    """One section's options, with %(name)s expanded. Those never read are kept in `unread`."""
 
     def __init__(self, options: Mapping[str, str], names: Names) -> None:
         self.names = dict(names)
@@ -31,49 +31,69 @@ class Section:
 
     def text(self, key: str, default: str = "") -> str:
         self.unread.pop(key, None)
-        return _EXPANSION.sub(lambda found: self._expand(key, found), self._options.get(key, default))
+        return _EXPANSION.sub(lambda match: self._expand(key, match), self._options.get(key, default))
 
     def number(self, key: str, default: int | None = None) -> int | None:
         text = self.text(key)
         if text and not re.fullmatch(r"\d{1,9}", text, re.ASCII):
-            raise Unreadable(f"{key} is not a whole number")
+            raise BadOption(f"{key} is not a whole number")
         return int(text) if text else default
+
+    def priority(self) -> int:
+        text = self.text("priority", "999")
+        if not re.fullmatch(r"[-+]?\d{1,9}", text, re.ASCII):
+            raise BadOption("priority is not a whole number")
+        return int(text)
+
+    def size(self, key: str, default: str) -> int:
+        """In bytes. supervisord's KB, MB and GB are powers of 1024."""
+        match = re.fullmatch(r"(\d{1,15})\s*(|kb|mb|gb)", self.text(key, default).lower(), re.ASCII)
+        if not match:
+            raise BadOption(f"{key} is not a size such as 50MB")
+        return int(match[1]) * 1024 ** ("", "kb", "mb", "gb").index(match[2])
+
+    def umask(self) -> str:
+        """As three octal digits, or "" if it is not set."""
+        text = self.text("umask")
+        if text and not re.fullmatch(r"(0o)?0*[0-7]{1,3}", text):
+            raise BadOption("umask is not an octal number")
+        return text and f"{int(text, 8):03o}"
 
     def flag(self, key: str, default: bool) -> bool:
         text = self.text(key, str(default)).lower()
         if text not in configparser.RawConfigParser.BOOLEAN_STATES:
-            raise Unreadable(f"{key} is neither true nor false")
+            raise BadOption(f"{key} is neither true nor false")
         return configparser.RawConfigParser.BOOLEAN_STATES[text]
 
     def items(self, key: str, default: str = "") -> list[str]:
         return [each.strip() for each in self.text(key, default).split(",") if each.strip()]
 
     def environment(self) -> dict[str, str]:
-        """Its variables are also there for the options that are read after it."""
-        text, at, variables = self.text("environment").strip(), 0, dict[str, str]()
-        while at < len(text):
-            if not (found := _VARIABLE.match(text, at)):
-                raise Unreadable('environment is not a list like A="1",B="2"')
-            variables[found[1]], at = found[2].strip("'\""), found.end()
+        """Parse the `environment` option. Options read later can expand its variables as %(ENV_X)s."""
+        text, position, variables = self.text("environment").strip(), 0, dict[str, str]()
+        while position < len(text):
+            if not (match := _VARIABLE.match(text, position)):
+                raise BadOption('environment is not a list like A="1",B="2"')
+            variables[match[1]], position = match[2].strip("'\""), match.end()
         self.names |= {f"ENV_{name}": value for name, value in variables.items()}
         return variables
 
-    def _expand(self, key: str, found: re.Match[str]) -> str:
-        name = found[1]
-        if found[0] == "%%":
+    def _expand(self, key: str, match: re.Match[str]) -> str:
+        name = match[1]
+        if match[0] == "%%":
             return "%"
         if name is None:
-            raise Unreadable(f"{key} holds a lone %; write %% for one")
+            raise BadOption(f"{key} contains a lone %; write %% for one")
         if name.startswith("ENV_") and name not in self.names:
-            raise Unreadable(f"{key} needs the variable {name[4:]}; set it and run init again")
+            raise BadOption(f"{key} needs the variable {name[4:]}; set it and run init again")
         if name not in self.names:
-            raise Unreadable(f"{key} holds %({name}), which supervisord does not know")
+            raise BadOption(f"{key} contains %({name}), which supervisord does not know")
         if name.startswith("ENV_") and self.names[name] == os.environ.get(name[4:]):
             self.from_shell.add(name)
         try:
-            return f"%{found[2]}" % self.names[name]
+            return f"%{match[2]}" % self.names[name]
         except TypeError:
-            raise Unreadable(f"{key} formats %({name}) as a number") from None
+            raise BadOption(f"{key} formats %({name}) as a number") from None
 
 
 def read_sections(path: Path, names: Names) -> tuple[dict[str, dict[str, str]], list[str]]:
@@ -84,10 +104,10 @@ def read_sections(path: Path, names: Names) -> tuple[dict[str, dict[str, str]], 
         matches = sorted(glob.glob(pattern, root_dir=path.parent))
         ignored += [] if matches else [pattern]
         for match in matches:
-            more = _read_file(path.parent / match)
+            included = _read_file(path.parent / match)
             # supervisord follows the includes of its main file only.
-            ignored += more.pop("include", {}).get("files", "").split()
-            for title, options in more.items():
+            ignored += included.pop("include", {}).get("files", "").split()
+            for title, options in included.items():
                 sections.setdefault(title, {}).update(options)
     return sections, ignored
 

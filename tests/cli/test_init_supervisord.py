@@ -1,6 +1,7 @@
 """`fieldwatch init --from-supervisord`."""
 
 import shlex
+import signal
 import tempfile
 from pathlib import Path
 
@@ -42,6 +43,9 @@ stopwaitsecs = 45
 stdout_logfile = %(here)s/web.log
 stderr_logfile = %(here)s/web.err
 umask = 002
+priority = 1
+stdout_logfile_maxbytes = 1536KB
+stdout_logfile_backups = 3
 """
 INCLUDED = """
 [program:worker]
@@ -54,12 +58,14 @@ directory = /tmp
 user = nobody
 exitcodes = 0,2
 startsecs = 5
+stopasgroup = true
 startretries = 4
 redirect_stderr = true
 stdout_logfile = %(here)s/%(process_num)s.log
 
 [program:cron]
 command = cron -f
+autostart = false
 autorestart = false
 directory = /
 stdout_logfile = /dev/stdout
@@ -109,6 +115,36 @@ def test_it_reads_the_files_as_supervisord_does(shop, tmp_path):
         assert str(ours.output or "/dev/stdout") == process.stdout_logfile
         assert list(ours.expected_exits) == process.exitcodes
         assert ours.restart.stop_timeout == process.stopwaitsecs
+        assert signal.Signals[ours.restart.stop_signal] == process.stopsignal
+        assert (ours.restart.stop_scope == "tree") == process.stopasgroup
+        assert (ours.umask and int(ours.umask, 8), ours.autostart) == (process.umask, process.autostart)
+        if ours.output:
+            assert ours.output_max == process.stdout_logfile_maxbytes
+            assert ours.output_backups == process.stdout_logfile_backups
+
+
+def test_priorities_become_a_start_order(tmp_path):
+    programs = {
+        "proxy": "",
+        "worker": "priority = 20\nnumprocs = 2\nprocess_name = %(process_num)d",
+        "migrate": "priority = 15\nautostart = false",
+        "db": "priority = -1",
+        "early": "priority = 1",
+        "late": "priority = 2",
+    }
+    text = "".join(f"[program:{name}]\ncommand = x\n{lines}\n" for name, lines in programs.items())
+
+    services, _ = convert(tmp_path, text + "[group:tools]\nprograms = late, early\npriority = 50")
+
+    assert {name: service.after for name, service in services.items()} == {
+        "db": (),
+        "migrate": ("db",),
+        "worker:0": ("db",),
+        "worker:1": ("db",),
+        "tools:early": ("worker:0", "worker:1"),
+        "tools:late": ("tools:early",),
+        "proxy": ("tools:late",),
+    }
 
 
 def test_restart_rules_carry_over(shop):
@@ -129,10 +165,8 @@ def test_it_lists_what_it_could_not_carry_over_without_its_secrets(shop, tmp_pat
     written = (tmp_path / "fieldwatch.toml").read_text()
 
     for remark in (
-        "web: stopsignal=QUIT",
-        "web: umask",
+        "priority: became `after`",
         "web: both output streams",
-        "web, worker: output files are not rotated",
         "[inet_http_server]: left out",
         "[supervisord]: no counterpart for logfile",
         "%(ENV_STAGE)s is written out",
@@ -155,7 +189,9 @@ def test_it_lists_what_it_could_not_carry_over_without_its_secrets(shop, tmp_pat
         ("command = x\nexitcodes = 0,300", "exitcodes"),
         ("command = x\nautorestart = sometimes", "neither true nor false"),
         ("command = x\nenvironment = A B", "environment is not a list"),
-        ("command = x\nautostart = false", "written as a comment"),
+        ("command = x\nstopsignal = SOON", "stopsignal is not a signal"),
+        ("command = x\numask = 9", "umask is not an octal number"),
+        ("command = x\nstdout_logfile_maxbytes = 1TB", "is not a size"),
     ],
 )
 def test_a_program_that_cannot_be_carried_over_spoils_no_other(tmp_path, lines, remark):
@@ -215,6 +251,10 @@ KEYS = [
     "stopsignal",
     "stopwaitsecs",
     "stdout_logfile",
+    "stdout_logfile_maxbytes",
+    "stdout_logfile_backups",
+    "priority",
+    "umask",
 ]
 PIECES = st.sampled_from(
     ["%(here)s", "%(process_num)02d", "%%", '"', "'", "A=", ",", "\n ", "~", "0", "2", "off"]
