@@ -1,24 +1,24 @@
 """The flags that tell `analyze` and `import` how to read a file, and the account they give of it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import wraps
 from pathlib import Path
 from typing import Any, get_args
 
 import click
 
-from ..readers import DateOrder, DecimalMark, FailureFile, FileError, Layout, ReadOptions, read_failures
+from ..readers import (
+    DateOrder,
+    DecimalMark,
+    FailureFile,
+    FileError,
+    Layout,
+    ReadOptions,
+    Source,
+    read_failures,
+)
 from .common import BadInput, printable
-
-
-@dataclass(frozen=True)
-class Source:
-    """Where a history came from, and what was assumed on the way."""
-
-    name: str
-    read_as: str
-    notes: tuple[str, ...]
 
 
 def _conditions(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> object:
@@ -83,7 +83,7 @@ def read_file(path: Path, options: ReadOptions) -> tuple[FailureFile, Source]:
         found = read_failures(path, options)
     except FileError as error:
         raise BadInput(str(error)) from None
-    return found, Source(click.format_filename(path), f"{found.format}; {found.layout}", found.notes)
+    return found, found.source(click.format_filename(path))
 
 
 def print_source(source: Source) -> None:

@@ -1,7 +1,7 @@
-"""Splitting a failure-rate goal among parts.
+"""Splits a failure-rate goal among parts.
 
-Every procedure keeps one budget: the parts' rates, each times the share of the mission for which that part is
-active, add up to the goal. All but the least-effort one make the rates proportional to some weight.
+All methods keep the same budget: the parts' rates, each multiplied by the share of the mission for which the
+part is active, add up to the goal. Except in Modes, the rates are proportional to some weight.
 """
 
 from __future__ import annotations
@@ -14,34 +14,35 @@ import numpy as np
 
 from ..tracker.history import Floats
 from .prediction import Program
-from .uncertainty import TAIL, Draws, Figure, Rate, last_true
+from .uncertainty import TAIL, Quantity, Rate, RateSamples, bisect_largest
 
 
 @dataclass(frozen=True)
-class Measured:
+class RatedPart:
     """A part whose rate is known, measured or predicted."""
 
     rate: Rate
     active: float = 1.0
+    """The share of the mission for which it is active."""
 
     @property
     def planned(self) -> float:
-        """With no failure yet it is given half of one, since a part that never fails would get no budget."""
+        """The rate to plan with. A part without failures is given half of one, or it would get no budget."""
         return self.rate.value or (self.rate.interval[1] * 0.5 / -math.log(TAIL) if self.rate.interval else 0)
 
 
 @dataclass(frozen=True)
 class Allocation:
-    left: Figure
-    """The goal less what the known parts take."""
-    goals: list[Figure]
+    left: Quantity
+    """The goal, less the rates of the known parts."""
+    goals: list[Quantity]
     """Each part's failure rate while it is active."""
-    predicted: Figure | None = None
+    predicted: Quantity | None = None
     """The whole system's rate as things stand, where the parts' rates are known."""
 
 
 def apportion(goal: float, weights: Sequence[float], active: Sequence[float]) -> Floats:
-    """Rates in proportion to `weights`: equal, or by criticality, complexity or predicted rate."""
+    """Split `goal` into rates that are proportional to `weights`."""
     return goal * np.array(weights) / adjustment(weights, active)
 
 
@@ -52,7 +53,7 @@ def adjustment(weights: Sequence[float], active: Sequence[float]) -> float:
 def achievable_weights(
     programs: Sequence[Program], utilisations: Sequence[float], test_times: Sequence[float]
 ) -> list[float]:
-    """In proportion to each program's predicted rate, per unit of operating time, when its test ends."""
+    """Weight each program by its predicted rate, per unit of operating time, at the end of its test."""
     logs = [
         math.log(program.initial_intensity * share) - program.decay * time * share
         for program, share, time in zip(programs, utilisations, test_times, strict=True)
@@ -74,7 +75,7 @@ class Modes:
     active: Sequence[float]
     work_per_failure: float
     work_per_time: float
-    """Per unit of execution time. It must be above zero, or the cheapest plan tests some mode for ever."""
+    """Hours of work per unit of execution time. It must be above zero, or the cheapest plan never ends."""
 
     def work(self, rates: Sequence[float]) -> float:
         total = 0.0
@@ -85,7 +86,10 @@ class Modes:
         return total
 
     def least_work(self, goal: float) -> Floats:
-        """The work is convex, so at its least a unit of the budget saves the same work in every mode."""
+        """Find the rates that meet `goal` with the least work.
+
+        The work is convex, so at its minimum a unit of the budget saves the same work in every mode.
+        """
         initial = np.array([program.initial_intensity for program in self.programs])
         decay, active = np.array([program.decay for program in self.programs]), np.array(self.active)
         if initial @ active <= goal:
@@ -95,41 +99,46 @@ class Modes:
             saved = active * decay / budget_per_work - self.work_per_failure
             return self.work_per_time / np.maximum(saved, self.work_per_time / initial)
 
-        return rates(last_true(lambda at: float(rates(at) @ active) <= goal, 1e-100, 1e100))
+        return rates(bisect_largest(lambda at: float(rates(at) @ active) <= goal, 1e-100, 1e100))
 
 
-def allocate(goal: float, split: Callable[[float], Floats], known: Sequence[Measured] = ()) -> Allocation:
+def allocate(goal: float, split: Callable[[float], Floats], known: Sequence[RatedPart] = ()) -> Allocation:
     """Subtract the known parts, and `split` what is left. Goals must not fall as the budget grows."""
-    left = _left(goal, known)
+    left = _remaining_budget(goal, known)
     goals = split(left.value or 0.0)
     if left.interval is None:
-        return Allocation(left, [Figure(float(rate)) for rate in goals])
+        return Allocation(left, [Quantity(float(rate)) for rate in goals])
     lows, highs = (split(end) if end else np.zeros_like(goals) for end in left.interval)
     rows = zip(goals, lows, highs, strict=True)
-    return Allocation(left, [Figure(float(rate), (float(low), float(high))) for rate, low, high in rows])
+    return Allocation(left, [Quantity(float(rate), (float(low), float(high))) for rate, low, high in rows])
 
 
-def reallocate(goal: float, parts: Sequence[Measured], known: Sequence[Measured] = ()) -> Allocation:
+def reallocate(goal: float, parts: Sequence[RatedPart], known: Sequence[RatedPart] = ()) -> Allocation:
     """Scale the parts' predicted or measured rates to the goal, so that all have the same margin."""
-    left, everything, count = _left(goal, known), [*parts, *known], len(parts)
-    draws, planned = Draws([part.rate for part in everything]), np.array([[p.planned for p in everything]])
+    left, everything, count = _remaining_budget(goal, known), [*parts, *known], len(parts)
+    samples, planned = (
+        RateSamples([part.rate for part in everything]),
+        np.array([[p.planned for p in everything]]),
+    )
     active = np.array([part.active for part in everything])
 
     def goals(rates: Floats) -> Floats:
-        # Draws of 0 for all would have no proportions.
+        # The floor avoids dividing by zero when every sampled rate is 0.
         own = np.maximum(rates[:, :count], 1e-12 * planned[:, :count])
         budget = np.maximum(goal - rates[:, count:] @ active[count:], 0.0)
         return own * (budget / (own @ active[:count]))[:, None]
 
-    return Allocation(left, draws.carry(goals, planned), draws.carry(lambda rates: rates @ active)[0])
+    return Allocation(
+        left, samples.propagate(goals, planned), samples.propagate(lambda rates: rates @ active)[0]
+    )
 
 
-def _left(goal: float, known: Sequence[Measured]) -> Figure:
+def _remaining_budget(goal: float, known: Sequence[RatedPart]) -> Quantity:
     active, planned = np.array([part.active for part in known]), np.array([[part.planned for part in known]])
     if (taken := float(planned[0] @ active)) >= goal:
         raise ValueError(
             f"the known parts alone fail {taken / goal:.3g} times as often as the objective allows, "
             "which leaves nothing to allocate; improve them or relax the objective"
         )
-    draws = Draws([part.rate for part in known])
-    return draws.carry(lambda rates: np.maximum(goal - rates @ active, 0.0), planned)[0]
+    samples = RateSamples([part.rate for part in known])
+    return samples.propagate(lambda rates: np.maximum(goal - rates @ active, 0.0), planned)[0]

@@ -10,17 +10,20 @@ import numpy as np
 from ..tracker.history import Floats
 from .priorities import share_of
 
-_MAX_IN_STANDBY = 8
-_MAX_UNITS = 500
-_DEEPEST = 50
-_TALBOT_NODES = 24
-_TALBOT_NOISE = 1e-9
-_ROWS_AT_ONCE = 100
+_MAX_IN_STANDBY = 8  # Talbot's inversion loses accuracy with more members
+_MAX_UNITS = 500  # the integration grid grows with the number of units
+_MAX_DEPTH = 50  # well inside Python's recursion limit
+_TALBOT_NODES = 24  # more nodes would add rounding error in double precision
+_TALBOT_NOISE = 1e-9  # a survival probability below this is lost in the inversion's rounding error
+_BATCH_ROWS = 100  # bounds the memory of the integration
 
 
 @dataclass(frozen=True)
 class Block:
-    """Works while `needed` of its members do: all in series, 1 in parallel. A repeated name is a copy."""
+    """A group that works while `needed` of its members work: all in series, one in parallel.
+
+    A repeated name is an independent copy.
+    """
 
     members: tuple[str, ...]
     needed: int
@@ -28,14 +31,14 @@ class Block:
     """Each member starts, as new, only when the one before it fails."""
 
 
-class ImproperDiagram(ValueError):
+class DiagramError(ValueError):
     def __init__(self, name: str, problem: str) -> None:
         super().__init__(f"{name} {problem}")
         self.name = name
 
 
 class Diagram:
-    """Rates come in rows, with a column for each of `parts`."""
+    """A checked block diagram. Its methods take rows of rates, with a column for each of `parts`."""
 
     def __init__(self, parts: Sequence[str], blocks: Mapping[str, Block]) -> None:
         self._columns, self._blocks = {name: column for column, name in enumerate(parts)}, blocks
@@ -48,11 +51,11 @@ class Diagram:
         return -np.expm1(-self._hazard(self.top, rates, np.array([[mission]]))[:, 0])
 
     def mttf(self, rates: Floats) -> Floats:
-        """Infinite for a row in which the system cannot fail."""
+        """The system's MTTF for each row, which is infinite if the system cannot fail."""
         if self._is_series(self.top):
             with np.errstate(divide="ignore"):
                 return 1 / self._hazard(self.top, rates, np.ones((1, 1)))[:, 0]
-        batches = np.array_split(rates, len(rates) // _ROWS_AT_ONCE + 1)
+        batches = np.array_split(rates, len(rates) // _BATCH_ROWS + 1)
         return np.concatenate([self._area_under_reliability(batch) for batch in batches])
 
     def shares(self, rates: Floats, mission: float) -> Floats:
@@ -63,7 +66,9 @@ class Diagram:
         return share_of(whole - np.hstack(without), whole)
 
     def _area_under_reliability(self, rates: Floats) -> Floats:
-        """The trapezoid rule in log time, which converges exponentially on a curve as smooth as this."""
+        """Integrate the reliability by the trapezoid rule in log time, which converges quickly on a smooth
+        curve.
+        """
         fastest = np.maximum(rates.max(axis=1, keepdims=True), 1e-100)
         slowest = np.where(rates > 0, rates, fastest).min(axis=1, keepdims=True)
         first, last = np.log(1e-7 / (self._units * fastest)), np.log((40 + 2 * self._units) / slowest)
@@ -76,7 +81,7 @@ class Diagram:
         return np.where(reliability[:, -1] > 0.5, np.inf, area)
 
     def _hazard(self, name: str, rates: Floats, times: Floats) -> Floats:
-        """Minus the log of reliability, which keeps its digits both next to 0 and next to 1."""
+        """The cumulative hazard, -log(reliability), which stays precise near reliabilities of 0 and 1."""
         if name in self._columns:
             return rates[:, [self._columns[name]]] * times
         block = self._blocks[name]
@@ -84,18 +89,18 @@ class Diagram:
         hazards = [each[member] for member in block.members]
         if block.standby:
             return _in_standby(hazards)
-        return np.sum(hazards, axis=0) if block.needed == len(hazards) else _voting(hazards, block.needed)
+        return np.sum(hazards, axis=0) if block.needed == len(hazards) else _k_of_n(hazards, block.needed)
 
     def _find_top(self) -> str:
         owners: dict[str, str] = {}
         for name, block in self._blocks.items():
             if name in self._columns:
-                raise ImproperDiagram(name, "is both a part and a block; rename one")
+                raise DiagramError(name, "is both a part and a block; rename one")
             for member in block.members:
                 if member not in self._columns and member not in self._blocks:
-                    raise ImproperDiagram(name, f"holds {member}, which is neither a part nor a block")
+                    raise DiagramError(name, f"holds {member}, which is neither a part nor a block")
                 if owners.setdefault(member, name) != name:
-                    raise ImproperDiagram(
+                    raise DiagramError(
                         member,
                         f"is in both {owners[member]} and {name}, which would not fail independently; "
                         "put what they share in series with them, or give each copy its own name",
@@ -105,34 +110,30 @@ class Diagram:
             for _ in self._blocks:
                 above = owners.get(above, "")
                 if above == name:
-                    raise ImproperDiagram(name, "holds itself; break the circle")
+                    raise DiagramError(name, "holds itself; break the circle")
         top, *others = [name for name in (*self._blocks, *self._columns) if name not in owners]
         if others:
-            raise ImproperDiagram(
-                others[0], f"is not connected to {top}; put both in one block, or remove it"
-            )
+            raise DiagramError(others[0], f"is not connected to {top}; put both in one block, or remove it")
         return top
 
     def _count_units(self, name: str, depth: int) -> int:
         if name in self._columns:
             return 1
         members = self._blocks[name].members
-        if depth > _DEEPEST:
-            raise ImproperDiagram(name, f"is nested more than {_DEEPEST} deep; flatten the diagram")
+        if depth > _MAX_DEPTH:
+            raise DiagramError(name, f"is nested more than {_MAX_DEPTH} deep; flatten the diagram")
         units = sum(members.count(member) * self._count_units(member, depth + 1) for member in set(members))
         if units > _MAX_UNITS:
-            raise ImproperDiagram(name, f"holds more than {_MAX_UNITS} units; merge some into one part")
+            raise DiagramError(name, f"holds more than {_MAX_UNITS} units; merge some into one part")
         return units
 
     def _check(self, name: str, block: Block) -> None:
         if not 1 <= block.needed <= len(block.members):
-            raise ImproperDiagram(
-                name, f"needs {block.needed} of only {len(block.members)}; lower the number"
-            )
+            raise DiagramError(name, f"needs {block.needed} of only {len(block.members)}; lower the number")
         if block.standby and len(block.members) > _MAX_IN_STANDBY:
-            raise ImproperDiagram(name, f"has more than {_MAX_IN_STANDBY} in standby; list fewer")
+            raise DiagramError(name, f"has more than {_MAX_IN_STANDBY} in standby; list fewer")
         if block.standby and not all(map(self._is_series, block.members)):
-            raise ImproperDiagram(name, "is a standby, whose members must be parts, or parts in series")
+            raise DiagramError(name, "is a standby, whose members must be parts, or parts in series")
 
     def _is_series(self, name: str) -> bool:
         block = self._blocks.get(name)
@@ -147,17 +148,17 @@ def _hazard_of(failure: Floats, survival: Floats) -> Floats:
     )
 
 
-def _voting(hazards: Sequence[Floats], needed: int) -> Floats:
-    # The chance of each number of failed members that the block outlives.
-    outlived = np.zeros((len(hazards) - needed + 1, *hazards[0].shape))
-    outlived[0] = 1
+def _k_of_n(hazards: Sequence[Floats], needed: int) -> Floats:
+    # The chance of each number of failed members that the block survives.
+    surviving = np.zeros((len(hazards) - needed + 1, *hazards[0].shape))
+    surviving[0] = 1
     failure = np.zeros_like(hazards[0])
     for hazard in hazards:
-        one_more = outlived * -np.expm1(-hazard)
-        outlived *= np.exp(-hazard)
-        outlived[1:] += one_more[:-1]
+        one_more = surviving * -np.expm1(-hazard)
+        surviving *= np.exp(-hazard)
+        surviving[1:] += one_more[:-1]
         failure += one_more[-1]
-    return _hazard_of(failure, outlived.sum(axis=0))
+    return _hazard_of(failure, surviving.sum(axis=0))
 
 
 def _in_standby(hazards: Sequence[Floats]) -> Floats:

@@ -1,4 +1,4 @@
-"""Musa's calendar-time component: at each MTTF, one resource sets the pace of testing.
+"""Musa's calendar-time component, in which one resource at a time limits the pace of testing.
 
 Numbers in brackets are the equations of his 1975 paper.
 """
@@ -19,12 +19,12 @@ class Resource:
     available: float
     """P: people, or shifts of the computer."""
     per_time: float
-    """Theta: hours of it used per unit of execution time."""
+    """Theta: hours used per unit of execution time."""
     per_failure: float
-    """Mu: hours of it used per failure."""
+    """Mu: hours used per failure."""
     utilisation: float = 1.0
     cost: float | None = None
-    """Of one hour of it."""
+    """The cost of one hour used."""
 
     def work(self, effort: Effort) -> float:
         return self.per_time * effort.time + self.per_failure * effort.failures  # (27)
@@ -42,7 +42,7 @@ class Period:
 
 
 def correction_utilisation(debuggers: float, backlog: int = 3, assurance: float = 0.9) -> float:
-    """The most that leaves every debugger with fewer than `backlog` failures, at that probability (39)."""
+    """The top utilisation at which no debugger has `backlog` failures, with chance `assurance` (39)."""
     return (-math.expm1(math.log(assurance) / debuggers)) ** (1 / backlog)
 
 

@@ -16,32 +16,32 @@ import numpy as np
 from scipy.special import digamma, gammaln, polygamma, stdtrit
 
 from ..tracker.history import Floats
-from .uncertainty import TAIL, Figure
+from .uncertainty import TAIL, Quantity
 
-_MIN_VERSIONS = 3
-_DRAWS = 20_000
-_LARGEST_LOG = 700
+_MIN_VERSIONS = 3  # a line through two points leaves no residual to estimate the error from
+_DRAWS = 20_000  # puts the simulation error of a 5% quantile near 1% of the interval's width
+_MAX_LOG = 700  # math.exp overflows just above this
 
 
 @dataclass(frozen=True)
 class Observation:
     version: float
-    """Its place in the sequence, from 0."""
+    """The version's position in the sequence, from 0."""
     mttf: float
     gaps: float = 1.0
     """How many times between failures `mttf` is the mean of."""
-    cut_short: bool = False
+    censored: bool = False
     """The version was replaced in the middle of a further gap."""
 
 
 @dataclass(frozen=True)
 class Certification:
-    initial_mttf: Figure
-    """A."""
-    factor: Figure
+    initial_mttf: Quantity
+    """A: the first version's MTTF."""
+    factor: Quantity
     """B: each version's MTTF over that of the one before."""
-    present_mttf: Figure
-    next_mttf: Figure
+    present_mttf: Quantity
+    next_mttf: Quantity
 
     def versions_to(self, objective: float) -> int | None:
         """Further versions until the curve reaches an MTTF; None if it is not rising."""
@@ -77,18 +77,19 @@ class Line:
         return self._shares + (version - self._centre) * self.slope
 
     def estimate(self, weights: Floats) -> float | None:
-        """None where a weight is so negative that the estimate has no mean to correct."""
+        """The unbiased estimate for these weights, or None if a weight is too negative for it to exist."""
         gaps = self._gaps
         if (weights + gaps <= 0).any():
             return None
         bias = gammaln(gaps + weights) - gammaln(gaps) - weights * np.log(gaps)
         return _exp(weights @ self._logs - bias.sum())
 
-    def figures(self, weights: Floats) -> list[Figure]:
-        """For each row of weights. Each end of an interval is the further of two 90% bounds.
+    def figures(self, weights: Floats) -> list[Quantity]:
+        """The estimate and interval for each row of weights.
 
-        One is exact for exponential gaps about a true curve. The other is Student's, from the residuals,
-        and widens when failures come in bursts or versions stray from the curve.
+        Each end of an interval is the wider of two 90% bounds. One is exact for exponential gaps around a
+        true curve. The other is Student's, from the residuals. It widens when failures come in bursts or
+        versions stray from the curve.
         """
         generator, errors = np.random.default_rng(0), np.zeros((len(weights), _DRAWS))
         for gaps, column in zip(self._gaps, weights.T, strict=True):
@@ -102,30 +103,30 @@ class Line:
         reach = stdtrit(freedom, 1 - TAIL) * np.sqrt(variances)
         lows, highs = np.minimum(below, weights @ logs - reach), np.maximum(above, weights @ logs + reach)
         return [
-            Figure(self.estimate(row), (_exp(low), _exp(high)))
+            Quantity(self.estimate(row), (_exp(low), _exp(high)))
             for row, low, high in zip(weights, lows, highs, strict=True)
         ]
 
 
 def certify(observations: Sequence[Observation], versions: int) -> Certification:
-    """`versions` is how many there have been, so the present one is numbered one less."""
+    """Fit the model. `versions` is how many there have been, so the present one is numbered one less."""
 
-    def figures(points: Sequence[Observation]) -> list[Figure]:
+    def figures(points: Sequence[Observation]) -> list[Quantity]:
         line = Line(points)
         return line.figures(np.array([line.at(0), line.slope, line.at(versions - 1), line.at(versions)]))
 
     # As in the exact Poisson interval, the bounds allow for the failures that were about to happen.
-    cautious = figures([_with_half_a_failure(each) if each.cut_short else each for each in observations])
+    cautious = figures([_with_half_a_failure(each) if each.censored else each for each in observations])
     return Certification(*map(_widened, figures(observations), cautious))
 
 
-def _with_half_a_failure(seen: Observation) -> Observation:
-    return Observation(seen.version, seen.mttf * seen.gaps / (seen.gaps + 0.5), seen.gaps + 0.5)
+def _with_half_a_failure(each: Observation) -> Observation:
+    return Observation(each.version, each.mttf * each.gaps / (each.gaps + 0.5), each.gaps + 0.5)
 
 
-def _widened(figure: Figure, other: Figure) -> Figure:
+def _widened(figure: Quantity, other: Quantity) -> Quantity:
     (low, high), (other_low, other_high) = figure.interval or (None, None), other.interval or (None, None)
-    return Figure(
+    return Quantity(
         figure.value,
         (
             min(low, other_low) if low and other_low else None,
@@ -141,19 +142,19 @@ def observe_releases(failures: Sequence[int], exposures: Sequence[float]) -> lis
     with the last that had). A pool stands at its versions' mean place, weighted by exposure.
     """
     ends: list[int] = []
-    seen, watched = 0, 0.0
+    count_so_far, watched = 0, 0.0
     for index, (count, exposure) in enumerate(zip(failures, exposures, strict=True)):
-        seen, watched = seen + count, watched + exposure
-        if seen and watched:
+        count_so_far, watched = count_so_far + count, watched + exposure
+        if count_so_far and watched:
             ends.append(index + 1)
-            seen, watched = 0, 0.0
+            count_so_far, watched = 0, 0.0
     observations: list[Observation] = []
     for start, end in pairwise([0, *ends[:-1], len(failures)] if ends else []):
         total, gaps = sum(exposures[start:end]), sum(failures[start:end])
         version = sum(index * exposures[index] for index in range(start, end)) / total
-        observations.append(Observation(version, total / gaps, gaps, cut_short=True))
+        observations.append(Observation(version, total / gaps, gaps, censored=True))
     return observations
 
 
 def _exp(log: float) -> float | None:
-    return math.exp(log) if abs(log) < _LARGEST_LOG else None
+    return math.exp(log) if abs(log) < _MAX_LOG else None

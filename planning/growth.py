@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ..tracker.models import Effort, MusaBand, MusaPoint
 from .calendar_time import Period, Resource, schedule
-from .uncertainty import Figure, Rate
+from .uncertainty import Quantity, Rate
 
 
 @dataclass(frozen=True)
@@ -30,42 +30,42 @@ Model = MusaPoint | Logarithmic
 
 @dataclass(frozen=True)
 class GrowthPlan:
-    present_mttf: Figure
-    execution_time: Figure
-    failures: Figure
-    calendar_hours: Figure | None
-    cost: Figure | None
-    work_hours: dict[str, Figure]
+    present_mttf: Quantity
+    execution_time: Quantity
+    failures: Quantity
+    calendar_hours: Quantity | None
+    cost: Quantity | None
+    work_hours: dict[str, Quantity]
     periods: list[Period]
 
 
 def plan_growth(
     model: Model, objective: float, resources: Sequence[Resource] = (), band: MusaBand | None = None
 ) -> GrowthPlan:
-    """Each interval is the range of that figure over the band's two ends."""
+    """Plan the testing up to `objective`. Each interval is the range over the two ends of `band`."""
 
-    def figure(measure: Callable[[Model, Effort], float]) -> Figure:
+    def figure(measure: Callable[[Model, Effort], float]) -> Quantity:
         def at(point: Model) -> float | None:
             effort = point.to_objective(objective)
             return None if effort is None else measure(point, effort)
 
         if band is None:
-            return Figure(at(model))
+            return Quantity(at(model))
         # An end with no failures left has nothing to do. One with no growth never gets there.
         ends = [0.0 if end.present_mttf is None else at(end) for end in (band.optimistic, band.pessimistic)]
         known = [value for value in (at(model), *ends) if value is not None]
         unbounded = None in ends or band.pessimistic.present_mttf is None
-        return Figure(at(model), (min(known, default=None), None if unbounded else max(known)))
+        return Quantity(at(model), (min(known, default=None), None if unbounded else max(known)))
 
     def calendar_hours(point: Model, _: Effort) -> float:
         return sum(period.calendar_hours for period in _periods(point, objective, resources))
 
-    def work(resource: Resource) -> Figure:
+    def work(resource: Resource) -> Quantity:
         return figure(lambda _, effort: resource.work(effort))
 
     costed = any(resource.cost is not None for resource in resources)
     return GrowthPlan(
-        Figure(model.present_mttf, band and (band.present_mttf.low, band.present_mttf.high)),
+        Quantity(model.present_mttf, band and (band.present_mttf.low, band.present_mttf.high)),
         figure(lambda _, effort: effort.time),
         figure(lambda _, effort: effort.failures),
         figure(calendar_hours) if resources else None,
@@ -76,9 +76,9 @@ def plan_growth(
 
 
 def best_objective(model: Model, resources: Sequence[Resource], field_loss: float) -> float | None:
-    """The MTTF at which testing on costs as much as it saves; None where the model cannot say.
+    """The MTTF at which further testing costs as much as it saves, or None if the model cannot say.
 
-    `field_loss` is the cost of one failure in the field, times the execution time that it will see there.
+    `field_loss` is the cost of one failure in the field, times the execution time expected there.
     """
     per_time, per_failure = _cost(resources, Effort(1, 0)) / model.compression, _cost(resources, Effort(0, 1))
     if model.present_mttf is None or per_time == 0:
@@ -93,7 +93,7 @@ def best_objective(model: Model, resources: Sequence[Resource], field_loss: floa
     return max(best, model.present_mttf)
 
 
-def field_compression(model: Model, field: Rate, band: MusaBand | None = None) -> Figure:
+def field_compression(model: Model, field: Rate, band: MusaBand | None = None) -> Quantity:
     """Musa's (52): the MTTF in the field over that at the end of test. The interval joins both extremes."""
 
     def ratio(in_field: float | None, point: Model) -> float | None:
@@ -101,10 +101,10 @@ def field_compression(model: Model, field: Rate, band: MusaBand | None = None) -
 
     mttf = field.mttf
     if band is None and mttf.interval is None:
-        return Figure(ratio(mttf.value, model))
+        return Quantity(ratio(mttf.value, model))
     low, high = mttf.interval or (mttf.value, mttf.value)
     best, worst = (band.optimistic, band.pessimistic) if band else (model, model)
-    return Figure(ratio(mttf.value, model), (ratio(low, best), ratio(high, worst)))
+    return Quantity(ratio(mttf.value, model), (ratio(low, best), ratio(high, worst)))
 
 
 def _cost(resources: Sequence[Resource], effort: Effort) -> float:

@@ -11,7 +11,7 @@ from ..tracker.models.execution_time import MusaPoint
 class Program:
     lines: float
     new_lines: float
-    """Those written or changed. Reused lines take time to run, but are taken to have no faults."""
+    """Lines written or changed. Reused lines take time to run, but are assumed to have no faults."""
     instruction_rate: float
     """Machine instructions per unit of execution time, which sets the unit of every result."""
     fault_density: float
@@ -37,7 +37,7 @@ class Program:
 
     @property
     def decay(self) -> float:
-        """Of the log of the intensity, per unit of execution time."""
+        """The fall in the log of the failure intensity per unit of execution time."""
         return self.initial_intensity / self.total_failures
 
     def at_start(self, compression: float = 1.0) -> MusaPoint:

@@ -6,8 +6,8 @@ from bisect import bisect_left
 
 from scipy.special import betainc, betaincc, betainccinv
 
-MAX_TESTS = 10**15
-_MAX_FAILURES_TO_ALLOW = 10_000
+MAX_TESTS = 10**15  # floats hold whole numbers exactly up to about here
+_MAX_FAILURES_TO_ALLOW = 10_000  # bounds the search; a plan that allows more is of no practical use
 _ROUNDING = 1e-12  # so that two tests at 0.5 give exactly 75%
 
 

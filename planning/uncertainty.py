@@ -1,8 +1,8 @@
-"""Failure rates with their uncertainty, and the carrying of it through a calculation.
+"""Failure rates with their uncertainty, and its propagation through a calculation.
 
 Each measured rate has an optimistic and a pessimistic gamma distribution, like the two behind the exact
-Poisson interval. A calculation is repeated on draws from each, so with one measured rate its interval is that
-rate's own, and with several it is narrower than putting every rate at its worst.
+Poisson interval. A calculation is repeated on samples from each. With one measured rate, the result has that
+rate's own interval. With several, its interval is narrower than if every rate were at its worst.
 """
 
 from __future__ import annotations
@@ -17,39 +17,44 @@ from scipy.special import gammaincinv
 from ..tracker.estimate import assess
 from ..tracker.history import Floats, History
 
-TAIL = 0.05
-_DRAWS = 2000
+TAIL = 0.05  # the probability outside each end of a 90% confidence interval
+_DRAWS = 2000  # enough for stable 5% quantiles, because the samples are evenly spaced quantiles
 _LEVELS = (np.arange(_DRAWS) + 0.5) / _DRAWS
 
 Bounds = tuple[float | None, float | None]
 
 
-def finite(value: float) -> float | None:
+def finite_or_none(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
 @dataclass(frozen=True)
-class Figure:
-    """A result. The value, or an end of the interval, is None where nothing bounds it."""
+class Quantity:
+    """A calculated value and its interval. Either is None where the data do not bound it."""
 
     value: float | None
     interval: Bounds | None = None
-    """None where the inputs carry no doubt."""
+    """None if no input was uncertain."""
 
-    def inverse(self) -> Figure:
-        """A rate as an MTTF, or the reverse."""
-        value = finite(1 / self.value) if self.value else None
+    def inverse(self) -> Quantity:
+        """Convert a rate to an MTTF, or an MTTF to a rate."""
+        value = finite_or_none(1 / self.value) if self.value else None
         if self.interval is None:
-            return Figure(value)
+            return Quantity(value)
         low, high = self.interval
-        return Figure(value, (finite(1 / high) if high else None, finite(1 / low) if low else None))
+        return Quantity(
+            value, (finite_or_none(1 / high) if high else None, finite_or_none(1 / low) if low else None)
+        )
 
-    def complement(self) -> Figure:
-        """A chance of failure as a reliability. No failure seen is not a proof of perfection."""
+    def complement(self) -> Quantity:
+        """Convert a chance of failure to a reliability.
+
+        A chance of 0 that was measured gives only a bound.
+        """
         if self.interval is None:
-            return Figure(None if self.value is None else 1 - self.value)
+            return Quantity(None if self.value is None else 1 - self.value)
         low, high = self.interval
-        return Figure(
+        return Quantity(
             1 - self.value if self.value else None,
             (None if high is None else 1 - high, 1 - low if low else None),
         )
@@ -71,26 +76,26 @@ class Rate:
 
     @classmethod
     def measured(cls, history: History) -> Rate:
-        """The present rate of a history that has some exposure."""
+        """Estimate the present rate of a history that has some exposure."""
         estimate = assess(history)
         return cls(estimate.intensity or 0.0, estimate.intensity_interval)
 
     @property
     def unseen(self) -> bool:
-        """It was watched, and has not failed yet."""
+        """Whether the part was watched and has not failed yet."""
         return self.value == 0 and self.interval is not None
 
     @property
-    def mttf(self) -> Figure:
-        return Figure(self.value, self.interval).inverse()
+    def mttf(self) -> Quantity:
+        return Quantity(self.value, self.interval).inverse()
 
-    def mapped(self, rising: Callable[[float], float]) -> Rate:
-        interval = self.interval and (rising(self.interval[0]), rising(self.interval[1]))
-        return Rate(rising(self.value), interval)
+    def mapped(self, increasing: Callable[[float], float]) -> Rate:
+        interval = self.interval and (increasing(self.interval[0]), increasing(self.interval[1]))
+        return Rate(increasing(self.value), interval)
 
 
-class Draws:
-    """Rates in columns: one row of estimates, and rows of plausible values. The same rates draw the same."""
+class RateSamples:
+    """Samples of several rates, with one column for each. The sampling is seeded, so results repeat."""
 
     def __init__(self, rates: Sequence[Rate]) -> None:
         self.estimates = np.array([[rate.value for rate in rates]], dtype=np.float64)
@@ -99,25 +104,28 @@ class Draws:
             generator = np.random.default_rng(0)
             pairs = [_quantiles(rate)[:, generator.permutation(_DRAWS)] for rate in rates]
             low, high = np.stack(pairs, axis=2)
-            heads = generator.random((_DRAWS, len(rates))) < 0.5
-            self._sets = [low, high, np.where(heads, low, high)]
+            pick_low = generator.random((_DRAWS, len(rates))) < 0.5
+            self._sets = [low, high, np.where(pick_low, low, high)]
 
     @property
     def plausible(self) -> Floats | None:
-        """Draws that lean neither way; None where no rate is in doubt."""
+        """An even mix of optimistic and pessimistic samples, or None if no rate is uncertain."""
         return self._sets[-1] if self._sets else None
 
-    def carry(self, calculation: Callable[[Floats], Floats], at: Floats | None = None) -> list[Figure]:
-        """A figure for each column that `calculation` makes of rows of rates; `at` replaces the estimates."""
+    def propagate(self, calculation: Callable[[Floats], Floats], at: Floats | None = None) -> list[Quantity]:
+        """Apply `calculation` to rows of rates, and return a Quantity for each column of its result.
+
+        The values are calculated at the estimates, or at the row `at` if that is given.
+        """
         values: Floats = np.ravel(calculation(self.estimates if at is None else at))
         if not self._sets:
-            return [Figure(finite(value)) for value in values]
+            return [Quantity(finite_or_none(value)) for value in values]
         ordered = np.sort([calculation(rows).reshape(_DRAWS, -1) for rows in self._sets], axis=1)
         edge = round(TAIL * _DRAWS)
         lows = np.minimum(ordered[:, edge - 1 : edge + 1].mean(axis=1).min(axis=0), values)
         highs = np.maximum(ordered[:, -edge - 1 : -edge + 1].mean(axis=1).max(axis=0), values)
         return [
-            Figure(finite(value), (finite(low), finite(high)))
+            Quantity(finite_or_none(value), (finite_or_none(low), finite_or_none(high)))
             for value, low, high in zip(values, lows, highs, strict=True)
         ]
 
@@ -130,19 +138,19 @@ def _quantiles(rate: Rate) -> Floats:
     if rate.value == 0:
         return np.array([np.zeros(_DRAWS), high * np.log1p(-_LEVELS) / math.log(TAIL)])
     # The number of Poisson failures that would leave each end as far from the estimate as it is.
-    below = _failures_worth(lambda n: gammaincinv(n, TAIL) / n < low / rate.value)
-    above = _failures_worth(lambda n: gammaincinv(n + 1, 1 - TAIL) / n > high / rate.value)
+    below = _equivalent_failures(lambda n: gammaincinv(n, TAIL) / n < low / rate.value)
+    above = _equivalent_failures(lambda n: gammaincinv(n + 1, 1 - TAIL) / n > high / rate.value)
     optimistic = np.maximum(gammaincinv(below, _LEVELS) / below, 1e-9)
     pessimistic = gammaincinv(above + 1, _LEVELS) / above
     return np.array([rate.value * optimistic, rate.value * pessimistic], dtype=np.float64)
 
 
-def _failures_worth(too_few: Callable[[float], bool | np.bool_]) -> float:
-    return last_true(too_few, 1e-3, 1e12)
+def _equivalent_failures(too_few: Callable[[float], bool | np.bool_]) -> float:
+    return bisect_largest(too_few, 1e-3, 1e12)
 
 
-def last_true(holds: Callable[[float], bool | np.bool_], low: float, high: float) -> float:
-    """The greatest value in a range above zero at which `holds` is still true, by bisection of its log."""
+def bisect_largest(holds: Callable[[float], bool | np.bool_], low: float, high: float) -> float:
+    """Find the largest value between `low` and `high`, both above zero, at which `holds` is true."""
     for _ in range(64):
         middle = math.sqrt(low) * math.sqrt(high)
         low, high = (middle, high) if holds(middle) else (low, middle)

@@ -3,7 +3,7 @@
 from .names import unit_named
 from .options import DateOrder, DecimalMark, FileError, Layout, ReadOptions
 from .reader import read_failures
-from .record import FailureFile, Incident
+from .record import FailureFile, Incident, Source
 from .text import decode
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Incident",
     "Layout",
     "ReadOptions",
+    "Source",
     "decode",
     "read_failures",
     "unit_named",

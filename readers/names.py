@@ -6,17 +6,7 @@ import re
 import unicodedata
 from enum import Enum, auto
 
-from ..domain.units import SECONDS_PER_UNIT
-
-_UNIT_SPELLINGS = {
-    **{unit: unit for unit in SECONDS_PER_UNIT},
-    **{unit[:-1]: unit for unit in SECONDS_PER_UNIT},
-    **dict.fromkeys(("ms", "msec"), "milliseconds"),
-    **dict.fromkeys(("s", "sec", "secs"), "seconds"),
-    **dict.fromkeys(("min", "mins"), "minutes"),
-    **dict.fromkeys(("h", "hr", "hrs"), "hours"),
-    "d": "days",
-}
+from ..domain.units import UNIT_SPELLINGS
 
 
 class Role(Enum):
@@ -71,12 +61,12 @@ def role_of(name: str) -> Role | None:
 
 
 def unit_named(text: str) -> str | None:
-    return _UNIT_SPELLINGS.get(words(text))
+    return UNIT_SPELLINGS.get(words(text))
 
 
 def unit_in(name: str) -> str | None:
     """The unit that ends a name such as "gap (hours)"."""
-    return _UNIT_SPELLINGS.get(words(name).rpartition(" ")[2])
+    return UNIT_SPELLINGS.get(words(name).rpartition(" ")[2])
 
 
 def marks_aftermath(name: str) -> bool:

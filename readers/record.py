@@ -22,6 +22,15 @@ class Incident:
     fingerprint: str
 
 
+@dataclass(frozen=True)
+class Source:
+    """Where a history came from, and what was assumed in reading it."""
+
+    name: str
+    read_as: str
+    notes: tuple[str, ...]
+
+
 @dataclass(frozen=True, kw_only=True)
 class FailureFile:
     history: History
@@ -46,6 +55,9 @@ class FailureFile:
     @property
     def failures(self) -> int:
         return self.history.failures + self.starts_at_failure
+
+    def source(self, name: str) -> Source:
+        return Source(name, f"{self.format}; {self.layout}", self.notes)
 
     def incidents(self) -> list[Incident]:
         """One for each of `entries`."""

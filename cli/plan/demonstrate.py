@@ -1,44 +1,23 @@
 """`fieldwatch plan demonstrate`: accept, continue or reject, by the reliability demonstration chart."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import click
-import msgspec
-import numpy as np
 
-from ...domain.results import Decision
+from ...domain.amounts import Unit
+from ...planning.demonstration import Chart, Demonstration
+from ...planning.inputs.files import InputFile, as_plan_error
+from ...planning.inputs.records import FailureInput
+from ...planning.plans.demonstrate import Step, demonstrate_objective
 from ...readers import ReadOptions
-from ...tracker.demonstration import Chart, Demonstration, demonstrate
-from ...tracker.dispersion import dispersion
-from ...tracker.estimate import assess
-from ...tracker.history import History
-from ..analysis.units import Unit, unit_of
-from ..common import BadInput, json_option, print_json, settings_option
-from ..file_options import Source, file_options, flags_given, print_source, read_file
-from .live import Live, release_option
-from .output import percent, print_columns, print_facts, print_notes, say
-from .sources import InputFile, file_argument, refusing, require_one
+from ..common import json_option, print_json, settings_option
+from ..file_options import file_options, flags_given, print_source
+from .options import file_argument, release_option, require_one
+from .output import echo, format_share, print_columns, print_notes, print_summary
+from .services import DatabaseRecords
 
-_STEPS_IN_TABLE = 12
-_STEPS_IN_JSON = 1000
-_BURSTY = 2.0
-
-
-@dataclass(frozen=True)
-class _Record:
-    source: Source
-    history: History
-    unit: Unit
-    objective: float | None = None
-
-
-@dataclass(frozen=True)
-class _Step:
-    failures: int
-    exposure: float
-    normalised_time: float
-    region: Decision
+_STEPS_IN_TABLE = 12  # fits on one screen below the verdict
 
 
 @click.command("demonstrate")
@@ -101,81 +80,22 @@ def command(
     if file is None and (flags := [flag for flag in flags_given(options) if service or flag != "--unit"]):
         raise click.UsageError(f"{flags[0]} applies only to a FILE")
     if file is not None:
-        record = _from_file(file, service, release, options)
+        where = options.where if release is None else (*options.where, ("release", release))
+        record = FailureInput.from_file(file, replace(options, service=service, where=where))
     elif service is not None:
-        record = _from_service(Live(settings_path), service, release)
+        record = FailureInput.from_release(DatabaseRecords(settings_path), service, release)
     else:
-        record = _typed(failures or 0, exposure or "", options.unit)
-    objective = record.unit.read_flag("--objective-mttf", objective_mttf) or record.objective
-    if objective is None:
-        raise BadInput(f"{record.source.name} has no objective; give --objective-mttf, such as 30d")
-
-    history, scatter = record.history, dispersion(record.history)
-    with refusing():
-        chart = Chart(discrimination, supplier_risk, consumer_risk, scatter if bursts else 1.0)
-    result = demonstrate(history, objective, chart)
-    steps, notes = _steps(history, objective, chart), _notes(result, record.unit)
-    allowing = demonstrate(history, objective, replace(chart, dispersion=scatter)).decision
-    if not bursts and (scatter > _BURSTY or allowing != result.decision):
-        notes.append(
-            "These failures come unevenly, so the risks are higher than stated. "
-            f"--bursts allows for that, and says {allowing}."
-        )
-    if result.decision == "accept" and assess(history).degraded:
-        notes.append("The chart supposes a constant rate, but failures have lately become more frequent.")
+        record = FailureInput.from_totals(failures or 0, exposure or "", options.unit)
+    with as_plan_error():
+        chart = Chart(discrimination, supplier_risk, consumer_risk)
+    result = demonstrate_objective(record, objective_mttf, chart, bursts=bursts)
     if as_json:
-        most = result.failures + 1
-        print_json(
-            msgspec.to_builtins(result)
-            | {"source": record.source, "unit": record.unit.name, "objective_mttf": objective, "chart": chart}
-            | {"accept_line": chart.accept_line(most), "reject_line": chart.reject_line(most)}
-            | {"steps": steps, "notes": notes}
-        )
+        print_json(result)
     else:
-        print_source(record.source)
-        _print(result, objective, chart, record.unit)
-        _print_steps(steps[-_STEPS_IN_TABLE:], result, chart, record.unit)
-        print_notes(notes)
-
-
-def _from_file(file: InputFile, service: str | None, release: str | None, options: ReadOptions) -> _Record:
-    where = options.where if release is None else (*options.where, ("release", release))
-    found, source = read_file(file.path, replace(options, service=service, where=where))
-    return _Record(replace(source, name=file.name), found.history, Unit(found.unit))
-
-
-def _from_service(live: Live, service: str, release: str | None) -> _Record:
-    time_base = live.time_base(service)
-    release, history = live.release(service, time_base, release)
-    read_as = f"{f'release {release}' if release else 'the whole record'}, on the {time_base} clock"
-    return _Record(Source(service, read_as, ()), history, unit_of(time_base), live.objective(service))
-
-
-def _typed(failures: int, exposure: str, unit_name: str | None) -> _Record:
-    unit = Unit.of_typed(unit_name, [exposure])
-    with refusing("--exposure"):
-        history = History.from_counts([failures], [unit.read(exposure)])
-    return _Record(Source("The typed record", "totals only", ()), history, unit)
-
-
-def _steps(history: History, objective: float, chart: Chart) -> list[_Step]:
-    """The latest points on the chart."""
-    totals = np.cumsum(np.ones(len(history.times)) if history.counts is None else history.counts)
-    points = zip(totals[-_STEPS_IN_JSON:].tolist(), history.times[-_STEPS_IN_JSON:].tolist(), strict=True)
-    return [_Step(int(n), time, time / objective, chart.region(n, time / objective)) for n, time in points]
-
-
-def _notes(result: Demonstration, unit: Unit) -> list[str]:
-    notes: list[str] = []
-    if len(result.crossings) > 1:
-        first = result.crossings[0]
-        notes.append(
-            f"The first decision was {first.decision}, after {unit.length(first.exposure)}, and the record "
-            "has since crossed the other line. `fieldwatch analyze` shows whether the rate changed."
-        )
-    if result.region != result.decision:
-        notes.append("The record is back between the lines. The decision stands until it crosses the other.")
-    return notes
+        print_source(result.source)
+        _print(result, result.objective_mttf, result.chart, record.unit)
+        _print_steps(result.steps[-_STEPS_IN_TABLE:], result, result.chart, record.unit)
+        print_notes(result.notes)
 
 
 def _print(result: Demonstration, objective: float, chart: Chart, unit: Unit) -> None:
@@ -185,19 +105,19 @@ def _print(result: Demonstration, objective: float, chart: Chart, unit: Unit) ->
         "continue": f"Continue: the record cannot yet tell an MTTF of {good} from one of {bad}.",
         "reject": f"Reject: failures come too often for an MTTF of {good}.",
     }
-    say(f"\n{verdicts[result.decision]}")
-    facts = [("Failures", f"{result.failures:,} in {unit.length(result.exposure)}")]
+    echo(f"\n{verdicts[result.decision]}")
+    summary = [("Failures", f"{result.failures:,} in {unit.length(result.exposure)}")]
     if result.crossings:
-        facts.append(("Decided after", unit.length(result.crossings[-1].exposure)))
+        summary.append(("Decided after", unit.length(result.crossings[-1].exposure)))
     if result.decision != "accept":
-        facts.append(("Failure-free time still needed", unit.length(result.failure_free_needed)))
-    facts.append((f"Risk of rejecting at {good}", percent(chart.supplier_risk)))
-    facts.append((f"Risk of accepting at {bad}", percent(chart.consumer_risk)))
-    print_facts(facts)
+        summary.append(("Failure-free time still needed", unit.length(result.failure_free_needed)))
+    summary.append((f"Risk of rejecting at {good}", format_share(chart.supplier_risk)))
+    summary.append((f"Risk of accepting at {bad}", format_share(chart.consumer_risk)))
+    print_summary(summary)
 
 
-def _print_steps(steps: list[_Step], result: Demonstration, chart: Chart, unit: Unit) -> None:
-    now = _Step(result.failures, result.exposure, result.normalised_time, result.region)
+def _print_steps(steps: list[Step], result: Demonstration, chart: Chart, unit: Unit) -> None:
+    now = Step(result.failures, result.exposure, result.normalised_time, result.region)
     steps = steps if steps[-1:] == [now] else [*steps, now]
     rejects = [chart.reject_time(step.failures) for step in steps]
     print_columns(

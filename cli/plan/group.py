@@ -2,14 +2,26 @@
 
 import click
 
-from . import allocate, certify, demonstrate, growth, profile, sampling, sources, system
+from ...planning.inputs.files import EXAMPLE_PREFIX, PlanError, list_examples, locate
+from ...readers import FileError
+from ..common import BadInput
+from ..tables import print_table
+from . import allocate, certify, demonstrate, growth, profile, sampling, system
+
+
+class _PlanGroup(click.Group):
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except (PlanError, FileError) as error:
+            raise BadInput(str(error)) from None
 
 
 @click.group(
     "plan",
+    cls=_PlanGroup,
     commands=[
-        module.command
-        for module in (sampling, demonstrate, certify, system, allocate, growth, profile, sources)
+        module.command for module in (sampling, demonstrate, certify, system, allocate, growth, profile)
     ],
 )
 def command() -> None:
@@ -23,3 +35,18 @@ def command() -> None:
       fieldwatch plan system example:network
       fieldwatch plan example
     """
+
+
+@command.command("example")
+@click.argument("name", required=False)
+def example(name: str | None) -> None:
+    """List the example files, or print one to start from.
+
+    \b
+      fieldwatch plan example
+      fieldwatch plan example network > shop.toml
+    """
+    if name is not None:
+        click.echo(locate(EXAMPLE_PREFIX + name.removeprefix(EXAMPLE_PREFIX)).text(), nl=False)
+        return
+    print_table(["Example", "For", "Holds"], list_examples())

@@ -1,44 +1,31 @@
 """`fieldwatch plan growth`: the test time, failures, calendar time and cost to reach an MTTF objective."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
 import click
 
 from ...config.settings import TimeBase
-from ...planning.growth import Model, best_objective, field_compression, plan_growth
-from ...planning.uncertainty import Figure
+from ...domain.amounts import Unit
+from ...domain.formatting import figure
+from ...planning.inputs.files import InputFile, locate
+from ...planning.inputs.growth_file import TYPED_KEYS, GrowthFile
+from ...planning.inputs.records import FailureInput
+from ...planning.inputs.toml_file import TomlFile
+from ...planning.plans.growth import GrowthOptions, GrowthResult, plan_testing
+from ...planning.uncertainty import Quantity
 from ...readers import ReadOptions
-from ...tracker.history import History
-from ...tracker.models import BAND_LEVELS, MusaBand, MusaPoint, estimate_musa, fit
-from ..analysis.units import Unit, unit_of
-from ..common import BadInput, json_option, print_json, settings_option
-from ..file_options import file_options, flags_given, read_file
-from . import growth_file
-from .growth_file import TYPED_KEYS, GrowthFile
-from .growth_result import Result, SecondOpinion, Usage
-from .live import Live, service_option
-from .rates import RateReader, RateTable
-from .sources import InputFile, locate
-from .toml_file import TomlFile
+from ...tracker.models import BAND_LEVELS
+from ..common import json_option, print_json, settings_option
+from ..file_options import file_options, flags_given
+from .options import service_option
+from .output import echo, format_quantity, format_share, print_columns, print_notes, print_summary
+from .services import DatabaseRecords
 
-
-@dataclass(frozen=True)
-class _Record:
-    name: str
-    history: History
-    unit: Unit
-    notes: tuple[str, ...] = ()
-    objective: float | None = None
-
-
-@dataclass(frozen=True)
-class _Start:
-    basis: str
-    model: Model
-    band: MusaBand | None = None
-    notes: tuple[str, ...] = ()
+_MUSA_OKUMOTO_NOTE = (
+    "Musa-Okumoto supposes that later faults are rarer; where the two differ much, plan with care."
+)
 
 
 @click.command("growth")
@@ -102,67 +89,42 @@ def command(
       fieldwatch plan growth example:growth example:system-test
       fieldwatch plan growth --total-failures 120 --initial-mttf 30m --objective-mttf 50h
     """
-    plan_file, failure_file = _sorted_out(files, service, options)
-    source, live = TomlFile(plan_file), Live(settings_path)
-    typed = {name: value for name, value in flags.items() if value is not None}
-    TomlFile(None).table(GrowthFile, typed)
-    plan = source.table(GrowthFile, source.document | typed)
+    plan_file, failure_file = _split_files(files, service, options)
+    source, records = TomlFile(plan_file), DatabaseRecords(settings_path)
+    plan = source.table_with_flags(GrowthFile, flags)
 
     record = None
     if failure_file is not None:
         options = replace(options, time_base=time_base, first_occurrences=first_occurrences)
-        record = _from_file(failure_file, options)
+        record = FailureInput.from_file(failure_file, options)
     elif service is not None:
-        record = _from_service(live, service, time_base, first_occurrences)
+        record = FailureInput.from_service(records, service, time_base, first_occurrences)
     if record is None and (time_base or first_occurrences or smooth):
         raise click.UsageError(
             "--time-base, --first-occurrences and --smooth need a file of failures or --service"
         )
-    if record and typed.keys() & set(TYPED_KEYS):
+    if record and any(flags[key] is not None for key in TYPED_KEYS):
         raise click.UsageError("the failures give the model; drop the typed figures")
-    unit = record.unit if record and plan_file is None else Unit(plan.unit)
-    record = record and _converted(record, unit)
-    objective = _objective(source, plan, unit, objective_mttf, record)
-    start = _estimated(record, plan, float(confidence), smooth) if record else _assumed(source, plan, unit)
-
-    resources = growth_file.resources(source, plan, unit)
-    found = plan_growth(start.model, objective, resources, start.band)
-    loss = None if plan.benefit is None else growth_file.field_loss(source, plan, unit, resources)
-    test_clock = time_base or (service and live.time_base(service))
-    reader = RateReader(source, live, clock=field_clock or ("cpu" if test_clock == "cpu" else "uptime"))
-    compression = _compression(reader, plan, unit, start, field_service, field_mttf, bool(record))
-    point, band = start.model if isinstance(start.model, MusaPoint) else None, start.band
-    result = Result(
-        basis=start.basis,
-        unit=unit.name,
-        objective_mttf=objective,
-        compression=plan.compression,
-        confidence=float(confidence) if record else None,
-        total_failures=point and Figure(point.total_failures, band and band.total_failures),
-        initial_mttf=point and Figure(point.initial_mttf, band and _initial_mttfs(band)),
-        present_mttf=found.present_mttf,
-        execution_time=found.execution_time,
-        failures=found.failures,
-        calendar_hours=found.calendar_hours,
-        hours_per_day=plan.hours_per_day,
-        cost=found.cost,
-        resources=[Usage(r.name, r.available, r.utilisation, found.work_hours[r.name]) for r in resources],
-        periods=found.periods,
-        musa_okumoto=record
-        and _second_opinion(record.history, objective / plan.compression, float(confidence)),
-        best_objective_mttf=loss and best_objective(start.model, resources, loss),
-        field_compression=compression,
-        notes=[*start.notes, *reader.notes],
+    test_clock = time_base or (service and records.time_base(service))
+    growth_options = GrowthOptions(
+        objective_mttf=objective_mttf,
+        confidence=float(confidence),
+        smooth=smooth,
+        field_service=field_service,
+        field_mttf=field_mttf,
+        field_clock=field_clock or ("cpu" if test_clock == "cpu" else "uptime"),
     )
+    result = plan_testing(source, plan, record, growth_options, records)
     if as_json:
         print_json(result)
     else:
-        result.print()
+        _print(result)
 
 
-def _sorted_out(
+def _split_files(
     names: tuple[str, ...], service: str | None, options: ReadOptions
 ) -> tuple[InputFile | None, InputFile | None]:
+    """Tell the plan from the file of failures, by their suffixes."""
     files = [locate(name) for name in names]
     plans = [file for file in files if file.path.suffix.lower() == ".toml"]
     failures = [file for file in files if file not in plans]
@@ -173,118 +135,43 @@ def _sorted_out(
     return next(iter(plans), None), next(iter(failures), None)
 
 
-def _from_file(file: InputFile, options: ReadOptions) -> _Record:
-    found, source = read_file(file.path, options)
-    return _Record(file.name, found.history, Unit(found.unit), source.notes)
+def _print(result: GrowthResult) -> None:
+    unit, best = Unit(result.unit), result.best_objective_mttf
 
+    def days(hours: float) -> str:
+        return figure(hours / result.hours_per_day)
 
-def _from_service(live: Live, service: str, time_base: TimeBase | None, first_only: bool) -> _Record:
-    own = live.time_base(service)
-    clock = time_base or own
-    objective = live.objective(service) if clock == own and not first_only else None
-    history = live.observed(service, clock, first_only)
-    return _Record(f"{service}, on its {clock} clock", history, unit_of(clock), (), objective)
-
-
-def _converted(record: _Record, unit: Unit) -> _Record:
-    if record.unit == unit:
-        return record
-    if not (record.unit.seconds and unit.seconds):
-        own = record.unit.name or "no known unit"
-        remedy = "change the plan's unit" if record.unit.name else "name it with --unit"
-        raise BadInput(f"{record.name}: is in {own}, and the plan in {unit.name}; {remedy}")
-    scale, history = record.unit.seconds / unit.seconds, record.history
-    history = replace(history, times=history.times * scale, end=history.end * scale)
-    return replace(
-        record, history=history, unit=unit, objective=record.objective and record.objective * scale
-    )
-
-
-def _objective(
-    source: TomlFile, plan: GrowthFile, unit: Unit, flag: str | None, record: _Record | None
-) -> float:
-    if typed := unit.read_flag("--objective-mttf", flag):
-        return typed
-    if plan.objective_mttf is not None:
-        with source.at("objective_mttf"):
-            return unit.read(plan.objective_mttf)
-    if record is None or record.objective is None:
-        raise BadInput("there is no objective; give --objective-mttf, such as 100h, or set it in the plan")
-    return record.objective
-
-
-def _assumed(source: TomlFile, plan: GrowthFile, unit: Unit) -> _Start:
-    if plan.program is None or plan.given(*TYPED_KEYS):
-        if not plan.given(*TYPED_KEYS):
-            raise source.error(
-                (), "there is nothing to start from; give a [program], failures or typed figures"
-            )
-        return _Start("from the figures given", growth_file.typed(source, plan, unit))
-    model, band = growth_file.predicted(source, plan, unit)
-    notes = ["Ranges follow the range of fault densities."] * (band is not None)
-    notes.append("A prediction from size is rough: plan again from the failures once testing is under way.")
-    return _Start("as predicted from the program's size", model, band, tuple(notes))
-
-
-def _estimated(record: _Record, plan: GrowthFile, confidence: float, smooth: bool) -> _Start:
-    estimate = estimate_musa(record.history, compression=plan.compression, smooth=smooth)
-    if estimate is None:
-        raise BadInput(
-            f"{record.name}: Musa's model needs failures at three or more exact times; until then, "
-            "predict from the program's size as in `fieldwatch plan example growth`"
+    echo(f"To reach an MTTF of {unit.length(result.objective_mttf)}, {result.basis}.")
+    rows = [
+        ("Failures in all (M0)", result.total_failures, figure),
+        ("Initial MTTF (T0)", result.initial_mttf, unit.length),
+        ("Present MTTF", result.present_mttf, unit.length),
+        ("Execution time to go", result.execution_time, unit.length),
+        ("Failures to go", result.failures, figure),
+        ("Working days to go", result.calendar_hours, days),
+        ("Cost", result.cost, figure),
+        ("Musa-Okumoto: time to go", result.musa_okumoto and result.musa_okumoto.execution_time, unit.length),
+        ("Musa-Okumoto: failures to go", result.musa_okumoto and result.musa_okumoto.failures, figure),
+        ("Objective that pays best", Quantity(best) if best else None, unit.length),
+        ("Compression assumed", Quantity(result.compression), figure),
+        ("Compression from the field", result.field_compression, figure),
+    ]
+    print_summary((name, format_quantity(found, show, "unknown")) for name, found, show in rows if found)
+    if result.periods:
+        print_columns(
+            {
+                "Limited by": [period.limited_by for period in result.periods],
+                "From MTTF": [unit.length(period.from_mttf) for period in result.periods],
+                "To MTTF": [unit.length(period.to_mttf) for period in result.periods],
+                "Working days": [days(period.calendar_hours) for period in result.periods],
+            }
         )
-    point = estimate.most_likely
-    notes = [*record.notes, f"Ranges are {confidence:.0%} confidence bands, if each fault found is fixed."]
-    if point.total_failures is None:
-        notes.append("These failures show no growth, so more of the same testing may never raise the MTTF.")
-    elif point.present_mttf is None:
-        notes.append(
-            "The best fit leaves no failures to find, which is the model's edge: only bounds are known."
+        print_columns(
+            {
+                "Resource": [usage.name for usage in result.resources],
+                "Available": [figure(usage.available) for usage in result.resources],
+                "Utilisation": [format_share(usage.utilisation) for usage in result.resources],
+                "Hours used": [format_quantity(usage.work_hours) for usage in result.resources],
+            }
         )
-    basis = f"from the {record.history.failures:,} failures of {record.name}"
-    return _Start(basis, point, estimate.bands[confidence], tuple(notes))
-
-
-def _initial_mttfs(band: MusaBand) -> tuple[float, float]:
-    """An estimate's pessimistic end starts higher, and a prediction's starts lower."""
-    ends = band.optimistic.initial_mttf, band.pessimistic.initial_mttf
-    return min(ends), max(ends)
-
-
-def _second_opinion(history: History, objective_in_test: float, confidence: float) -> SecondOpinion | None:
-    curve = fit(history, "musa-okumoto")
-    effort = curve.to_objective(objective_in_test) if curve.status == "ok" else None
-    if effort is None:
-        return None
-    intervals = curve.to_objective_intervals(objective_in_test, confidence)
-    return SecondOpinion(
-        Figure(effort.time, intervals["time"]), Figure(effort.failures, intervals["failures"])
-    )
-
-
-def _compression(
-    reader: RateReader,
-    plan: GrowthFile,
-    unit: Unit,
-    start: _Start,
-    service: str | None,
-    mttf: str | None,
-    tested: bool,
-) -> Figure | None:
-    if service is None and mttf is None and plan.field is None:
-        return None
-    if not tested and plan.present_mttf is None:
-        raise BadInput(
-            "the compression compares the field with the end of test; give the test's failures too"
-        )
-    if service is None and mttf is None:
-        table = reader.file.table(RateTable, plan.field, "field")
-    else:
-        reader, table = replace(reader, file=TomlFile(None)), RateTable(service=service, mttf=mttf)
-    if table.service is not None:
-        if unit.seconds is None and unit.name != "uses":
-            raise BadInput(
-                "the test's failures must be in time or uses to compare with a service; give --unit"
-            )
-        reader.notes.append(f"The field is {table.service}, on its {reader.clock_for(unit)} clock.")
-    return field_compression(start.model, reader.read(table, ("field",), unit), start.band)
+    print_notes([*result.notes, *[_MUSA_OKUMOTO_NOTE] * (result.musa_okumoto is not None)])

@@ -1,38 +1,18 @@
 """`fieldwatch plan profile`: an operational profile, and tests selected from it."""
 
-from collections import Counter
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import click
 
 from ...domain.formatting import figure
+from ...planning.inputs.files import InputFile, as_plan_error
+from ...planning.plans.profile import Operation, describe_operations, read_usage, recorded_usage
 from ...planning.profile import probabilities, select_tests
-from ...planning.uncertainty import Figure
-from ..analysis.units import LARGEST
-from ..common import BadInput, json_option, print_json, settings_option
-from .csv_file import Row, read_rows, whole_number
-from .live import Live, service_option
-from .output import INTERVALS, percent, print_columns, print_notes, say, shown
-from .sources import InputFile, file_argument, refusing, require_one
-
-
-@dataclass(frozen=True)
-class _Amounts:
-    by_operation: dict[str, float]
-    counted: bool
-    hours: float | None = None
-    notes: list[str] = field(default_factory=list[str])
-
-
-@dataclass(frozen=True)
-class _Operation:
-    name: str
-    rate: float | None
-    count: int | None
-    probability: Figure
-    tests: int | None
-    chance_untested: float | None
+from ...planning.uncertainty import Quantity
+from ..common import json_option, print_json, settings_option
+from .options import file_argument, require_one, service_option
+from .output import INTERVAL_NOTE, echo, format_quantity, format_share, print_columns, print_notes
+from .services import DatabaseRecords
 
 
 @click.command("profile")
@@ -69,88 +49,39 @@ def command(
     require_one(file=file, rate=rates, service=service)
     if as_list and (select is None or as_json):
         raise click.UsageError("--list needs --select N, and does not go with --json")
-    amounts = _typed(file, rates) if service is None else _recorded(Live(settings_path), service)
-    with refusing(file.name if file else None):
-        profile = probabilities(amounts.by_operation, counted=amounts.counted)
-    selection = select_tests(amounts.by_operation, select, seed) if select else None
-    operations = _operations(amounts, profile, selection)
+    usage = (
+        read_usage(file, rates)
+        if service is None
+        else recorded_usage(DatabaseRecords(settings_path), service)
+    )
+    with as_plan_error(file.name if file else None):
+        profile = probabilities(usage.by_operation, counted=usage.counted)
+    selection = select_tests(usage.by_operation, select, seed) if select else None
+    operations = describe_operations(usage, profile, selection)
     if as_json:
         drawn = {"seed": seed, "selection": selection} if selection else {}
-        print_json({"operations": operations, **drawn, "notes": amounts.notes})
+        print_json({"operations": operations, **drawn, "notes": usage.notes})
     elif as_list:
-        say("\n".join(name.replace("\n", "\\n") for name in selection or ()))
+        echo("\n".join(name.replace("\n", "\\n") for name in selection or ()))
     else:
-        say(
+        echo(
             f"{len(operations):,} operations"
             + (f"; {select:,} tests drawn with seed {seed}." if select else ".")
         )
-        _print(operations, "Per hour" if amounts.hours else "Rate")
-        print_notes([INTERVALS] * amounts.counted + amounts.notes)
+        _print(operations, "Per hour" if usage.hours else "Rate")
+        print_notes([INTERVAL_NOTE] * usage.counted + usage.notes)
 
 
-def _typed(file: InputFile | None, rates: tuple[str, ...]) -> _Amounts:
-    if file is not None:
-        (column,), rows = read_rows(file, ("count",), ("rate",))
-    else:
-        parted = [text.rpartition("=") for text in rates]
-        column, rows = "rate", [Row("--rate", name.strip(), {"rate": rate}) for name, _, rate in parted]
-    amounts: dict[str, float] = {}
-    for row in rows:
-        if not row.name:
-            raise BadInput(f"{row.place}: an operation has no name; give each a name and a {column}")
-        if row.name in amounts:
-            raise BadInput(f"{row.place}: {row.name} is there twice; add the two together")
-        with refusing(row.place):
-            amounts[row.name] = (whole_number if column == "count" else _rate)(row.cells[column])
-    return _Amounts(amounts, column == "count")
-
-
-def _rate(text: str) -> float:
-    try:
-        if 0 <= (rate := float(text)) <= LARGEST:
-            return rate
-    except ValueError:
-        pass
-    raise ValueError(f"{text!r} is not a rate; write a number, 0 or more, such as 1200 or 0.5")
-
-
-def _recorded(live: Live, service: str) -> _Amounts:
-    totals = live.totals(service)
-    named = {name: count for name, count in totals.counters.get("uses", {}).items() if name} if totals else {}
-    if not totals or not any(named.values()):
-        raise BadInput(
-            f"{service} has reported no named uses; name them in the client, or give a FILE of rates"
-        )
-    unnamed = totals.clocks.uses - sum(named.values())
-    notes = [f"{unnamed:,.0f} uses had no name, and are left out."] if unnamed > 0 else []
-    return _Amounts(named, True, totals.clocks.uptime / 3600, notes)
-
-
-def _operations(
-    amounts: _Amounts, profile: dict[str, Figure], selection: list[str] | None
-) -> list[_Operation]:
-    drawn, operations = Counter[str](selection or ()), list[_Operation]()
-    for name, probability in profile.items():
-        amount = amounts.by_operation[name]
-        per_hour = amount / amounts.hours if amounts.hours else None
-        rate, count = (per_hour, int(amount)) if amounts.counted else (amount, None)
-        missed = (1 - (probability.value or 0.0)) ** len(selection) if selection else None
-        operations.append(
-            _Operation(name, rate, count, probability, drawn[name] if selection else None, missed)
-        )
-    return operations
-
-
-def _print(operations: list[_Operation], rate_heading: str) -> None:
+def _print(operations: list[Operation], rate_heading: str) -> None:
     def untested(chance: float | None) -> str:
-        return percent(chance) if chance and chance >= 0.001 else "-"
+        return format_share(chance) if chance and chance >= 0.001 else "-"
 
     print_columns(
         {
             "Operation": [each.name for each in operations],
             "Count": ["-" if each.count is None else f"{each.count:,}" for each in operations],
-            rate_heading: [shown(Figure(each.rate)) for each in operations],
-            "Probability": [shown(each.probability, figure) for each in operations],
+            rate_heading: [format_quantity(Quantity(each.rate)) for each in operations],
+            "Probability": [format_quantity(each.probability, figure) for each in operations],
             "Tests": ["-" if each.tests is None else f"{each.tests:,}" for each in operations],
             "Chance of no test": [untested(each.chance_untested) for each in operations],
         }

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from fieldwatch.planning import allocation
-from fieldwatch.planning.allocation import Measured, Modes
-from fieldwatch.planning.least_cost import Option, least_cost, redundant
+from fieldwatch.planning.allocation import Modes, RatedPart
+from fieldwatch.planning.least_cost import Option, least_cost, parallel_reliability
 from fieldwatch.planning.prediction import Program
 from fieldwatch.planning.uncertainty import Rate
 
@@ -58,7 +58,7 @@ def test_achievable_rates():
 
 
 def test_reallocation_by_predicted_rates():
-    parts = [Measured(Rate(rate), hours / 6) for rate, hours in ((0.5, 2), (0.9, 3), (0.2, 1))]
+    parts = [RatedPart(Rate(rate), hours / 6) for rate, hours in ((0.5, 2), (0.9, 3), (0.2, 1))]
     found = allocation.reallocate(0.8, parts)
     assert found.predicted.value == pytest.approx(0.65)
     assert [goal.value for goal in found.goals] == pytest.approx([0.615, 1.108, 0.246], abs=5e-4)
@@ -87,21 +87,21 @@ def test_a_mode_that_is_good_enough_already_is_not_tested():
     assert rates[0] == pytest.approx(programs[0].initial_intensity)
 
 
-def test_known_parts_are_subtracted_with_their_doubt():
+def test_known_parts_are_subtracted_with_their_uncertainty():
     known = Rate.counted(10, 100)
     found = allocation.allocate(
-        0.5, lambda left: allocation.apportion(left, [1, 1], [1, 1]), [Measured(known)]
+        0.5, lambda left: allocation.apportion(left, [1, 1], [1, 1]), [RatedPart(known)]
     )
     assert found.goals[0].value == pytest.approx(0.2)
     assert found.goals[0].interval == pytest.approx(
         [(0.5 - end) / 2 for end in known.interval[::-1]], rel=1e-3
     )
     with pytest.raises(ValueError, match="2 times as often"):
-        allocation.reallocate(0.05, [Measured(Rate(1))], [Measured(known)])
+        allocation.reallocate(0.05, [RatedPart(Rate(1))], [RatedPart(known)])
 
 
 def test_a_part_that_has_not_failed_still_gets_a_budget():
-    found = allocation.reallocate(1, [Measured(Rate.counted(0, 10)), Measured(Rate.counted(2, 10))])
+    found = allocation.reallocate(1, [RatedPart(Rate.counted(0, 10)), RatedPart(Rate.counted(2, 10))])
     assert [goal.value for goal in found.goals] == pytest.approx([0.2, 0.8])
 
 
@@ -121,7 +121,7 @@ def test_least_cost_agrees_with_trying_everything(parts, target, copies):
     costs = [
         sum(option.cost for option in chosen)
         for chosen in itertools.product(*parts)
-        if redundant(math.prod(option.reliability for option in chosen), copies) >= target - 1e-12
+        if parallel_reliability(math.prod(option.reliability for option in chosen), copies) >= target - 1e-12
     ]
     if costs:
         assert least_cost(target, parts, copies).cost == min(costs)

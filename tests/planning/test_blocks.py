@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from fieldwatch.planning.blocks import Block, Diagram, ImproperDiagram
+from fieldwatch.planning.blocks import Block, Diagram, DiagramError
 
 RATES = st.floats(1e-4, 1e2)
 
@@ -84,6 +84,6 @@ def test_shares_in_series_follow_the_rates_however_long_the_mission(mission):
         ({"a": Block(("b",), 1)}, "a is both"),
     ],
 )
-def test_an_improper_diagram_is_refused_by_name(blocks, message):
-    with pytest.raises(ImproperDiagram, match=message):
+def test_an_invalid_diagram_is_refused_by_name(blocks, message):
+    with pytest.raises(DiagramError, match=message):
         Diagram(["a", "b"], blocks)

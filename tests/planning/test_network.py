@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fieldwatch.planning.network import ImproperNetwork, Network
+from fieldwatch.planning.network import Network, NetworkError
 
 TABLE_1 = {
     "OS": {"A": 1},
@@ -123,7 +123,7 @@ def test_a_share_is_what_making_that_component_perfect_removes(values):
         ({"F": {"F": 1, "B": 1e-20}}, "F", "almost never left"),
     ],
 )
-def test_an_improper_network_is_refused_by_name(change, offender, problem):
-    with pytest.raises(ImproperNetwork, match=problem) as refusal:
+def test_an_invalid_network_is_refused_by_name(change, offender, problem):
+    with pytest.raises(NetworkError, match=problem) as refusal:
         Network(TABLE_1 | change, "OS")
     assert refusal.value.component == offender

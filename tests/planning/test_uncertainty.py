@@ -3,12 +3,12 @@ import pytest
 from scipy.stats import chi2
 
 from fieldwatch.planning.priorities import prioritise, share_of
-from fieldwatch.planning.uncertainty import Draws, Figure, Rate
+from fieldwatch.planning.uncertainty import Quantity, Rate, RateSamples
 from fieldwatch.tracker import History, assess
 
 
 def total(rates):
-    return Draws(rates).carry(lambda rows: rows.sum(axis=1))[0]
+    return RateSamples(rates).propagate(lambda rows: rows.sum(axis=1))[0]
 
 
 def shares(rows):
@@ -28,7 +28,7 @@ def test_one_measured_rate_keeps_the_interval_of_the_headline_estimate(gaps):
 
 
 def test_given_figures_carry_no_interval():
-    assert total([Rate(1), Rate(2)]) == Figure(3)
+    assert total([Rate(1), Rate(2)]) == Quantity(3)
 
 
 def test_without_a_failure_there_is_only_a_bound():
@@ -50,8 +50,8 @@ def test_a_sum_is_covered_and_narrower_than_the_sum_of_the_extremes():
 
 
 def test_the_first_to_fix_is_as_certain_as_the_record_is_long():
-    thin = prioritise("ab", Draws([Rate.counted(2, 1), Rate.counted(3, 1)]), shares)
-    thick = prioritise("ab", Draws([Rate.counted(200, 100), Rate.counted(300, 100)]), shares)
+    thin = prioritise("ab", RateSamples([Rate.counted(2, 1), Rate.counted(3, 1)]), shares)
+    thick = prioritise("ab", RateSamples([Rate.counted(200, 100), Rate.counted(300, 100)]), shares)
     assert thin[0].name == thick[0].name == "b"
     assert 0.55 < thin[0].chance_first < 0.75
     assert thick[0].chance_first > 0.999

@@ -8,8 +8,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from fieldwatch.cli.plan import group
+from fieldwatch.planning.inputs.files import example_paths
 
-EXAMPLES = sorted(Path(group.__file__).with_name("examples").iterdir())
+EXAMPLES = list(example_paths().values())
 MANUAL = Path(__file__).resolve().parents[3] / "docs" / "how-to" / "planning.md"
 
 

@@ -1,4 +1,4 @@
-"""What `plan allocate` is asked: the goal, the method and the parts."""
+"""The input of `plan allocate`: the objective, the method and the parts."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,13 +7,13 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from ...planning.allocation import Measured
-from ...planning.prediction import Program
-from ...planning.uncertainty import Rate
-from ..analysis.units import Amount, Unit, UnitName
+from ...domain.amounts import Amount, Unit, UnitName
+from ..allocation import RatedPart
+from ..prediction import Program
+from ..uncertainty import Rate
 from .program import Averages, read_program
 from .rates import RateReader, RateTable
-from .toml_file import Chance, NotNegative, Positive, Share, Subtable, Subtables, Table, TomlFile
+from .toml_file import NotNegative, Positive, Probability, Share, Subtable, Subtables, TomlFile, TomlTable
 
 Method = Literal[
     "sequential", "concurrent", "modes", "criticality", "complexity", "achievable", "predicted", "least-cost"
@@ -21,7 +21,7 @@ Method = Literal[
 OBJECTIVE_KEYS = ("objective_mttf", "objective_rate", "objective_reliability")
 
 
-class AllocationFile(Table, frozen=True):
+class AllocationFile(TomlTable, frozen=True):
     method: Method
     parts: Subtables
     known: Subtables = msgspec.field(default_factory=dict[str, object])
@@ -29,21 +29,21 @@ class AllocationFile(Table, frozen=True):
     unit: UnitName = "hours"
     objective_mttf: Amount | None = None
     objective_rate: Positive | None = None
-    objective_reliability: Chance | None = None
+    objective_reliability: Probability | None = None
     mission: Amount | None = None
     test_time: Amount | None = None
     copies: Annotated[int, Meta(ge=1, le=1000)] = 1
 
 
 class WorkAverages(Averages, frozen=True):
-    """The defaults are the means over Musa's four projects of 1975."""
+    """Hours of work in test. The defaults are the means over Musa's four projects of 1975."""
 
     identification_per_failure: NotNegative = 5.28
     correction_per_failure: NotNegative = 6.93
     identification_per_hour: Positive = 2.15
 
 
-class _Option(Table, frozen=True):
+class _Option(TomlTable, frozen=True):
     reliability: Share
     cost: NotNegative
 
@@ -64,7 +64,9 @@ class Part(KnownPart, frozen=True):
 
 
 @dataclass(frozen=True)
-class Question:
+class AllocationProblem:
+    """An allocation file, with methods that read and check its values when a method needs them."""
+
     source: TomlFile
     reader: RateReader
     plan: AllocationFile
@@ -74,29 +76,29 @@ class Question:
     _rates: dict[str, Rate] = field(default_factory=dict[str, Rate])
 
     def goal(self) -> float:
-        """A failure rate."""
+        """The system's objective, in failures per unit."""
         plan = self.plan
         if len(plan.given(*OBJECTIVE_KEYS)) != 1:
             raise self.source.error(
                 (), f"give --objective-mttf, or set exactly one of {', '.join(OBJECTIVE_KEYS)}"
             )
         if plan.objective_reliability is not None:
-            return -math.log(plan.objective_reliability) / self.needed_mission("objective_reliability")
+            return -math.log(plan.objective_reliability) / self.required_mission("objective_reliability")
         with self.source.at("objective_mttf"):
             return plan.objective_rate or 1 / self.unit.read(plan.objective_mttf or 0)
 
-    def needed_mission(self, *keys: str) -> float:
+    def required_mission(self, *keys: str) -> float:
         if self.mission is None:
             raise self.source.error(
                 keys, "needs the length of the mission; set mission at the top of the file"
             )
         return self.mission
 
-    def active(self, group: str, name: str, part: KnownPart, usual: float = 1.0) -> float:
-        """As a share of the mission."""
+    def active(self, group: str, name: str, part: KnownPart, default: float = 1.0) -> float:
+        """The share of the mission for which a part is active."""
         if part.active is None:
-            return usual
-        mission = self.needed_mission(group, name, "active")
+            return default
+        mission = self.required_mission(group, name, "active")
         with self.source.at(group, name, "active"):
             if (share := self.unit.read(part.active) / mission) > 1 + 1e-9:
                 raise ValueError("is longer than the mission; shorten it")
@@ -107,13 +109,13 @@ class Question:
             self._rates[name] = self.reader.read(part, (group, name), self.unit, self.mission)
         return self._rates[name]
 
-    def measured(self, group: str, name: str, part: KnownPart) -> Measured:
+    def measured(self, group: str, name: str, part: KnownPart) -> RatedPart:
         rate = self.rate(group, name, part)
         if rate.unseen:
             self.reader.notes.append(f"The goals suppose that {name} had half a failure.")
-        return Measured(rate, self.active(group, name, part))
+        return RatedPart(rate, self.active(group, name, part))
 
-    def known(self) -> dict[str, Measured]:
+    def known(self) -> dict[str, RatedPart]:
         tables = self.source.tables(KnownPart, self.plan.known, "known")
         if both := sorted(tables.keys() & self.parts.keys()):
             raise self.source.error(("known", both[0]), "is also among the parts; keep one of the two")
@@ -149,7 +151,7 @@ class Question:
             return self.unit.read(time, or_zero=True)
 
 
-def read_question(source: TomlFile, reader: RateReader) -> Question:
+def read_problem(source: TomlFile, reader: RateReader) -> AllocationProblem:
     plan = source.table(AllocationFile, source.document)
     if not plan.parts:
         raise source.error(("parts",), "is empty; add a table such as [parts.api]")
@@ -158,4 +160,4 @@ def read_question(source: TomlFile, reader: RateReader) -> Question:
         mission = None if plan.mission is None else unit.read(plan.mission)
     if plan.copies > 1 and plan.method != "least-cost":
         raise source.error(("copies",), "applies only to the least-cost method; remove it")
-    return Question(source, reader, plan, source.tables(Part, plan.parts, "parts"), unit, mission)
+    return AllocationProblem(source, reader, plan, source.tables(Part, plan.parts, "parts"), unit, mission)

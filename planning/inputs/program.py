@@ -1,13 +1,16 @@
-"""A program's size and the industry averages that turn it into a prediction."""
+"""Reads a program's size, and the industry averages that turn it into a predicted failure rate."""
 
 from ...config.places import Keys
-from ...planning.prediction import Program
-from ..analysis.units import Unit
-from .toml_file import Positive, Share, Table, TomlFile
+from ...domain.amounts import Unit
+from ..prediction import Program
+from .toml_file import Positive, Share, TomlFile, TomlTable
 
 
-class Averages(Table, frozen=True):
+class Averages(TomlTable, frozen=True):
+    """The defaults are Musa's published averages. Program documents each quantity."""
+
     mips: Positive | None = None
+    """Millions of instructions a second."""
     fault_density: Positive = 6.0
     expansion: Positive = 4.5
     fault_exposure: Share = 4.2e-7

@@ -6,23 +6,23 @@ from typing import Any
 
 import msgspec
 
-from ...planning.network import ImproperNetwork, Network
-from ...planning.priorities import prioritise
-from ...planning.sampling import MAX_TESTS, tests_needed
-from ...planning.uncertainty import Draws, Figure, Rate
-from ..analysis.units import Amount, Unit
-from ..common import BadInput
-from .rates import RateReader, RateTable
-from .system_result import Asked, Outcome, Part, Result, first_to_fix, ranked
-from .toml_file import Chance, Subtables, Table, TomlFile
+from ...domain.amounts import Amount, Unit
+from ..inputs.files import PlanError
+from ..inputs.rates import RateReader, RateTable
+from ..inputs.toml_file import Probability, Subtables, TomlFile, TomlTable
+from ..network import Network, NetworkError
+from ..priorities import prioritise
+from ..sampling import MAX_TESTS, tests_needed
+from ..uncertainty import Quantity, Rate, RateSamples
+from .system import Outcome, PartResult, SystemOptions, SystemResult, first_to_fix, ranked
 
-_CONFIDENCE = 0.9
+_CONFIDENCE = 0.9  # of the tests that would show an allocated reliability, as in `plan tests`
 
 
-class _File(Table, frozen=True):
+class _File(TomlTable, frozen=True):
     components: Subtables
     entry: str | None = None
-    target: Chance | None = None
+    target: Probability | None = None
 
 
 class _Component(RateTable, frozen=True):
@@ -30,12 +30,12 @@ class _Component(RateTable, frozen=True):
     duration: Amount | None = None
 
 
-def solve(source: TomlFile, reader: RateReader, asked: Asked) -> Result:
-    if asked.mission is not None:
-        raise BadInput("--mission is for blocks; a network's reliability is that of one use")
-    typed: dict[str, Any] = {} if asked.target is None else {"target": asked.target}
-    if asked.target is not None and not 0 < asked.target < 1:
-        raise BadInput(f"--target {asked.target:g}: it must be above 0 and below 1, such as 0.999")
+def solve(source: TomlFile, reader: RateReader, options: SystemOptions) -> SystemResult:
+    if options.mission is not None:
+        raise PlanError("--mission is for blocks; a network's reliability is that of one use")
+    typed: dict[str, Any] = {} if options.target is None else {"target": options.target}
+    if options.target is not None and not 0 < options.target < 1:
+        raise PlanError(f"--target {options.target:g}: it must be above 0 and below 1, such as 0.999")
     plan = source.table(_File, source.document | typed)
     components = source.tables(_Component, plan.components, "components")
     if not components:
@@ -44,33 +44,33 @@ def solve(source: TomlFile, reader: RateReader, asked: Asked) -> Result:
         network = Network(
             {name: each.next for name, each in components.items()}, plan.entry or next(iter(components))
         )
-    except ImproperNetwork as error:
+    except NetworkError as error:
         keys = ("components", error.component) if error.component in components else ("entry",)
         raise source.error(keys, str(error)) from None
     chances = {name: _chance(source, reader, name, each) for name, each in components.items()}
 
-    draws = Draws(list(chances.values()))
-    priorities, now = prioritise(network.names, draws, network.shares), _outcome(network, chances)
+    samples = RateSamples(list(chances.values()))
+    priorities, now = prioritise(network.names, samples, network.shares), _outcome(network, chances)
     parts = [
-        Part(
+        PartResult(
             name=name,
-            reliability=Figure(chance.value, chance.interval).complement(),
+            reliability=Quantity(chance.value, chance.interval).complement(),
             mttf=chance.mttf,
             visits=float(visits),
             sensitivity=float(sensitivity),
         )
         for (name, chance), visits, sensitivity in zip(
-            chances.items(), network.visits, network.sensitivities(draws.estimates)[0], strict=True
+            chances.items(), network.visits, network.sensitivities(samples.estimates)[0], strict=True
         )
     ]
     parts, at_alone = (parts, None) if plan.target is None else _allocated(network, parts, plan.target)
-    return Result(
+    return SystemResult(
         unit="uses",
         reliability=now.reliability,
         mttf=now.mttf,
         fix_first=first_to_fix(priorities),
         parts=ranked(parts, priorities),
-        what_if=_outcome(network, asked.changed(chances, _what_if)) if asked.what_if else None,
+        what_if=_outcome(network, options.changed(chances, _what_if)) if options.what_if else None,
         target=plan.target,
         reliability_at_allocation_alone=at_alone,
         notes=reader.notes,
@@ -78,7 +78,7 @@ def solve(source: TomlFile, reader: RateReader, asked: Asked) -> Result:
 
 
 def _chance(source: TomlFile, reader: RateReader, name: str, component: _Component) -> Rate:
-    """Of failing in one visit."""
+    """Read a component's chance of failing in one visit."""
     keys = ("components", name)
     if component.duration is not None:
         with source.at(*keys, "duration"):
@@ -107,11 +107,11 @@ def _what_if(text: str) -> float:
 
 
 def _outcome(network: Network, chances: dict[str, Rate]) -> Outcome:
-    (failure,) = Draws(list(chances.values())).carry(network.failure_chance)
+    (failure,) = RateSamples(list(chances.values())).propagate(network.failure_chance)
     return Outcome(failure.complement(), failure.inverse())
 
 
-def _allocated(network: Network, parts: list[Part], target: float) -> tuple[list[Part], float]:
+def _allocated(network: Network, parts: list[PartResult], target: float) -> tuple[list[PartResult], float]:
     def tests(reliability: float) -> int | None:
         return tests_needed(reliability, _CONFIDENCE) if 0 < reliability < 1 - 10 / MAX_TESTS else None
 

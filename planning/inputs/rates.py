@@ -1,20 +1,22 @@
-"""The ways in which a plan's file can say how often something fails."""
+"""Reads the five ways in which a plan's file can give a failure rate."""
 
 import math
 from dataclasses import dataclass, field
 
 from ...config.places import Keys
 from ...config.settings import TimeBase
-from ...planning.uncertainty import Rate
-from ..analysis.units import Amount, Unit
-from ..common import BadInput
-from .live import Live
-from .toml_file import NotNegative, Share, Table, TomlFile, Whole
+from ...domain.amounts import Amount, Unit
+from ..uncertainty import Rate
+from .files import PlanError
+from .records import ServiceRecords
+from .toml_file import NotNegative, Share, TomlFile, TomlTable, Whole
 
 RATE_KEYS = ("mttf", "rate", "reliability", "failures", "service")
 
 
-class RateTable(Table, frozen=True):
+class RateTable(TomlTable, frozen=True):
+    """The keys that give a failure rate. The file's unit applies to all of them."""
+
     mttf: Amount | None = None
     rate: NotNegative | None = None
     reliability: Share | None = None
@@ -25,17 +27,19 @@ class RateTable(Table, frozen=True):
 
 @dataclass
 class RateReader:
+    """Turns a RateTable into a Rate, and collects notes for the result."""
+
     file: TomlFile
-    live: Live
+    records: ServiceRecords
     notes: list[str] = field(default_factory=list[str])
     clock: TimeBase = "uptime"
-    """On which services are measured, where the unit is one of time."""
+    """The clock on which services are measured, if the unit is one of time."""
 
     def clock_for(self, unit: Unit) -> TimeBase:
         return self.clock if unit.seconds else "uses"
 
     def read(self, table: RateTable, keys: Keys, unit: Unit, mission: float | None = None) -> Rate:
-        """Per `unit`. A reliability is that over the `mission`."""
+        """Read a rate per `unit`. A reliability is taken to hold over `mission`."""
         if len(table.given(*RATE_KEYS)) != 1 or len(table.given("failures", "exposure")) == 1:
             raise self.file.error(
                 keys, "set exactly one of mttf, rate, reliability, service, or failures with exposure"
@@ -62,7 +66,7 @@ class RateReader:
 
     def _measured(self, service: str, keys: Keys, unit: Unit) -> Rate:
         try:
-            history = self.live.observed(service, self.clock_for(unit))
-        except BadInput as error:
-            raise self.file.error((*keys, "service"), error.message) from None
+            history = self.records.history(service, self.clock_for(unit))
+        except PlanError as error:
+            raise self.file.error((*keys, "service"), str(error)) from None
         return Rate.measured(history).mapped(lambda rate: rate * (unit.seconds or 1.0))

@@ -7,28 +7,27 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from ...planning.blocks import Block, Diagram, ImproperDiagram
-from ...planning.priorities import prioritise
-from ...planning.uncertainty import Draws, Figure, Rate
-from ..analysis.units import Amount, Unit, UnitName
-from ..common import BadInput
-from .rates import RateReader, RateTable
-from .sources import refusing
-from .system_result import Asked, Outcome, Part, Result, first_to_fix, ranked
-from .toml_file import Subtables, Table, TomlFile
+from ...domain.amounts import Amount, Unit, UnitName
+from ..blocks import Block, Diagram, DiagramError
+from ..inputs.files import PlanError, as_plan_error
+from ..inputs.rates import RateReader, RateTable
+from ..inputs.toml_file import Subtables, TomlFile, TomlTable
+from ..priorities import prioritise
+from ..uncertainty import Quantity, Rate, RateSamples
+from .system import Outcome, PartResult, SystemOptions, SystemResult, first_to_fix, ranked
 
 _Members = Annotated[tuple[str, ...], Meta(min_length=1, max_length=100)]
 _NO_REPAIR = "Redundant parts are not repaired here, so a system that restarts them does better than this."
 
 
-class _File(Table, frozen=True):
+class _File(TomlTable, frozen=True):
     parts: Subtables = msgspec.field(default_factory=dict[str, object])
     blocks: Subtables = msgspec.field(default_factory=dict[str, object])
     unit: UnitName = "hours"
     mission: Amount | None = None
 
 
-class _Block(Table, frozen=True):
+class _Block(TomlTable, frozen=True):
     series: _Members | None = None
     parallel: _Members | None = None
     standby: _Members | None = None
@@ -36,9 +35,9 @@ class _Block(Table, frozen=True):
     needed: Annotated[int, Meta(ge=1)] | None = None
 
 
-def solve(source: TomlFile, reader: RateReader, asked: Asked) -> Result:
-    if asked.target is not None:
-        raise BadInput(
+def solve(source: TomlFile, reader: RateReader, options: SystemOptions) -> SystemResult:
+    if options.target is not None:
+        raise PlanError(
             "--target is for a network; `fieldwatch plan allocate` splits an objective among parts"
         )
     plan = source.table(_File, source.document)
@@ -46,10 +45,10 @@ def solve(source: TomlFile, reader: RateReader, asked: Asked) -> Result:
         raise source.error((), "has neither [components] nor [parts]; see `fieldwatch plan example`")
     unit = Unit(plan.unit)
     with source.at("mission"):
-        usual = "1d" if unit.seconds else 1.0
-        own = unit.read(usual if plan.mission is None else plan.mission)
-    with refusing("--mission"):
-        mission = own if asked.mission is None else unit.read(asked.mission)
+        default = "1d" if unit.seconds else 1.0
+        own = unit.read(default if plan.mission is None else plan.mission)
+    with as_plan_error("--mission"):
+        mission = own if options.mission is None else unit.read(options.mission)
     # A part's reliability refers to the file's mission, whatever the flag asks about.
     stated = None if plan.mission is None else own
     tables = source.tables(RateTable, plan.parts, "parts")
@@ -59,28 +58,29 @@ def solve(source: TomlFile, reader: RateReader, asked: Asked) -> Result:
     }
     try:
         diagram = Diagram(list(rates), blocks or {"+".join(rates) + "+": Block(tuple(rates), len(rates))})
-    except ImproperDiagram as error:
+    except DiagramError as error:
         raise source.error(("blocks" if error.name in blocks else "parts", error.name), str(error)) from None
 
     def outcome(rates: dict[str, Rate]) -> Outcome:
-        draws = Draws(list(rates.values()))
-        (failure,) = draws.carry(lambda rows: diagram.failure_chance(rows, mission))
-        return Outcome(failure.complement(), draws.carry(diagram.mttf)[0])
+        samples = RateSamples(list(rates.values()))
+        (failure,) = samples.propagate(lambda rows: diagram.failure_chance(rows, mission))
+        return Outcome(failure.complement(), samples.propagate(diagram.mttf)[0])
 
-    now, draws = outcome(rates), Draws(list(rates.values()))
-    priorities = prioritise(list(rates), draws, lambda rows: diagram.shares(rows, mission))
+    now, samples = outcome(rates), RateSamples(list(rates.values()))
+    priorities = prioritise(list(rates), samples, lambda rows: diagram.shares(rows, mission))
     parts = [
-        Part(name=name, reliability=_survival(rate, mission), mttf=rate.mttf) for name, rate in rates.items()
+        PartResult(name=name, reliability=_survival(rate, mission), mttf=rate.mttf)
+        for name, rate in rates.items()
     ]
     redundant = any(block.needed < len(block.members) for block in blocks.values())
-    return Result(
+    return SystemResult(
         unit=plan.unit,
         mission=mission,
         reliability=now.reliability,
         mttf=now.mttf,
         fix_first=first_to_fix(priorities),
         parts=ranked(parts, priorities),
-        what_if=outcome(asked.changed(rates, partial(_typed_rate, unit))) if asked.what_if else None,
+        what_if=outcome(options.changed(rates, partial(_typed_rate, unit))) if options.what_if else None,
         notes=reader.notes + [_NO_REPAIR] * redundant,
     )
 
@@ -95,9 +95,9 @@ def _block(source: TomlFile, name: str, table: _Block) -> Block:
     return Block(members, len(members) if table.series else table.needed or 1, standby=bool(table.standby))
 
 
-def _survival(rate: Rate, mission: float) -> Figure:
+def _survival(rate: Rate, mission: float) -> Quantity:
     failure = rate.mapped(lambda value: -math.expm1(-value * mission))
-    return Figure(failure.value, failure.interval).complement()
+    return Quantity(failure.value, failure.interval).complement()
 
 
 def _typed_rate(unit: Unit, mttf: str) -> float:

@@ -1,22 +1,22 @@
-"""What `plan growth` is told: the starting point, the resources and the field's experience."""
+"""The input of `plan growth`: the starting point, the resources and the experience in the field."""
 
 from typing import Annotated
 
 import msgspec
 from msgspec import Meta
 
-from ...planning.calendar_time import Resource, correction_utilisation
-from ...planning.growth import Logarithmic, Model
+from ...domain.amounts import Amount, Unit, UnitName
 from ...tracker.models import MusaBand, MusaPoint
-from ..analysis.units import Amount, Unit, UnitName
+from ..calendar_time import Resource, correction_utilisation
+from ..growth import Logarithmic, Model
 from .program import Averages, read_program
-from .toml_file import Chance, NotNegative, Positive, Share, Subtable, Table, TomlFile
+from .toml_file import NotNegative, Positive, Probability, Share, Subtable, TomlFile, TomlTable
 
 TYPED_KEYS = ("total_failures", "initial_mttf", "present_mttf", "decay")
 _RESOURCES = ("identification", "correction", "computer")
 
 
-class GrowthFile(Table, frozen=True):
+class GrowthFile(TomlTable, frozen=True):
     unit: UnitName = "hours"
     objective_mttf: Amount | None = None
     compression: Annotated[float, Meta(ge=1e-6, le=1e6)] = 1.0
@@ -39,7 +39,7 @@ class _Program(Averages, frozen=True):
     fault_density_range: tuple[Positive, Positive] | None = None
 
 
-class _Resource(Table, frozen=True):
+class _Resource(TomlTable, frozen=True):
     available: Positive
     per_hour: NotNegative = 0.0
     per_failure: NotNegative = 0.0
@@ -49,15 +49,16 @@ class _Resource(Table, frozen=True):
 
 class _Correction(_Resource, frozen=True):
     backlog: Annotated[int, Meta(ge=1, le=1000)] = 3
-    assurance: Chance = 0.9
+    assurance: Probability = 0.9
 
 
-class _Benefit(Table, frozen=True):
+class _Benefit(TomlTable, frozen=True):
     failure_cost: Positive
     field_use: Amount
 
 
-def predicted(source: TomlFile, plan: GrowthFile, unit: Unit) -> tuple[Model, MusaBand | None]:
+def predicted_model(source: TomlFile, plan: GrowthFile, unit: Unit) -> tuple[Model, MusaBand | None]:
+    """Predict the model from the program's size, with a band if a range of fault densities is given."""
     table = source.table(_Program, plan.program, "program")
 
     def at(density: float) -> MusaPoint:
@@ -76,7 +77,7 @@ def predicted(source: TomlFile, plan: GrowthFile, unit: Unit) -> tuple[Model, Mu
     return at(table.fault_density), MusaBand(at(high), at(low))
 
 
-def typed(source: TomlFile, plan: GrowthFile, unit: Unit) -> Model:
+def typed_model(source: TomlFile, plan: GrowthFile, unit: Unit) -> Model:
     def read(key: str) -> float:
         with source.at(key):
             return unit.read(getattr(plan, key))
@@ -97,7 +98,7 @@ def typed(source: TomlFile, plan: GrowthFile, unit: Unit) -> Model:
     return MusaPoint(plan.total_failures, None, initial, present, plan.compression)
 
 
-def resources(source: TomlFile, plan: GrowthFile, unit: Unit) -> list[Resource]:
+def read_resources(source: TomlFile, plan: GrowthFile, unit: Unit) -> list[Resource]:
     found: list[Resource] = []
     for name in plan.given(*_RESOURCES):
         table = source.table(_Correction if name == "correction" else _Resource, getattr(plan, name), name)
@@ -105,19 +106,20 @@ def resources(source: TomlFile, plan: GrowthFile, unit: Unit) -> list[Resource]:
             raise source.error((name,), "resources are spent by the hour, so the plan needs a unit of time")
         if not table.per_hour and not table.per_failure:
             raise source.error((name,), "is never used; set per_hour or per_failure, or remove the table")
-        usual = 1.0
+        default = 1.0
         if isinstance(table, _Correction):
-            usual = correction_utilisation(table.available, table.backlog, table.assurance)
+            default = correction_utilisation(table.available, table.backlog, table.assurance)
         per_time = table.per_hour * unit.seconds / 3600
         found.append(
             Resource(
-                name, table.available, per_time, table.per_failure, table.utilisation or usual, table.cost
+                name, table.available, per_time, table.per_failure, table.utilisation or default, table.cost
             )
         )
     return found
 
 
 def field_loss(source: TomlFile, plan: GrowthFile, unit: Unit, costed: list[Resource]) -> float:
+    """The cost of one failure in the field, times the execution time expected there."""
     table = source.table(_Benefit, plan.benefit, "benefit")
     if not any(resource.cost and resource.per_time for resource in costed):
         raise source.error(
