@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ..config.durations import parse_duration
-from .formatting import Clock
+from .formatting import ExposureFormat
 from .units import SECONDS_PER_UNIT, UNIT_SPELLINGS
 
 UnitName = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years", "uses"]
@@ -69,11 +69,11 @@ class Unit:
 
     def length(self, value: float) -> str:
         """Format a value in this unit, or as a duration if the unit is seconds."""
-        return Clock(self.name).length(value)
+        return ExposureFormat(self.name).length(value)
 
     def duration(self, value: float) -> str:
         """Format a value as a duration if the unit is one of time."""
-        return Clock("seconds").length(value * self.seconds) if self.seconds else self.length(value)
+        return ExposureFormat("seconds").length(value * self.seconds) if self.seconds else self.length(value)
 
 
 def unit_of(time_base: str) -> Unit:

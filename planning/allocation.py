@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..domain.results import Interval
 from ..tracker.history import Floats
 from .prediction import Program
 from .uncertainty import TAIL, Quantity, Rate, RateSamples, bisect_largest
@@ -110,7 +111,9 @@ def allocate(goal: float, split: Callable[[float], Floats], known: Sequence[Rate
         return Allocation(left, [Quantity(float(rate)) for rate in goals])
     lows, highs = (split(end) if end else np.zeros_like(goals) for end in left.interval)
     rows = zip(goals, lows, highs, strict=True)
-    return Allocation(left, [Quantity(float(rate), (float(low), float(high))) for rate, low, high in rows])
+    return Allocation(
+        left, [Quantity(float(rate), Interval(float(low), float(high))) for rate, low, high in rows]
+    )
 
 
 def reallocate(goal: float, parts: Sequence[RatedPart], known: Sequence[RatedPart] = ()) -> Allocation:

@@ -15,6 +15,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import digamma, gammaln, polygamma, stdtrit
 
+from ..domain.results import Interval
 from ..tracker.history import Floats
 from .uncertainty import TAIL, Quantity
 
@@ -103,7 +104,7 @@ class Line:
         reach = stdtrit(freedom, 1 - TAIL) * np.sqrt(variances)
         lows, highs = np.minimum(below, weights @ logs - reach), np.maximum(above, weights @ logs + reach)
         return [
-            Quantity(self.estimate(row), (_exp(low), _exp(high)))
+            Quantity(self.estimate(row), Interval(_exp(low), _exp(high)))
             for row, low, high in zip(weights, lows, highs, strict=True)
         ]
 
@@ -128,7 +129,7 @@ def _widened(figure: Quantity, other: Quantity) -> Quantity:
     (low, high), (other_low, other_high) = figure.interval or (None, None), other.interval or (None, None)
     return Quantity(
         figure.value,
-        (
+        Interval(
             min(low, other_low) if low and other_low else None,
             max(high, other_high) if high and other_high else None,
         ),

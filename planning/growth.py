@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from ..domain.results import Interval
 from ..tracker.models import Effort, MusaBand, MusaPoint
 from .calendar_time import Period, Resource, schedule
 from .uncertainty import Quantity, Rate
@@ -55,7 +56,7 @@ def plan_growth(
         ends = [0.0 if end.present_mttf is None else at(end) for end in (band.optimistic, band.pessimistic)]
         known = [value for value in (at(model), *ends) if value is not None]
         unbounded = None in ends or band.pessimistic.present_mttf is None
-        return Quantity(at(model), (min(known, default=None), None if unbounded else max(known)))
+        return Quantity(at(model), Interval(min(known, default=None), None if unbounded else max(known)))
 
     def calendar_hours(point: Model, _: Effort) -> float:
         return sum(period.calendar_hours for period in _periods(point, objective, resources))
@@ -65,7 +66,7 @@ def plan_growth(
 
     costed = any(resource.cost is not None for resource in resources)
     return GrowthPlan(
-        Quantity(model.present_mttf, band and (band.present_mttf.low, band.present_mttf.high)),
+        Quantity(model.present_mttf, band and band.present_mttf),
         figure(lambda _, effort: effort.time),
         figure(lambda _, effort: effort.failures),
         figure(calendar_hours) if resources else None,
@@ -102,9 +103,9 @@ def field_compression(model: Model, field: Rate, band: MusaBand | None = None) -
     mttf = field.mttf
     if band is None and mttf.interval is None:
         return Quantity(ratio(mttf.value, model))
-    low, high = mttf.interval or (mttf.value, mttf.value)
+    low, high = mttf.bounds
     best, worst = (band.optimistic, band.pessimistic) if band else (model, model)
-    return Quantity(ratio(mttf.value, model), (ratio(low, best), ratio(high, worst)))
+    return Quantity(ratio(mttf.value, model), Interval(ratio(low, best), ratio(high, worst)))
 
 
 def _cost(resources: Sequence[Resource], effort: Effort) -> float:

@@ -9,6 +9,7 @@ from itertools import accumulate
 
 from scipy.special import betaincinv
 
+from ..domain.results import Interval
 from .uncertainty import TAIL, Quantity
 
 
@@ -23,7 +24,7 @@ def probabilities(amounts: Mapping[str, float], *, counted: bool = False) -> dic
             return Quantity(amount / total)
         low = float(betaincinv(amount, total - amount + 1, TAIL)) if amount > 0 else 0.0
         high = float(betaincinv(amount + 1, total - amount, 1 - TAIL)) if amount < total else 1.0
-        return Quantity(amount / total, (low, high))
+        return Quantity(amount / total, Interval(low, high))
 
     return {name: figure(amounts[name]) for name in sorted(amounts, key=lambda name: (-amounts[name], name))}
 

@@ -14,14 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv
 
+from ..domain.results import Interval
 from ..tracker.estimate import assess
 from ..tracker.history import Floats, History
 
 TAIL = 0.05  # the probability outside each end of a 90% confidence interval
 _DRAWS = 2000  # enough for stable 5% quantiles, because the samples are evenly spaced quantiles
 _LEVELS = (np.arange(_DRAWS) + 0.5) / _DRAWS
-
-Bounds = tuple[float | None, float | None]
 
 
 def finite_or_none(value: float) -> float | None:
@@ -33,18 +32,20 @@ class Quantity:
     """A calculated value and its interval. Either is None where the data do not bound it."""
 
     value: float | None
-    interval: Bounds | None = None
+    interval: Interval | None = None
     """None if no input was uncertain."""
+
+    @property
+    def bounds(self) -> Interval:
+        """The interval, which is the value alone if no input was uncertain."""
+        return self.interval or Interval(self.value, self.value)
 
     def inverse(self) -> Quantity:
         """Convert a rate to an MTTF, or an MTTF to a rate."""
         value = finite_or_none(1 / self.value) if self.value else None
         if self.interval is None:
             return Quantity(value)
-        low, high = self.interval
-        return Quantity(
-            value, (finite_or_none(1 / high) if high else None, finite_or_none(1 / low) if low else None)
-        )
+        return Quantity(value, self.interval.inverse())
 
     def complement(self) -> Quantity:
         """Convert a chance of failure to a reliability.
@@ -56,7 +57,7 @@ class Quantity:
         low, high = self.interval
         return Quantity(
             1 - self.value if self.value else None,
-            (None if high is None else 1 - high, 1 - low if low else None),
+            Interval(None if high is None else 1 - high, 1 - low if low else None),
         )
 
 
@@ -86,8 +87,12 @@ class Rate:
         return self.value == 0 and self.interval is not None
 
     @property
+    def quantity(self) -> Quantity:
+        return Quantity(self.value, self.interval and Interval(*self.interval))
+
+    @property
     def mttf(self) -> Quantity:
-        return Quantity(self.value, self.interval).inverse()
+        return self.quantity.inverse()
 
     def mapped(self, increasing: Callable[[float], float]) -> Rate:
         interval = self.interval and (increasing(self.interval[0]), increasing(self.interval[1]))
@@ -125,7 +130,7 @@ class RateSamples:
         lows = np.minimum(ordered[:, edge - 1 : edge + 1].mean(axis=1).min(axis=0), values)
         highs = np.maximum(ordered[:, -edge - 1 : -edge + 1].mean(axis=1).max(axis=0), values)
         return [
-            Quantity(finite_or_none(value), (finite_or_none(low), finite_or_none(high)))
+            Quantity(finite_or_none(value), Interval(finite_or_none(low), finite_or_none(high)))
             for value, low, high in zip(values, lows, highs, strict=True)
         ]
 

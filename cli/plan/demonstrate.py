@@ -6,11 +6,11 @@ from pathlib import Path
 import click
 
 from ...domain.amounts import Unit
-from ...planning.demonstration import Chart, Demonstration
 from ...planning.inputs.files import InputFile, as_plan_error
 from ...planning.inputs.records import FailureInput
 from ...planning.plans.demonstrate import Step, demonstrate_objective
 from ...readers import ReadOptions
+from ...tracker.demonstration import Chart, Demonstration
 from ..common import json_option, print_json, settings_option
 from ..file_options import file_options, flags_given, print_source
 from .options import file_argument, release_option, require_one

@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
 from ...config.durations import format_duration, parse_duration
 from ...config.loading import SERVICE_NAME
 from ...domain.amounts import LARGEST
+from ...domain.results import ObjectiveStatus, objective_status
 from .. import allocation
 from ..allocation import Allocation, RatedPart
 from ..inputs.allocation_file import AllocationProblem, Method
@@ -57,7 +57,7 @@ class AllocationResult:
     rate_left: Quantity | None = None
     """The objective's failure rate, less what the known parts take."""
     present_mttf: Quantity | None = None
-    verdict: Literal["met", "missed", "undecided"] | None = None
+    verdict: ObjectiveStatus | None = None
     work_hours: float | None = None
     cost: float | None = None
     reliability: Quantity | None = None
@@ -144,8 +144,7 @@ def _predicted(
             )
     found = allocation.reallocate(goal, parts, known)
     now = found.predicted or Quantity(None)
-    low, high = now.interval or (now.value, now.value)
-    verdict = "met" if high is not None and high <= goal else "missed" if low and low > goal else "undecided"
+    verdict = objective_status(now.inverse().bounds, base.objective_mttf)
     filled = _with_goals(problem, base, found, [part.active for part in parts])
     return replace(filled, present_mttf=now.inverse(), verdict=verdict)
 

@@ -1,9 +1,9 @@
 """`plan certify`: fits the growth of the MTTF from version to version."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 from ...domain.amounts import Unit, unit_of
+from ...domain.results import Interval, ObjectiveResult, objective_status
 from ..certification import Certification, Line, Observation, certify, observe_releases
 from ..inputs.csv_file import Row, read_rows, whole_number
 from ..inputs.files import InputFile, PlanError, as_plan_error, read_amount
@@ -24,9 +24,7 @@ class Version:
 
 
 @dataclass(frozen=True)
-class ObjectiveResult:
-    mttf: float
-    verdict: Literal["met", "missed", "undecided"]
+class CertifiedObjective(ObjectiveResult):
     further_versions: int | None
 
 
@@ -50,7 +48,7 @@ class VersionSeries:
 class CertifyResult(Certification):
     next_reliability: Quantity | None
     """Of one use. None unless the unit is uses."""
-    objective: ObjectiveResult | None
+    objective: CertifiedObjective | None
     unit: str | None
     versions: list[FittedVersion]
     notes: list[str]
@@ -128,10 +126,9 @@ def _observations(versions: list[Version]) -> list[Observation]:
     ]
 
 
-def _judge(result: Certification, objective: float) -> ObjectiveResult:
-    low, high = result.present_mttf.interval or (None, None)
-    verdict = "met" if low and low >= objective else "missed" if high and high < objective else "undecided"
-    return ObjectiveResult(objective, verdict, result.versions_to(objective))
+def _judge(result: Certification, objective: float) -> CertifiedObjective:
+    verdict = objective_status(result.present_mttf.bounds, objective)
+    return CertifiedObjective(objective, verdict, result.versions_to(objective))
 
 
 def _reliability(mttf: Quantity) -> Quantity:
@@ -139,4 +136,4 @@ def _reliability(mttf: Quantity) -> Quantity:
         return 1 - 1 / uses if uses and uses > 1 else None
 
     low, high = mttf.interval or (None, None)
-    return Quantity(of(mttf.value), (of(low), of(high)))
+    return Quantity(of(mttf.value), Interval(of(low), of(high)))

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...domain.amounts import Unit
+from ...domain.results import Decision
 from ...readers.record import Source
+from ...tracker.demonstration import Chart, Demonstration, Point, demonstrate
 from ...tracker.dispersion import dispersion
 from ...tracker.estimate import assess
 from ...tracker.history import History
-from ..demonstration import Chart, Decision, Demonstration, Point, demonstrate
 from ..inputs.files import PlanError, read_amount
 from ..inputs.records import FailureInput
 

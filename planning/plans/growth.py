@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from ...config.settings import TimeBase
 from ...domain.amounts import Unit
+from ...domain.results import Interval
 from ...tracker.history import History
 from ...tracker.models import MusaBand, estimate_musa, fit
 from ...tracker.models.execution_time import MusaPoint
@@ -198,13 +199,13 @@ def _estimated(record: FailureInput, plan: GrowthFile, confidence: float, smooth
     return _StartingPoint(basis, point, estimate.bands[confidence], tuple(notes))
 
 
-def _initial_mttfs(band: MusaBand) -> tuple[float, float]:
+def _initial_mttfs(band: MusaBand) -> Interval:
     """The range of the initial MTTF.
 
     The pessimistic end is the higher one for an estimate, and the lower one for a prediction.
     """
     ends = band.optimistic.initial_mttf, band.pessimistic.initial_mttf
-    return min(ends), max(ends)
+    return Interval(min(ends), max(ends))
 
 
 def _musa_okumoto(history: History, objective_in_test: float, confidence: float) -> MusaOkumotoEffort | None:

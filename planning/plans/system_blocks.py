@@ -97,7 +97,7 @@ def _block(source: TomlFile, name: str, table: _Block) -> Block:
 
 def _survival(rate: Rate, mission: float) -> Quantity:
     failure = rate.mapped(lambda value: -math.expm1(-value * mission))
-    return Quantity(failure.value, failure.interval).complement()
+    return failure.quantity.complement()
 
 
 def _typed_rate(unit: Unit, mttf: str) -> float:

@@ -13,7 +13,7 @@ from ..inputs.toml_file import Probability, Subtables, TomlFile, TomlTable
 from ..network import Network, NetworkError
 from ..priorities import prioritise
 from ..sampling import MAX_TESTS, tests_needed
-from ..uncertainty import Quantity, Rate, RateSamples
+from ..uncertainty import Rate, RateSamples
 from .system import Outcome, PartResult, SystemOptions, SystemResult, first_to_fix, ranked
 
 _CONFIDENCE = 0.9  # of the tests that would show an allocated reliability, as in `plan tests`
@@ -54,7 +54,7 @@ def solve(source: TomlFile, reader: RateReader, options: SystemOptions) -> Syste
     parts = [
         PartResult(
             name=name,
-            reliability=Quantity(chance.value, chance.interval).complement(),
+            reliability=chance.quantity.complement(),
             mttf=chance.mttf,
             visits=float(visits),
             sensitivity=float(sensitivity),
