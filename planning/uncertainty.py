@@ -45,7 +45,7 @@ class Quantity:
         value = finite_or_none(1 / self.value) if self.value else None
         if self.interval is None:
             return Quantity(value)
-        return Quantity(value, self.interval.inverse())
+        return Quantity(value, Interval(*(end and finite_or_none(end) for end in self.interval.inverse())))
 
     def complement(self) -> Quantity:
         """Convert a chance of failure to a reliability.

@@ -50,12 +50,18 @@ def test_a_service_that_never_ran_continues(plan, record):
     assert "did you mean api?" in plan.error("demonstrate --service apo")
 
 
-def test_one_burst_is_pointed_out_and_can_be_allowed_for(plan, record):
+def test_a_crash_loop_counts_once(plan, record):
     record("api", [20] + [0.01] * 7, quiet=20)
     found = plan.json("demonstrate --service api --objective-mttf 1d")
+    assert (found["decision"], found["failures"], len(found["steps"])) == ("continue", 1, 1)
+
+
+def test_a_burst_is_pointed_out_and_can_be_allowed_for(plan, tmp_path):
+    (tmp_path / "gaps.txt").write_text("20\n" + "0.01\n" * 7 + "-20\n")
+    found = plan.json("demonstrate gaps.txt --objective-mttf 24")
     assert found["decision"] == "reject"
     assert "--bursts" in found["notes"][-1]
-    assert plan.json("demonstrate --service api --objective-mttf 1d --bursts")["decision"] == "continue"
+    assert plan.json("demonstrate gaps.txt --objective-mttf 24 --bursts")["decision"] == "continue"
 
 
 @pytest.mark.parametrize(
