@@ -4,6 +4,7 @@ import re
 from urllib.parse import quote, unquote, urlsplit
 
 from ...config.settings import ServiceSettings
+from ..system.env_file import env_file_values
 
 MASK = "***"
 _SHORTEST = 4
@@ -29,6 +30,8 @@ class Secrets:
         values = set[str]()
         for name, value in [*settings.env.items(), *(probe.headers.items() if probe else ())]:
             values.update(_secrets_in(name, value))
+        for value in env_file_values(settings):
+            values.update(_secrets_in("secret", value))
         if probe and probe.http:
             values.update(_secrets_in("", probe.http))
             for parameter in urlsplit(probe.http).query.split("&"):
