@@ -157,11 +157,9 @@ class ReportSocket(Collector):
         if len(datagram.data) > MAX_MESSAGE_BYTES:
             self._counters.add("dropped", "oversized")
             return False
-        try:
-            message = Message(datagram.data)
-        except ValueError:
+        message = Message(datagram.data)
+        if message.malformed:
             self._counters.add("dropped", "malformed")
-            return False
         self._count(message, now)
         if message.error is not None:
             self._report(message.error, message, now)

@@ -1,5 +1,4 @@
 import re
-from contextlib import suppress
 
 import pytest
 from hypothesis import given
@@ -23,20 +22,31 @@ def test_keys_inside_an_errors_text_are_not_read(text):
 
 
 @pytest.mark.parametrize(
-    "datagram",
+    "line",
     [
         *(b"USES=" + count for count in (b"", b"-1", b"1.5", b"1_0", b"1000000001", b"9" * 5000)),
-        *(b"", b"\n", b"hello", b"WATCHDOG=2", b"SEVERITY=dire\nERROR=x", b"WATCHDOG_USEC=soon"),
-        b"USES=1\n" * 200,
+        *(b"WATCHDOG=2", b"SEVERITY=dire", b"WATCHDOG_USEC=soon", b"MAINPID=99999999999"),
     ],
 )
-def test_malformed_messages_are_refused(datagram):
-    with pytest.raises(ValueError):
-        Message(datagram)
+def test_an_invalid_line_is_skipped_and_the_rest_count(line):
+    message = Message(line + b"\nREADY=1\nERROR=x")
+
+    assert (message.malformed, message.beat, message.error) == (True, True, "x")
+    assert not (message.uses or message.severity or message.timeout or message.main_pid)
+
+
+def test_a_status_of_many_lines_loses_no_heartbeat():
+    message = Message(b"STATUS=first" + b"\nanother line" * 500 + b"\nWATCHDOG=1")
+
+    assert message.beat and not message.malformed
+
+
+def test_empty_and_endless_messages_are_malformed():
+    assert all(Message(each).malformed for each in (b"", b"\n", b"hello", b"USES=1\n" * 200))
 
 
 @given(st.lists(st.sampled_from([b"USES=1 ", b"MASKED=2 ", b"\n", b"=", b"ERROR="]) | st.binary(max_size=99)))
-def test_any_bytes_give_safe_label_names_or_are_refused(parts):
-    with suppress(ValueError):
-        message = Message(b"USES=1 " + b"".join(parts))
-        assert all(re.fullmatch(r"[\w./:-]{0,64}", name) for name, _ in message.uses + message.masked)
+def test_any_bytes_give_safe_label_names(parts):
+    message = Message(b"USES=1 " + b"".join(parts))
+
+    assert all(re.fullmatch(r"[\w./:-]{0,64}", name) for name, _ in message.uses + message.masked)

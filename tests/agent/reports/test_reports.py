@@ -89,7 +89,7 @@ def test_bad_and_excess_messages_are_dropped_and_counted(daemon, address):
     send(address, b"", b"\xff\xfe", b"USES=1\nUSES=x", b"ERROR=" + b"x" * 100_000, b"DROPPED=4")
     send(address, *[b"ERROR=again"] * 500, b"USES=2")
 
-    reaches(daemon, 2, "uses_total")
+    reaches(daemon, 3, "uses_total")
     for reason, count in {"malformed": 3, "oversized": 1, "by_client": 4}.items():
         reaches(daemon, count, "dropped_events_total", reason=reason)
     assert daemon.metric("dropped_events_total", "api", reason="excess") > 300
