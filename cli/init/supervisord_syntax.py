@@ -85,7 +85,10 @@ class Section:
         if name is None:
             raise BadOption(f"{key} contains a lone %; write %% for one")
         if name.startswith("ENV_") and name not in self.names:
-            raise BadOption(f"{key} needs the variable {name[4:]}; set it and run init again")
+            used = re.findall(r"%\((ENV_[^)]*)\)", " ".join(self._options.values()))
+            missing = dict.fromkeys(each[4:] for each in (name, *used) if each not in self.names)
+            noun, pronoun = ("variables", "them") if len(missing) > 1 else ("variable", "it")
+            raise BadOption(f"it needs the {noun} {', '.join(missing)}; set {pronoun} and run init again")
         if name not in self.names:
             raise BadOption(f"{key} contains %({name}), which supervisord does not know")
         if name.startswith("ENV_") and self.names[name] == os.environ.get(name[4:]):

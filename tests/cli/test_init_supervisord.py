@@ -180,6 +180,7 @@ def test_it_lists_what_it_could_not_carry_over_without_its_secrets(shop, tmp_pat
     ("lines", "remark"),
     [
         ("command = x %(ENV_NOT_SET_ANYWHERE)s", "needs the variable NOT_SET_ANYWHERE"),
+        ("command = x %(ENV_UNSET_A)s\nuser = %(ENV_UNSET_B)s", "needs the variables UNSET_A, UNSET_B"),
         ("command = date +%s", "lone %"),
         ("command = x %(program_name)d", "as a number"),
         ("command = x 'open", "no closing quotation"),
