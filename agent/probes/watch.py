@@ -61,7 +61,10 @@ class HealthWatch(Collector):
         message = (
             cause if self.ready else f"not ready within {format_duration(self.settings.startup)}: {cause}"
         )
-        detail = f"{message}\n{detail}" if detail else ""
+        if detail:
+            from ..errors.secrets import Secrets
+
+            detail = f"{message}\n{Secrets(self.service.settings).mask(detail)}"
         self.service.mark_unhealthy(
             FailureEvent(kind, "probe", message, exact_fingerprint(kind), detail), silence
         )
