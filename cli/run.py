@@ -1,6 +1,7 @@
 """`fieldwatch run`: connects the daemon, the store and the exporters."""
 
 import asyncio
+import errno
 import gc
 import os
 import signal
@@ -11,6 +12,7 @@ import click
 
 from ..agent.daemon import Daemon
 from ..agent.system.heap import share_one_heap
+from ..agent.system.limits import require_descriptors
 from ..config.loading import load_settings
 from ..config.places import SettingsError
 from ..config.settings import Settings
@@ -39,10 +41,16 @@ def command(settings_path: Path) -> None:
     gc.freeze()
     try:
         settings = load_settings(settings_path, to_run=True)
+        require_descriptors(settings)
         with logging_to_stderr():
             asyncio.run(_run(settings_path.absolute(), settings))
     except (SettingsError, StoreError) as error:
         raise BadInput(str(error)) from None
+    except OSError as error:
+        if error.errno not in (errno.EMFILE, errno.ENFILE):
+            raise
+        remedy = "raise the limit with LimitNOFILE in the unit or with ulimit -n"
+        raise click.ClickException(f"the daemon ran out of open files; {remedy}") from None
 
 
 async def _run(path: Path, settings: Settings) -> None:

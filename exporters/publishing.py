@@ -55,7 +55,9 @@ class Publisher:
         """Apply the settings, and reread certificates and secrets. On SettingsError, nothing has changed."""
         security, deliveries = prepare(settings)
         if self._server is None or settings.listen != self._listen:
-            server = MetricsServer(settings.listen, security, self._metrics, self._health_problems)
+            server = MetricsServer(
+                settings.listen, security, self._metrics, self._health_problems, self._snapshot
+            )
             if self._server:
                 self._server.close()
             self._server, self._listen = server, settings.listen

@@ -1,4 +1,4 @@
-"""Serve /metrics and /healthz. Each client has its own thread and a timeout, so none can block another.
+"""Serve /metrics, /healthz and the status page. Each client has its own thread and a timeout.
 
 prometheus-client's server has no password option and no timeout, and one idle TLS client blocks it.
 """
@@ -19,6 +19,7 @@ from typing import Any, NamedTuple, Self
 from ..config.places import SettingsError
 from ..config.settings import HttpSettings
 from ..config.values import Address
+from ..domain.snapshot import Snapshot
 from .credentials import authorization
 from .exposition import CONTENT_TYPE
 
@@ -67,8 +68,11 @@ class MetricsServer(socketserver.ThreadingTCPServer):
         security: ServerSecurity,
         metrics: Callable[[], bytes],
         health_problems: Callable[[], list[str]],
+        snapshot: Callable[[], Snapshot] | None = None,
     ) -> None:
         """Listen at once, but answer only after `start`. Raises SettingsError."""
+        self.snapshot = snapshot
+        """Supplies the status page. The fleet's server has none."""
         self.security, self.metrics, self.health_problems = security, metrics, health_problems
         self._clients: dict[socket.socket, None] = {}
         """The open connections, least recently active first."""
@@ -157,6 +161,8 @@ class _Handler(BaseHTTPRequestHandler):
         elif path == "/metrics":
             server.mark_active(self.connection)
             self._send_metrics(server)
+        elif path == "/" and server.snapshot:
+            self._send_page(server.snapshot())
         else:
             self._send(HTTPStatus.OK if path == "/" else HTTPStatus.NOT_FOUND, b"see /metrics and /healthz\n")
 
@@ -173,6 +179,16 @@ class _Handler(BaseHTTPRequestHandler):
         if remote and "gzip" in self.headers.get("Accept-Encoding", ""):
             body, headers["Content-Encoding"] = gzip.compress(body, 1), "gzip"
         self._send(HTTPStatus.OK, body, headers)
+
+    def _send_page(self, snapshot: Snapshot) -> None:
+        from . import status_page  # Most daemons never serve it.
+
+        headers = {
+            "Content-Type": status_page.CONTENT_TYPE,
+            "Content-Security-Policy": status_page.SECURITY_POLICY,
+            "Cache-Control": "no-store",
+        }
+        self._send(HTTPStatus.OK, status_page.render_status_page(snapshot), headers)
 
     def _send(self, status: HTTPStatus, body: bytes, headers: dict[str, str] | None = None) -> None:
         self.send_response(status)

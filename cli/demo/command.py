@@ -1,4 +1,4 @@
-"""The `demo` command: its options, its story and what it shows."""
+"""The `demo` command: its options, its deploys and its output."""
 
 import math
 import shlex
@@ -23,9 +23,10 @@ from .environment import DemoEnvironment
 T = TypeVar("T")
 
 _FIRST_DEPLOY = 30.0
-_BAD_SPELL, _GOOD_SPELL = 240.0, 600.0
+_BAD_RELEASE_SECONDS, _GOOD_RELEASE_SECONDS = 240.0, 600.0
+# Seconds between tables: a terminal is redrawn, and a pipe gets a new table.
 _REDRAW, _REPRINT = 1.0, 10.0
-_CAST = """\
+_INTRODUCTION = """\
 The real daemon is supervising five example services:
   catalog never fails, checkout crashes, search deadlocks, thumbnails leaks, mailer gets stuck.
 After 30 s, checkout gets a bad release."""
@@ -34,7 +35,11 @@ After 30 s, checkout gets a bad release."""
 @click.command("demo")
 @click.option("--duration", default="50s", show_default=True, help="How long to run.")
 @click.option("--forever", is_flag=True, help="Run until stopped, with a bad release now and then.")
-@click.option("--listen", metavar="HOST:PORT", help="For /metrics. Default: 127.0.0.1:9788, or a free port.")
+@click.option(
+    "--listen",
+    metavar="HOST:PORT",
+    help="For the status page and /metrics. Default: 127.0.0.1:9788, or a free port.",
+)
 @click.option(
     "--directory",
     type=click.Path(path_type=Path, file_okay=False),
@@ -50,29 +55,32 @@ def command(duration: str, forever: bool, listen: str | None, directory: Path | 
         folder = (
             _new_folder(directory) if directory else Path(undo.enter_context(tempfile.TemporaryDirectory()))
         )
-        stage = undo.enter_context(closing(DemoEnvironment(folder, address)))
-        _play(stage, seconds)
+        demo = undo.enter_context(closing(DemoEnvironment(folder, address)))
+        _run_demo(demo, seconds)
         click.echo()
-        print_service(next(each for each in stage.snapshot().services if each.name == "checkout"))
-    if directory:
-        settings = shlex.quote(str(directory / "fieldwatch.toml"))
+        print_service(next(each for each in demo.snapshot().services if each.name == "checkout"))
+        # The report outlives the demo's temporary folder.
+        report = (
+            folder if directory else Path(tempfile.mkdtemp(prefix="fieldwatch-demo-"))
+        ) / "checkout.html"
+        error = demo.write_report(report)
         click.echo(
-            printable(f"\nNext: fieldwatch analyze --service checkout --report report.html -c {settings}")
+            printable(f"\nNo report was written: {error}" if error else f"\nThe report on checkout: {report}")
         )
-    else:
-        click.echo("\nNext: `fieldwatch init` writes settings for services of your own.")
+    click.echo("Next: `fieldwatch scan` ranks this host's units, and `fieldwatch init` writes settings.")
 
 
-def _play(stage: DemoEnvironment, seconds: float) -> None:
-    stage.snapshot()
+def _run_demo(demo: DemoEnvironment, seconds: float) -> None:
+    demo.snapshot()
     began, live = time.monotonic(), sys.stdout.isatty()
-    heading = f"{_CAST}\n\nMetrics:  http://{stage.listen}/metrics\n"
-    heading += f"Failures: fieldwatch failures -c {shlex.quote(str(stage.path))}"
+    heading = f"{_INTRODUCTION}\n\nStatus page: http://{demo.listen}/\n"
+    heading += f"Metrics:     http://{demo.listen}/metrics\n"
+    heading += f"Failures:    fieldwatch failures -c {shlex.quote(str(demo.path))}"
     click.echo(printable(heading))
     next_deploy, next_table, deploys, news = _FIRST_DEPLOY, _REPRINT, 0, ""
     while True:
         time.sleep(max(0.0, min(_REDRAW, began + seconds - time.monotonic())))
-        elapsed, snapshot = time.monotonic() - began, stage.snapshot()
+        elapsed, snapshot = time.monotonic() - began, demo.snapshot()
         if live:
             click.clear()
             click.echo(printable(heading))
@@ -83,8 +91,8 @@ def _play(stage: DemoEnvironment, seconds: float) -> None:
         if elapsed >= seconds:
             return
         if elapsed >= next_deploy:
-            news, deploys = stage.deploy(), deploys + 1
-            next_deploy += _BAD_SPELL if deploys % 2 else _GOOD_SPELL
+            news, deploys = demo.deploy(), deploys + 1
+            next_deploy += _BAD_RELEASE_SECONDS if deploys % 2 else _GOOD_RELEASE_SECONDS
 
 
 def _parsed(option: str, parse: Callable[[str], T], text: str) -> T:

@@ -1,4 +1,4 @@
-"""Set the demo up: its settings, its daemon, and the releases of its checkout service."""
+"""Sets the demo up: its settings, its daemon, and the releases of its checkout service."""
 
 import json
 import socket
@@ -20,10 +20,14 @@ from ...domain.snapshot import Snapshot
 from ..common import BadInput
 from ..writes import ask
 
+_FIELDWATCH = (sys.executable, "-P", "-m", "fieldwatch")
+# The mean seconds until checkout crashes. The difference shows within the demo's 50 seconds.
 _GOOD_LIFE, _BAD_LIFE = "2", "0.05"
 
 
 class DemoEnvironment:
+    """A real daemon over the example services, in a folder of its own."""
+
     def __init__(self, folder: Path, listen: Address | None) -> None:
         self.path, self.log = folder / "fieldwatch.toml", folder / "daemon.log"
         self.listen = listen or Address(f"127.0.0.1:{_free_port(Settings().listen.port)}")
@@ -31,7 +35,7 @@ class DemoEnvironment:
         self._release = 0
         self._settings = self._write_settings()
         with self.log.open("ab") as log:
-            command = [sys.executable, "-P", "-m", "fieldwatch", "run", "-c", str(self.path)]
+            command = [*_FIELDWATCH, "run", "-c", str(self.path)]
             self._daemon = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
 
     def snapshot(self) -> Snapshot:
@@ -41,16 +45,22 @@ class DemoEnvironment:
                 if (reply := ask(self._settings, GetStatus())) and reply.snapshot:
                     return reply.snapshot
             time.sleep(0.05)
-        last_words = self.log.read_text(errors="replace").strip().rpartition("\n")[2]
-        raise BadInput(f"the demo's daemon has ended: {last_words.removeprefix('Error: ')}")
+        last_line = self.log.read_text(errors="replace").strip().rpartition("\n")[2]
+        raise BadInput(f"the demo's daemon has ended: {last_line.removeprefix('Error: ')}")
 
     def deploy(self) -> str:
-        """The next release of checkout, as an operator would: new settings, then a reload."""
+        """Deploys the next release of checkout as an operator would, with new settings and a reload."""
         self._release += 1
         self._settings = self._write_settings()
         ask(self._settings, Reload())
         quality = "a bad release" if self._release % 2 else "with the fix"
         return f"Deployed checkout 1.{self._release}, {quality}."
+
+    def write_report(self, path: Path) -> str | None:
+        """Writes the report on checkout. Returns the error, if there is one."""
+        words = ["analyze", "--service", "checkout", "--report", str(path), "-c", str(self.path)]
+        done = subprocess.run([*_FIELDWATCH, *words], capture_output=True, text=True, errors="replace")
+        return done.stderr.strip().removeprefix("Error: ") if done.returncode else None
 
     def close(self) -> None:
         self._daemon.terminate()

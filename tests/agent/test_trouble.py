@@ -385,3 +385,13 @@ def test_an_exclusive_lock_is_named_and_is_no_stall(daemon):
 
         assert "another program has locked it" in daemon.run("status")
         assert "stood still" not in daemon.log and "daemon's user" not in daemon.log
+
+
+def test_too_few_descriptors_are_refused_before_anything_starts(daemon):
+    daemon.configure({f"s{number}": SLEEPER for number in range(150)})
+
+    refusal = daemon.run_apart(
+        "run", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
+    )
+
+    assert refusal.returncode == 2 and "hard limit is 128" in refusal.stderr and not daemon.database.exists()
