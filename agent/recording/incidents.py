@@ -46,12 +46,21 @@ class _Incident:
     after_restart: list[tuple[FailureEvent, float]] = field(default_factory=list[tuple[FailureEvent, float]])
     """Errors seen after the restart. They belong to the next crash if one follows, or else to this one."""
     worker: FailureEvent | None = None
-    """The best report of the worker's crash, if that is what the incident is."""
+    """If the incident is a worker's crash: the event that names its cause best."""
     worker_reports: int = 0
 
     @property
     def fatal(self) -> bool:
         return self.fatal_at is not None
+
+    def may_lead_to(self, fatal: FailureEvent, now: float) -> bool:
+        """Whether an event that ends the run can be a consequence of this incident."""
+        if self.fatal:
+            return False
+        if self.worker is None or fatal.kind != "crash" or _signal(fatal) is None:
+            return True
+        # A wrapper repeats its child's signal, and a master may abort. Any other signal has its own cause.
+        return _signal(fatal) in (_signal(self.worker), "SIGABRT") and now - self.since <= _CAUSE_WINDOW
 
     def happened_before_exit(self, event: FailureEvent) -> bool:
         return event.time is not None and event.time <= (self.fatal_at or -math.inf)
@@ -143,11 +152,17 @@ class Incidents:
         return incident
 
     def _report_fatal(self, event: FailureEvent, now: float, wall: float) -> str:
-        incident = self._open if self._open and not self._open.fatal else self._begin(now)
+        incident = self._open
+        if incident is None or not incident.may_lead_to(event, now):
+            incident = self._begin(now)
+        # A signal to the main process, such as a watchdog's, says more than the same signal to its workers.
+        names_cause = event.traced or (incident.worker is not None and _signal(event) is not None)
+        if names_cause and incident.worker:
+            incident.worker = event
         incident.fatal_at, incident.since = wall, now
         trace, traced_at = incident.last_trace or (None, -math.inf)
         incident.last_trace = None
-        self._store(incident, event, wall, names_cause=event.traced)
+        self._store(incident, event, wall, names_cause=names_cause)
         self._add_errors_after_restart(incident)
         if trace and event.kind == "crash" and now - traced_at <= _CAUSE_WINDOW:
             self._add_error(incident, trace, wall, precedes_crash=True)

@@ -101,7 +101,7 @@ def _find_shortages(
 
 
 def _is_near(used: float, limit: int | None) -> bool:
-    # Sandboxes set a limit of 0 to forbid more, and root may exceed its limit on threads.
+    # A sandbox sets a limit of 0 or 1 to forbid new files or processes. That is no shortage.
     return limit is not None and limit > 1 and used >= _NEAR_LIMIT * limit
 
 

@@ -45,7 +45,7 @@ class ExitWatch:
         self._identity, self._children, self._on_exit = identity, children, on_exit
         self._status_timeout = status_timeout
         self._loop = asyncio.get_running_loop()
-        self._open = True
+        self.closed = False
         self._seen_alive = time.monotonic()
         self._pidfd = open_pidfd(identity[0])
         if children:
@@ -57,7 +57,7 @@ class ExitWatch:
             self._loop.add_reader(self._pidfd, self._read_status, 0.0)
 
     def poll(self) -> None:
-        if not self._open or self._pidfd is not None:
+        if self.closed or self._pidfd is not None:
             return
         process = reread(self._identity)
         if process and process.alive:
@@ -68,7 +68,7 @@ class ExitWatch:
             )
 
     def close(self) -> None:
-        self._open = False
+        self.closed = True
         self._close_pidfd()
         if self._children and self._children.waiters.get(self._identity[0]) == self._finish:
             del self._children.waiters[self._identity[0]]
@@ -76,7 +76,7 @@ class ExitWatch:
     def _read_status(self, waited: float) -> None:
         if self._children:
             self._children.reap()
-        if not self._open or self._pidfd is None:
+        if self.closed or self._pidfd is None:
             return
         self._loop.remove_reader(self._pidfd)
         if exit := self._known_exit():
@@ -106,7 +106,7 @@ class ExitWatch:
         return status if mask & _PIDFD_INFO_EXIT else None
 
     def _finish(self, exit: Exit) -> None:
-        if self._open:
+        if not self.closed:
             self.close()
             self._on_exit(exit)
 

@@ -33,6 +33,8 @@ _EXITS: dict[int, Exit] = {each: Exit(signal=each.name) for each in (*FAULT_SIGN
 # After an event, its socket is read at this interval in seconds until it is quiet, so floods come in batches.
 _DEATH_BATCH_INTERVAL = 0.1
 _FORK_BATCH_INTERVAL = 0.25
+# Forks are remembered until a sample has found the new processes, and for at least this many seconds.
+_MIN_FORK_MEMORY = 10.0
 # Long enough for Prometheus to scrape the problem.
 _SHOW_OVERFLOW_SECONDS = 60.0
 # Some masters reap their workers only every few seconds, and until then another user's status is hidden.
@@ -85,6 +87,14 @@ def open_source(host: Host) -> Source:
         return PidfdSource(host)
 
 
+def _deliver(subscriber: Subscriber, pid: int, exit: Exit, timestamp: float) -> None:
+    try:
+        subscriber.process_ended(pid, exit, timestamp)
+    except Exception:
+        # The other deaths of the same batch must still be delivered.
+        log.exception("cannot record the end of process %d", pid)
+
+
 class ConnectorSource:
     """Sees every process on the host, however short its life."""
 
@@ -102,7 +112,7 @@ class ConnectorSource:
     def update(self, subscriber: Subscriber) -> str | None:
         self._subscribers.add(subscriber)
         now = time.monotonic()
-        if now - self._forgot_at > max(self._host.sample_interval, _STATUS_TIMEOUT):
+        if now - self._forgot_at > max(self._host.sample_interval, _MIN_FORK_MEMORY):
             self._forgot_at = now
             self._ancestry.forget_older()
         if now - self._overflowed_at < _SHOW_OVERFLOW_SECONDS:
@@ -126,7 +136,7 @@ class ConnectorSource:
         for death in deaths:
             if ancestor := self._ancestry.nearest(death.pid, death.parent, owners):
                 for subscriber in owners[ancestor]:
-                    subscriber.process_ended(death.pid, _EXITS[death.signal], death.time)
+                    _deliver(subscriber, death.pid, _EXITS[death.signal], death.time)
 
     def close(self) -> None:
         for reader in self._readers:
@@ -164,6 +174,7 @@ class PidfdSource:
     def __init__(self, host: Host) -> None:
         self._host = host
         self._watches: dict[Subscriber, dict[Identity, ExitWatch]] = {}
+        """A closed watch stays until its worker is no longer listed, so that a zombie is reported once."""
         self._max_watches = int(resource.getrlimit(resource.RLIMIT_NOFILE)[0] * _MAX_DESCRIPTOR_SHARE)
         self._sees_status = pidfd_keeps_status()
         self._rescan_timer = Timer(self._rescan)
@@ -175,7 +186,11 @@ class PidfdSource:
         if not self._sees_status:
             for watch in list(watches.values()):
                 watch.poll()
-        new = [worker.identity for worker in workers if worker.identity not in watches]
+        listed = [worker.identity for worker in workers]
+        for identity in watches.keys() - listed:
+            if watches[identity].closed:
+                del watches[identity]
+        new = [identity for identity in listed if identity not in watches]
         room = max(0, self._max_watches - sum(map(len, self._watches.values()))) if new else 0
         for identity in new[:room]:
             on_exit = partial(self._ended, subscriber, identity)
@@ -200,10 +215,9 @@ class PidfdSource:
         self._rescan_timer.cancel()
 
     def _ended(self, subscriber: Subscriber, identity: Identity, exit: Exit) -> None:
-        del self._watches[subscriber][identity]
         if exit.signal:
             self._rescan_timer.set(_RESCAN_DELAY)
-            subscriber.process_ended(identity[0], exit, time.time())
+            _deliver(subscriber, identity[0], exit, time.time())
 
     def _rescan(self) -> None:
         """Find new workers without waiting for the next sample."""

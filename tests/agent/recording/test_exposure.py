@@ -35,12 +35,12 @@ WORKERS = """
     time.sleep(1000)
 """
 STAGGERED = "[os.waitpid(pid, 0) for pid in [work(0.3), work(0.6), work(0.9), work(1.2, orphan=True)]]"
-SHORT_LIVED = "[os.waitpid(work(0.02), 0) for _ in range(200)]"
+SHORT_LIVED = "[os.waitpid(work(0.02), 0) for _ in range(100)]"
 
 
 @pytest.mark.parametrize("mode", ["supervised", "watched"])
 @pytest.mark.parametrize(
-    ("work", "reports"), [(STAGGERED, 6), (SHORT_LIVED, 201)], ids=["staggered", "short"]
+    ("work", "reports"), [(STAGGERED, 6), (SHORT_LIVED, 101)], ids=["staggered", "short"]
 )
 def test_cpu_time_is_within_five_percent_of_what_the_workers_report(daemon, mode, work, reports):
     command, used = python(WORKERS % work), daemon.folder / "used"

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fieldwatch.agent.recording.events import FailureEvent, worker_failure
+from fieldwatch.agent.recording.events import FailureEvent, failure_from_exit, worker_failure
 from fieldwatch.agent.recording.incidents import MAX_EVENTS_KEPT, MAX_WORKER_FAILURES_AT_ONCE, Incidents
 from fieldwatch.agent.system.children import Exit
 from fieldwatch.domain.changes import FailureSeen, Settled
@@ -140,6 +140,21 @@ def test_a_worker_that_takes_the_main_process_with_it_is_one_failure():
     timeline = Timeline().at(1, worker(1)).at(2, CRASH, worker(2)).restart().at(3, logged(1), worker(3))
 
     assert timeline.failures() == [["kernel 1", "crash", "kernel 2", "log 1"], ["kernel 3"]]
+
+
+@pytest.mark.parametrize(
+    ("signal", "after", "causes"),
+    [
+        ("SIGSEGV", 1, ["killed by SIGSEGV"]),
+        ("SIGABRT", 1, ["killed by SIGABRT"]),
+        ("SIGSEGV", 5, ["kernel 1", "killed by SIGSEGV"]),
+        ("SIGKILL", 0, ["kernel 1", "killed by SIGKILL"]),
+    ],
+)
+def test_a_signal_to_the_main_process_joins_a_workers_crash_only_if_that_can_cause_it(signal, after, causes):
+    timeline = Timeline().at(1, worker(1)).at(1 + after, failure_from_exit(Exit(signal=signal)))
+
+    assert [evidence[-1].message for evidence in timeline.evidence()] == causes
 
 
 def test_a_storm_of_worker_crashes_makes_a_bounded_record():

@@ -195,6 +195,19 @@ def test_without_privileges_the_workers_that_a_sample_found_are_watched(daemon, 
     assert daemon.metric("collector_success", "api", collector="workers") == 1
 
 
+@pytest.mark.skipif(not pidfd_keeps_status(), reason="needs Linux 6.15 or later")
+def test_without_privileges_a_worker_that_is_never_reaped_is_reported_once(daemon, unprivileged, order):
+    service = {"command": python(MASTER)} | SHORT_WINDOW
+    master = daemon.start({"api": service}, command=unprivileged, sample_interval="1500ms").running("api")
+    order("child(lambda: time.sleep(1000), wait=False)")
+    daemon.samples(1)
+
+    os.kill(psutil.Process(master).children()[0].pid, signal.SIGBUS)
+
+    daemon.samples(1)
+    assert [each["signal"] for each in daemon.failures()] == ["SIGBUS"]
+
+
 def test_status_says_when_the_host_cannot_see_workers(daemon, unprivileged):
     old_kernel = [require("setarch"), "--uname-2.6", *unprivileged]
     services = {"api": {"command": python(POOL)}, "single": {"command": ["sleep", "1000"]}}
