@@ -14,8 +14,11 @@ from ..store.files import StateFiles, StoreError
 
 log = logging.getLogger(__name__)
 
-_LARGEST_REQUEST = 64 * 2**20
-_PATIENCE = 10.0
+# Room for the largest import.
+_MAX_REQUEST_BYTES = 64 * 2**20
+# Seconds for a client to send its request or read the reply. A local client needs milliseconds.
+_CLIENT_TIMEOUT = 10.0
+# Clients that connect and send nothing must not use up the daemon's file descriptors.
 _MAX_READING = 32
 
 
@@ -30,13 +33,15 @@ class ControlSocket:
             files.socket.unlink(missing_ok=True)
             with socket_address(files.socket) as address:
                 self._socket.bind(address)
-            # Nobody can connect before we listen, so the mode is in time.
+            # Nobody can connect before we listen, so it is safe to set the mode after binding.
             files.share(files.socket, 0o600, 0o660)
         except OSError as error:
             raise StoreError(f"{files.socket}: cannot create it: {error.strerror or error}") from None
 
     async def open(self) -> None:
-        self._server = await asyncio.start_unix_server(self._serve, sock=self._socket, limit=_LARGEST_REQUEST)
+        self._server = await asyncio.start_unix_server(
+            self._serve, sock=self._socket, limit=_MAX_REQUEST_BYTES
+        )
 
     def close(self) -> None:
         (self._server or self._socket).close()
@@ -48,7 +53,7 @@ class ControlSocket:
             reply = await self._answer(reader, writer)
             writer.write(msgspec.json.encode(reply) + b"\n")
             writer.transport.set_write_buffer_limits(0)
-            async with asyncio.timeout(_PATIENCE):
+            async with asyncio.timeout(_CLIENT_TIMEOUT):
                 await writer.drain()
         except (OSError, asyncio.CancelledError):
             pass
@@ -56,14 +61,13 @@ class ControlSocket:
             writer.transport.abort()
 
     async def _answer(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> Reply:
-        # Clients that connect and say nothing must not use up our descriptors.
         if len(self._reading) >= _MAX_READING:
             oldest = next(iter(self._reading))
             del self._reading[oldest]
             oldest.transport.abort()
         self._reading[writer] = None
         try:
-            async with asyncio.timeout(_PATIENCE):
+            async with asyncio.timeout(_CLIENT_TIMEOUT):
                 request: Request = _DECODER.decode(await reader.readline())
         except (msgspec.DecodeError, ValueError, RecursionError) as error:
             return Reply(f"the daemon does not understand the request: {str(error)[:200]}", "refused")

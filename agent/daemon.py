@@ -14,7 +14,7 @@ from ..config.loading import load_settings
 from ..config.places import SettingsError
 from ..config.settings import Settings
 from ..domain import changes as c
-from ..domain.requests import Act, GetStatus, Reload, Reply, Request
+from ..domain.requests import Act, GetStatus, Reload, Reply, Request, SendSignal, SetMaintenance
 from ..domain.snapshot import AgentSnapshot, Snapshot
 from ..store.files import StateFiles, StoreError
 from ..store.writer import Writer
@@ -23,7 +23,7 @@ from .control import ControlSocket
 from .host import Host, Timer
 from .manager import ServiceManager
 from .refits import Refits
-from .system.clock import LONGEST_PULSE
+from .system.clock import MAX_PULSE
 from .system.notify import notify, watchdog_period
 
 log = logging.getLogger(__name__)
@@ -129,9 +129,7 @@ class Daemon:
         deadlines = [
             probe.interval * probe.failures if probe.heartbeat else probe.timeout for probe in probes
         ]
-        pulse = min(
-            [LONGEST_PULSE, self._watchdog_period or LONGEST_PULSE, *(each / 4 for each in deadlines)]
-        )
+        pulse = min([MAX_PULSE, self._watchdog_period or MAX_PULSE, *(each / 4 for each in deadlines)])
         self._host.clock.now()
         self._host.clock.pulse = max(_MIN_PULSE, pulse)
         self._pulse()
@@ -144,7 +142,7 @@ class Daemon:
         self._stop.set()
         # This cannot wait: the sender may be signalling the services too, and those exits are not crashes.
         if self._settings.on_shutdown == "stop":
-            self._manager.wind_down(self._manager.services, "shutdown", stop=True)
+            self._manager.begin_retiring(self._manager.services, "shutdown", stop=True)
 
     async def _shut_down(self) -> None:
         notify("STOPPING=1")
@@ -172,8 +170,8 @@ class Daemon:
                 return Reply(snapshot=self.snapshot())
             case Reload():
                 return await self._reload()
-            case Act():
-                return await operations.act(self._host, self._manager.services, request)
+            case Act() | SendSignal() | SetMaintenance():
+                return await operations.command(self._host, self._manager.services, request)
             case _:
                 return await operations.write(self._host, self._manager.services, request)
 

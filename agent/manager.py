@@ -1,4 +1,4 @@
-"""The set of services, brought into line with the settings while touching only what has changed."""
+"""Keep the set of services in line with the settings, touching only those that have changed."""
 
 import asyncio
 import logging
@@ -13,13 +13,11 @@ from ..store.resuming import Saved, read_saved
 from .drivers.registry import found_by
 from .drivers.run_file import RunFile
 from .host import Host
+from .service.dependencies import Dependencies, in_stop_order
 from .service.service import Service
 from .system.procfs import reread
 
 log = logging.getLogger(__name__)
-
-# Beyond its stop_timeout, for a process that even SIGKILL does not end at once.
-_STOP_MARGIN = 5.0
 
 
 class ServiceManager:
@@ -37,26 +35,31 @@ class ServiceManager:
         await self.retire(removed + replaced, "reload", stop=True)
         for name in removed:
             del services[name]
-        for name in changed:
-            if name not in replaced:
-                services[name].reconfigure(wanted[name])
         if replaced:
             with suppress(StoreError):
                 await self._host.stored()
-        await self._add({name: wanted[name] for name in added + replaced})
+        new = self._attach({name: wanted[name] for name in added + replaced})
+        Dependencies.link(services, wanted)
+        for service in in_stop_order(services[name] for name in changed if name not in replaced):
+            service.reconfigure(wanted[service.name])
+        self._host.census.refresh()
+        for service in new:
+            service.begin()
+            # Starting hundreds takes a while, and the first ones may need the event loop meanwhile.
+            await asyncio.sleep(0)
         news = {"added": added, "changed": changed, "removed": removed}
         return "; ".join(f"{verb} {', '.join(names)}" for verb, names in news.items() if names)
 
-    def wind_down(self, names: Iterable[str], reason: Outcome, *, stop: bool) -> None:
-        for name in names:
-            self.services[name].begin_retiring(reason, stop=stop)
+    def begin_retiring(self, names: Iterable[str], reason: Outcome, *, stop: bool) -> None:
+        for service in in_stop_order(self.services[name] for name in names):
+            service.begin_retiring(reason, stop=stop)
 
     async def retire(self, names: list[str], reason: Outcome, *, stop: bool) -> None:
-        self.wind_down(names, reason, stop=stop)
+        self.begin_retiring(names, reason, stop=stop)
         await asyncio.gather(*[self._retire(self.services[name]) for name in names])
 
     def warn_of_strays(self) -> None:
-        """We do not end what the settings no longer name: the wrong file may have been given."""
+        """A service that the settings no longer name is not stopped, since the file may be the wrong one."""
         for path in self._host.files.runs.glob("*"):
             note = None if path.name in self.services else RunFile(path.parent, path.name).read()
             if note and note.token and note.main and reread(note.main):
@@ -64,22 +67,18 @@ class ServiceManager:
 
     async def _retire(self, service: Service) -> None:
         try:
-            async with asyncio.timeout(service.settings.restart.stop_timeout + _STOP_MARGIN):
+            async with asyncio.timeout(service.dependencies.max_stop_seconds):
                 await service.retire()
         except TimeoutError:
             log.error("%s: left while still %s", service.name, service.lifecycle.state)
 
-    async def _add(self, wanted: Mapping[str, ServiceSettings]) -> None:
+    def _attach(self, wanted: Mapping[str, ServiceSettings]) -> list[Service]:
         saved = self._read_saved(wanted) if wanted else {}
-        fresh = [Service(self._host, name, wanted[name], saved.get(name, Saved())) for name in wanted]
-        for service in fresh:
+        new = [Service(self._host, name, wanted[name], saved.get(name, Saved())) for name in wanted]
+        for service in new:
             self.services[service.name] = service
             service.attach()
-        self._host.census.refresh()
-        for service in fresh:
-            service.begin()
-            # Starting hundreds takes a while, and the first may need us meanwhile.
-            await asyncio.sleep(0)
+        return new
 
     def _read_saved(self, names: Iterable[str]) -> dict[str, Saved]:
         """Waits only briefly for a lock, because waiting blocks the event loop."""

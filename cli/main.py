@@ -17,6 +17,8 @@ _COMMANDS = {
     "start": "actions:start",
     "stop": "actions:stop",
     "restart": "actions:restart",
+    "signal": "actions:signal",
+    "maintenance": "actions:maintenance",
     "reload": "actions:reload",
     "record": "entries:record",
     "dismiss": "entries:dismiss",

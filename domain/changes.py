@@ -98,6 +98,10 @@ class RunEnded(ServiceChange, frozen=True):
     """Seconds that the stop took."""
 
 
+class StopForced(ServiceChange, frozen=True):
+    """The stop of the service's latest run needed SIGKILL."""
+
+
 class MemorySeen(ServiceChange, frozen=True):
     """A memory reading of the present run."""
 

@@ -10,8 +10,8 @@ from ..config.settings import Severity
 Kind = Literal["crash", "oom", "hang", "start", "worker", "error", "manual"]
 Channel = Literal["exit", "launch", "probe", "memory", "log", "client", "journal", "operator"]
 RestartReason = Literal["failure", "exit", "operator", "reload", "preventive"]
-# How a run ended: in a failure, an expected exit, a planned stop, or while fieldwatch was not watching.
-Outcome = Literal[Kind, RestartReason, "shutdown", "handover", "unobserved"]
+# How a run ended: in a failure, an expected exit, a planned stop, with an excuse, or unseen.
+Outcome = Literal[Kind, RestartReason, "shutdown", "handover", "maintenance", "dependency", "unobserved"]
 Source = Literal[
     "hardware",
     "software",

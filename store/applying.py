@@ -103,6 +103,13 @@ def _start_run(db: Database, change: c.RunStarted) -> None:
     )
 
 
+def _force_stop(db: Database, change: c.StopForced) -> None:
+    count(db, change.service, "forced_stops", "", 1)
+    db.execute(
+        "UPDATE runs SET forced = 1 WHERE id = (SELECT max(id) FROM runs WHERE service = ?)", [change.service]
+    )
+
+
 def _ready_run(db: Database, change: c.RunReady) -> None:
     db.execute(
         "UPDATE runs SET startup = ? WHERE service = ? AND outcome IS NULL", [change.startup, change.service]
@@ -216,6 +223,7 @@ _APPLIERS: dict[type[c.Change], Callable[[Database, Any], str | None]] = {
     c.RunReady: _ready_run,
     c.RunStarted: _start_run,
     c.Settled: failure_log.settle,
+    c.StopForced: _force_stop,
     c.Timed: _time,
     c.Tuned: _tune,
     c.Unobserved: _note_gap,

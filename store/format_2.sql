@@ -21,3 +21,5 @@ CREATE TABLE episode_state (
     usual_gap REAL NOT NULL,
     gaps_seen INTEGER NOT NULL
 ) WITHOUT ROWID;
+
+ALTER TABLE runs ADD COLUMN forced INTEGER NOT NULL DEFAULT 0;

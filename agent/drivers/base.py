@@ -9,6 +9,7 @@ from ...store.resuming import Saved
 from ..host import Host
 from ..recording.events import FailureEvent
 from ..system.procfs import Process, read_process
+from ..system.signals import send
 
 
 class Listener(Protocol):
@@ -28,11 +29,20 @@ class Listener(Protocol):
         """Returns the variables that tell a process which we start where to report."""
         ...
 
+    def catch_up(self) -> None:
+        """Have the collectors read the messages that the service has sent. This is not queued."""
+
     def appeared(self, pid: int | None, age: float) -> None:
         """The main process exists. It started `age` seconds ago."""
 
     def exited(self, event: FailureEvent) -> None:
         """The main process is gone. `event` is a failure, unless the exit was requested or is expected."""
+
+    def main_process_changed(self, pid: int) -> None:
+        """The run goes on with another of its processes as the main one."""
+
+    def killed(self, description: str) -> None:
+        """A stop needed SIGKILL. Reported once for each stop, before `cleared`."""
 
     def released(self, outcome: Outcome) -> None:
         """The run ended in a way that someone else planned, or the driver no longer follows it.
@@ -81,6 +91,11 @@ class Driver(ABC):
         return False
 
     @property
+    def was_wanted(self) -> bool | None:
+        """After `attach`: whether the previous daemon meant the service to run. None if that is unknown."""
+        return None
+
+    @property
     def can_launch(self) -> bool:
         return True
 
@@ -97,6 +112,17 @@ class Driver(ABC):
     def objection(self, *, restarting: bool) -> str | None:
         """Returns why the service must not be stopped or restarted now, or None if it may be."""
         return None
+
+    def send_signal(self, pid: int, number: int) -> str | None:
+        """Signal the main process, which is `pid`. Returns the reason if that is not possible."""
+        process = read_process(pid)
+        if process is None or not process.alive:
+            return f"process {pid} is gone or hidden"
+        return None if send(process.identity, number) else f"not allowed to signal process {pid}"
+
+    def change_main_process(self, pid: int) -> bool:
+        """The service names its main process, with MAINPID=. Returns whether the driver accepts it."""
+        return False
 
     def reconfigure(self) -> None:  # noqa: B027 - most drivers read the settings when they need them
         """`service.settings` has changed, though not the way in which the service is found."""

@@ -1,4 +1,4 @@
-"""One run of a watched service's `restart.command`, by this daemon or by the one before."""
+"""One run of a watched service's `restart.command`, started by this daemon or by the previous one."""
 
 import os
 import signal
@@ -13,18 +13,19 @@ from .base import Listener
 from .launching import output_options, process_options
 from .run_file import RunFile, RunNote
 
-NOTED_AS = "restart.command"
-LAUNCHER_AGE = 2.0
-"""A process that starts a service and leaves has usually done so by this age."""
+LAUNCHED_BY_COMMAND = "restart.command"
+"""In a run file's `launch`: the process that the file names is the command, not the service."""
+MAX_LAUNCHER_AGE = 2.0
+"""Seconds within which a process that starts a service and exits has usually done so."""
 
 
 class RestartCommand:
     def __init__(self, host: Host, identity: Identity) -> None:
         self.pid = identity[0]
         self._host, self._identity = host, identity
-        # One that does not return may be the service itself, so in time `match` gets to see it.
-        self._unveiler = Timer(self._unveil)
-        self._unveiler.set(LAUNCHER_AGE)
+        # Helpers are hidden from `match`. But a command that does not return may be the service itself.
+        self._reveal_timer = Timer(self._reveal)
+        self._reveal_timer.set(MAX_LAUNCHER_AGE)
         host.census.helpers.add(self.pid)
 
     @classmethod
@@ -34,7 +35,10 @@ class RestartCommand:
         if settings.restart.command is None:
             raise OSError("its restart.command was removed")
         options = process_options(settings, service.environment())
-        with output_options(settings) as (output, _), file.signed_by_child(RunNote(launch=NOTED_AS)) as sign:
+        with (
+            output_options(settings) as (output, _),
+            file.signed_by_child(RunNote(launch=LAUNCHED_BY_COMMAND)) as sign,
+        ):
             pid = host.children.spawn(settings.restart.command, on_exit, sign, **options, **output)
         process = read_process(pid)
         return cls(host, process.identity if process else (pid, 0))
@@ -44,7 +48,7 @@ class RestartCommand:
         process = reread(self._identity)
         return process is not None and process.alive
 
-    def holds(self, process: Process) -> bool:
+    def includes(self, process: Process) -> bool:
         """Whether `process` is this command, or still runs below it."""
         return process.session == self.pid or self.pid in ancestors(process)
 
@@ -53,11 +57,12 @@ class RestartCommand:
             with suppress(OSError):
                 os.killpg(self.pid, signal.SIGKILL)
 
-    def forget(self) -> None:
-        self._unveiler.cancel()
-        self._unveil()
+    def release(self) -> None:
+        """Stop following the command, and leave it running."""
+        self._reveal_timer.cancel()
+        self._reveal()
         if reread(self._identity):
             self._host.children.waiters.pop(self.pid, None)
 
-    def _unveil(self) -> None:
+    def _reveal(self) -> None:
         self._host.census.helpers.discard(self.pid)

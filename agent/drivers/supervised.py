@@ -1,6 +1,7 @@
-"""A service that we start from its `command`, and adopt again after our own death."""
+"""The driver for a service that fieldwatch starts from its `command`, and adopts after a daemon's death."""
 
 import hashlib
+import logging
 import os
 from dataclasses import replace
 
@@ -10,16 +11,22 @@ from ...domain.changes import Bookmarked
 from ..host import Host
 from ..recording.events import FailureEvent, failure_from_exit
 from ..system.children import Exit
-from ..system.process_table import RUN_VARIABLE
+from ..system.env_file import remember_values_of
 from ..system.procfs import read_process, reread
+from ..system.run_mark import RUN_VARIABLE, mark_this_process
 from ..system.tree import Tree
 from .base import Listener
 from .launching import launch_failure, output_options, process_options
 from .processes import ProcessDriver
 from .run_file import MAX_MEMBERS, RunFile, RunNote
 
-_LAST_OOM = "oom"
-_DAEMONIZED = ", leaving processes behind; if it daemonizes, run it in the foreground or watch its pidfile"
+log = logging.getLogger(__name__)
+
+_OOM_BOOKMARK = "oom"
+_DAEMONIZED = (
+    ", leaving processes behind; if it daemonizes, run it in the foreground (turn its daemon option off), "
+    "or watch its pidfile"
+)
 
 
 class Supervised(ProcessDriver):
@@ -30,11 +37,20 @@ class Supervised(ProcessDriver):
         self._file = RunFile(host.files.runs, service.name)
         self._note = RunNote()
 
+    @property
+    def has_leftovers(self) -> bool:
+        return self.main is None and self.tree is not None
+
+    @property
+    def was_wanted(self) -> bool | None:
+        return self._note.restarting or not self._note.stopping if self._note.token else None
+
     def attach(self) -> None:
         note = self._file.read()
         if note is None or not note.token:
             return
         self._note = note
+        self._save()
         main = reread(note.main) if note.main else None
         main = main if main and main.alive else None
         tree = Tree(note.token, from_birth=False)
@@ -42,6 +58,7 @@ class Supervised(ProcessDriver):
         for member in filter(None, map(reread, note.members)):
             tree.admit(member)
         if main:
+            remember_values_of(main.pid, self.service.settings)
             self.service.appeared(main.pid, main.age)
             if note.stopping:
                 self.service.resume_stopping()
@@ -54,76 +71,105 @@ class Supervised(ProcessDriver):
         if self._note.token and not {*self._note.launch.split()} & {*self._launch_digest().split()}:
             self.service.restart("reload")
 
-    def sample(self) -> None:
-        super().sample()
-        if self.tree:
-            # Passing workers are not worth a write each time.
-            lasting = [
-                member.identity for member in self.tree.living() if member.age > self.host.sample_interval
-            ]
-            self._save(members=tuple(lasting[:MAX_MEMBERS]))
-
     def launch(self) -> None:
-        settings = self.service.settings
+        settings, token = self.service.settings, os.urandom(16).hex()
         command = settings.command
         assert command
-        self._note = RunNote(os.urandom(16).hex(), self._launch_digest())
+        self._note = RunNote(token, self._launch_digest())
         try:
-            options = process_options(settings, self.service.environment() | {RUN_VARIABLE: self._note.token})
+            options = process_options(settings, self.service.environment() | {RUN_VARIABLE: token})
             with (
                 output_options(settings) as (output, self.problem),
                 self._file.signed_by_child(self._note) as sign,
             ):
-                pid = self.host.children.spawn(command, self._main_ended, sign, **options, **output)
+
+                def before_exec() -> None:
+                    mark_this_process(token)
+                    sign()
+
+                pid = self.host.children.spawn(command, self._main_ended, before_exec, **options, **output)
         except OSError as error:
             self.service.launch_failed(launch_failure(command[0], error))
             return
         # Even if it has exited already, it stays in /proc until we reap it.
         main = read_process(pid)
-        self._follow(Tree(self._note.token, from_birth=True), main)
+        self._follow(Tree(token, from_birth=True), main)
         self._save(main=main and main.identity)
         self.service.appeared(pid, 0.0)
 
-    @property
-    def has_leftovers(self) -> bool:
-        return self.main is None and self.tree is not None
-
     def terminate(self, *, restarting: bool) -> None:
-        # If we die now, the next daemon must not take the exit for a failure.
-        self._save(stopping=True)
+        # If the daemon dies now, the next one must not take the exit for a failure.
+        self._save(stopping=True, restarting=restarting)
         super().terminate(restarting=restarting)
 
-    def _explain(self, pid: int, exit: Exit) -> FailureEvent:
-        if exit.code == 0 and self._targets():
+    def keep_down(self) -> None:
+        if self._note.token:
+            self._save(restarting=False)
+
+    def change_main_process(self, pid: int) -> bool:
+        old, tree = self.main, self.tree
+        if old is None or tree is None:
+            return False
+        if pid == old.pid:
+            return True
+        self._update_tree()
+        if not (new := tree.members.get(pid)) or not new.alive:
+            return False
+        self.host.children.waiters.pop(old.pid, None)
+        self._set_main(tree, new, is_child=False)
+        self._save(main=new.identity)
+        self.service.main_process_changed(pid)
+        return True
+
+    def _tree_changed(self, tree: Tree) -> None:
+        # Short-lived workers are not worth a write each.
+        lasting = [each.identity for each in tree.living() if each.age > self.host.sample_interval]
+        self._save(members=tuple(lasting[:MAX_MEMBERS]))
+
+    def _main_ended(self, exit: Exit) -> None:
+        # Its last message may name a successor.
+        main = self.main
+        self.service.catch_up()
+        if self.main is main:
+            super()._main_ended(exit)
+
+    def _describe_exit(self, pid: int, exit: Exit) -> FailureEvent:
+        if exit.code == 0 and self._stop is None and self.processes():
+            if 0 in self.service.settings.expected_exits:
+                log.warning("%s: %s%s", self.service.name, exit, _DAEMONIZED)
             return failure_from_exit(exit, hint=_DAEMONIZED)
-        finding = super()._explain(pid, exit)
-        if finding.kind == "oom":
+        event = super()._describe_exit(pid, exit)
+        if event.kind == "oom":
             self._bookmark_oom()
-        return finding
+        return event
 
     def _report_missed_oom(self) -> None:
-        """A host that runs out of memory may take the daemon too. Of other deaths, no trace is left."""
+        """A host that runs out of memory may kill the daemon too. Other unseen exits leave no trace."""
         main, token = self._note.main, self._note.token
-        if main is None or self.service.saved.bookmarks.get(_LAST_OOM) == token:
+        if main is None or self.service.saved.bookmarks.get(_OOM_BOOKMARK) == token:
             return
         if kill := self.host.oom.past_kill(main):
-            finding = failure_from_exit(Exit(signal="SIGKILL"), kill.evidence)
-            self.service.report(replace(finding, time=kill.time), observed=False)
+            event = failure_from_exit(Exit(signal="SIGKILL"), kill.evidence)
+            self.service.report(replace(event, time=kill.time), observed=False)
             self._bookmark_oom()
 
     def _bookmark_oom(self) -> None:
-        """It commits with the failure, so that the next daemon does not find the same one in the log."""
-        self.host.record(Bookmarked(self.service.name, _LAST_OOM, self._note.token))
+        """The bookmark commits with the failure, so that the next daemon does not count that kill again."""
+        self.host.record(Bookmarked(self.service.name, _OOM_BOOKMARK, self._note.token))
 
     def _save(self, **changes: object) -> None:
         self._note = msgspec.structs.replace(self._note, **changes)
         self._file.write(self._note)
 
     def _launch_digest(self) -> str:
+        """Returns two digests of the settings that need a restart to change. A match of either is enough."""
         settings = self.service.settings
         beats = bool(settings.probe and settings.probe.heartbeat)
         parts = settings.command, sorted(settings.env.items()), settings.user, beats, settings.report_socket
-        paths = [str(path) for path in (settings.directory, settings.output) if path]
-        # Either may agree: repointing a link changes no setting, and nor does another way to the same place.
+        # Added only when set, so that a process started by release 0.1 keeps its digest.
+        if settings.umask is not None:
+            parts = (*parts, settings.umask)
+        paths = [str(path) for path in (settings.directory, settings.output, settings.env_file) if path]
+        # Repointing a link changes no setting, and neither does another path to the same place.
         spellings = paths, list(map(os.path.realpath, paths))
         return " ".join(hashlib.sha256(repr((parts, each)).encode()).hexdigest()[:32] for each in spellings)

@@ -9,7 +9,7 @@ from ...config.settings import ServiceSettings
 from ...domain.records import Outcome, RestartReason
 from ..recording.events import FailureEvent
 from ..system.children import Exit
-from .lifecycle import State
+from .lifecycle import Excuse, State
 
 if TYPE_CHECKING:
     from .service import Service
@@ -42,6 +42,9 @@ class DriverEvents:
         collectors = self._service.collectors.active
         return {name: value for each in collectors for name, value in each.environment().items()}
 
+    def catch_up(self) -> None:
+        self._service.catch_up()
+
     @_queued
     def appeared(self, pid: int | None, age: float) -> None:
         service = self._service
@@ -69,11 +72,24 @@ class DriverEvents:
         if not (run := service.lifecycle.run):
             return
         failed = run.problem is not None or not self._is_expected(event.exit)
+        # A watched service that is stopped cleanly for maintenance has not finished: it is to come back.
+        failed |= service.lifecycle.in_maintenance and bool(self.settings.pidfile or self.settings.match)
+        excuse = service.health.excuse_for(event) if failed else None
         if run.problem:
             service.history.add_evidence(event)
         elif failed and service.lifecycle.running:
-            service.history.fail(event)
-        self._end_run(event.kind if failed else "exit", event.exit, failed=failed)
+            service.history.fail(event, excuse=excuse)
+        self._end_run(excuse or (event.kind if failed else "exit"), event.exit, failed=failed, excuse=excuse)
+
+    @_queued
+    def main_process_changed(self, pid: int) -> None:
+        log.info("%s: its main process is now %d", self.name, pid)
+        if run := self._service.lifecycle.run:
+            run.pid = pid
+
+    @_queued
+    def killed(self, description: str) -> None:
+        self._service.history.record_forced_stop(description)
 
     @_queued
     def released(self, outcome: Outcome) -> None:
@@ -87,8 +103,9 @@ class DriverEvents:
     def launch_failed(self, event: FailureEvent) -> None:
         service = self._service
         if service.lifecycle.state not in (State.RUNNING, State.STOPPING):
-            service.history.fail(event)
-            service.lifecycle.launch_failed(self._now())
+            excuse = service.health.excuse_for(event)
+            service.history.fail(event, excuse=excuse)
+            service.lifecycle.launch_failed(self._now(), excuse)
 
     @_queued
     def intended(self, *, running: bool) -> None:
@@ -131,10 +148,12 @@ class DriverEvents:
         expected = self.settings.expected_exits
         return exit is not None and (exit.code in expected or exit.signal in expected)
 
-    def _end_run(self, outcome: Outcome, exit: Exit | None, *, failed: bool) -> None:
+    def _end_run(
+        self, outcome: Outcome, exit: Exit | None, *, failed: bool, excuse: Excuse | None = None
+    ) -> None:
         lifecycle = self._service.lifecycle
         self._record_end(outcome if lifecycle.running else lifecycle.stop_reason, exit)
-        lifecycle.ended(self._now(), failed=failed)
+        lifecycle.ended(self._now(), failed=failed, excuse=excuse)
 
     def _record_end(self, outcome: Outcome, exit: Exit | None = None) -> None:
         if self._service.lifecycle.run:

@@ -8,7 +8,7 @@ from ...domain.records import Channel
 from ..collectors.base import Collector
 from ..recording.events import FailureEvent
 from ..resources.memory import Memory
-from .lifecycle import HealthProblem
+from .lifecycle import Excuse, HealthProblem, Run
 
 if TYPE_CHECKING:
     from .service import Service
@@ -44,12 +44,17 @@ class Health:
         return self._service.collectors.active
 
     def report(self, event: FailureEvent, *, observed: bool = True) -> None:
+        if event.time is not None and self._service.maintenance.covers(event.time):
+            return
+        if (observed or event.time is None) and self.excuse_for(event):
+            return
         # What a service logs while we stop it, or while it is meant to be off, is not a failure.
         if not observed or (self._lifecycle.wanted and not self._lifecycle.in_planned_stop):
             self._service.history.report(event, observed=observed)
 
     def used(self, uses: int) -> None:
-        self._service.recorder.meter.add_uses(uses)
+        if self._lifecycle.is_counted:
+            self._service.recorder.meter.add_uses(uses)
 
     def passed(self, channel: Channel = "probe") -> None:
         with self._service.queue.step():
@@ -74,6 +79,12 @@ class Health:
             if not (run := self._lifecycle.running):
                 return
             if run.problem is None:
+                if excuse := self._excuse_for_health_problem(run, event, silence):
+                    if event.channel == "probe" and run.excused_since is None:
+                        service.history.fail(event, excuse=excuse)
+                        self._lifecycle.mark_excused(self._now() - silence)
+                    return
+                silence = min(silence, self._now() - self._excuses_ended_at)
                 service.history.fail(event, silence)
                 self._lifecycle.mark_unhealthy(HealthProblem(event.kind, event.channel, silence))
             if not service.may_restart():
@@ -83,9 +94,41 @@ class Health:
             else:
                 service.restart("failure")
 
+    def excuse_for(self, event: FailureEvent) -> Excuse | None:
+        """Returns why an exit or an error is not the service's own failure, or None if it is."""
+        lifecycle, run = self._lifecycle, self._lifecycle.run
+        if lifecycle.excuse:
+            return lifecycle.excuse
+        if self._service.dependencies.seem_to_have_failed():
+            return "dependency"
+        # A dependency can be back before a run notices its broken connections. The run then logs errors or
+        # exits with a code. A death by a signal has another cause.
+        returned = lifecycle.dependencies_returned_at
+        if run and run.started_at < returned and self._now() - returned < self.settings.incident_window:
+            return None if event.exit and event.exit.signal else "dependency"
+        return None
+
     def clear_unchecked_problems(self) -> None:
         """A problem cannot outlast the check that reported it, and a run without a probe is ready at once."""
         if not self.settings.memory_limit:
             self.passed("memory")
         if not self.settings.probe:
             self.passed()
+
+    @property
+    def _excuses_ended_at(self) -> float:
+        return max(self._lifecycle.maintenance_ended_at, self._lifecycle.dependencies_returned_at)
+
+    def _excuse_for_health_problem(self, run: Run, event: FailureEvent, silence: float) -> Excuse | None:
+        lifecycle, probe, now = self._lifecycle, self.settings.probe, self._now()
+        if lifecycle.excuse or event.channel != "probe" or probe is None:
+            return lifecycle.excuse
+        # A run that lived through an excuse gets time to recover.
+        ended = self._excuses_ended_at
+        grace = max(self.hang_timeout or 0.0, probe.startup if run.ready_at is None else 0.0)
+        if run.started_at < ended and now - ended < max(grace, self.settings.incident_window):
+            return "maintenance" if ended == lifecycle.maintenance_ended_at else "dependency"
+        since = now - silence if run.excused_since is None else run.excused_since
+        dependencies = self._service.dependencies
+        cleared = dependencies.passed_probes_since(since) and not dependencies.seem_to_have_failed()
+        return None if cleared else "dependency"

@@ -11,7 +11,7 @@ from ..recording.events import FailureEvent
 from ..resources.monitor import ResourceMonitor
 from ..system.children import Exit
 from ..system.procfs import boot_id, read_process
-from .lifecycle import HealthProblem
+from .lifecycle import Excuse, HealthProblem
 
 if TYPE_CHECKING:
     from .service import Service
@@ -31,6 +31,8 @@ _MIN_MEMORY_CHANGE = 0.01
 class History:
     def __init__(self, service: "Service") -> None:
         self.last_failure: FailureEvent | None = None
+        """Even if it was excused, since a command that waits for the service must report it."""
+        self.forced_stops, self.last_forced_stop = 0, ""
         self._service, self._name, self._host = service, service.name, service.host
         self._lifecycle, self._recorder = service.lifecycle, service.recorder
         self._recorded_memory = 0
@@ -52,9 +54,14 @@ class History:
             )
         self._service.resources = ResourceMonitor()
 
-    def fail(self, event: FailureEvent, silence: float = 0.0) -> None:
+    def fail(self, event: FailureEvent, silence: float = 0.0, *, excuse: Excuse | None = None) -> None:
         """Record a failure that takes the service away. It had not worked for `silence` seconds."""
         self.last_failure = event = self._with_resources(event)
+        if excuse:
+            why = "during maintenance" if excuse == "maintenance" else "while a dependency may be down"
+            log.info("%s: not counted %s: %s", self._name, why, event.message)
+            self._recorder.forget_outage()
+            return
         if self._lifecycle.is_stable(self._host.clock.now() - silence):
             self._recorder.run_is_stable()
         self._recorder.fail(self._with_severity(event), silence)
@@ -82,6 +89,11 @@ class History:
         self._set_bookmark("")
         self._recorder.incidents.close()
         self._recorder.restored()
+
+    def record_forced_stop(self, description: str) -> None:
+        log.warning("%s: forced stop: %s", self._name, description)
+        self.forced_stops, self.last_forced_stop = self.forced_stops + 1, description
+        self._host.record(c.StopForced(self._name))
 
     def count_restart(self, reason: RestartReason) -> None:
         self._host.record(c.Counted(self._name, "restarts", reason))

@@ -3,10 +3,11 @@
 docs/explanation/architecture.md draws the states. All times are seconds on the monotonic clock.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, StrEnum, auto
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ...domain.records import Channel, Kind, Outcome, RestartReason
 from .restart_policy import RestartPolicy, backoff
@@ -15,11 +16,19 @@ from .restart_policy import RestartPolicy, backoff
 _KILL_INTERVAL = 1.0
 # Seconds without automatic restarts after a refusal, so that a missing permission does not flood the log.
 _PAUSE_AFTER_REFUSAL = 60.0
+# An expected exit after about a second's work is not backed off. A start can be seen a little late.
+_MIN_WORK = 0.8
+# Seconds. At the daemon's start, a dependency that is up may need this long to be checked. That is no outage.
+_FIRST_CHECK = 1.0
+
+Excuse = Literal["maintenance", "dependency"]
+"""Why a failure is not the service's own."""
 
 
 class State(StrEnum):
     DOWN = "down"
     BACKOFF = "backoff"
+    WAITING = "waiting"
     STARTING = "starting"
     RUNNING = "running"
     STOPPING = "stopping"
@@ -57,6 +66,8 @@ class Run:
     """When it was last seen to work."""
     ready_at: float | None = None
     problem: HealthProblem | None = None
+    excused_since: float | None = None
+    """Since when it has failed its probe with an excuse, which makes it not ready but is not a `problem`."""
 
     @property
     def silence(self) -> float:
@@ -82,6 +93,15 @@ class Lifecycle:
         """The service is leaving the settings, or the daemon is stopping. It accepts no more commands."""
         self.refusal: str | None = None
         """Why the driver could not carry out the latest command."""
+        self.in_maintenance = False
+        self.dependencies_down: tuple[str, ...] = ()
+        self.maintenance_ended_at = self.dependencies_returned_at = -math.inf
+        self.stop_is_delayed = False
+        """It is STOPPING, but its processes are left alone until its dependants have stopped."""
+        self._stop_delay = 0.0
+        self._first_check_until: float | None = None
+        self._start_is_requested = False
+        """An operator asked for the next launch, so maintenance does not hold it back."""
         self._chance = chance
         self._action: Action | None = None
         self._restart_reason: RestartReason | None = None
@@ -100,13 +120,26 @@ class Lifecycle:
 
     @property
     def ready(self) -> bool:
-        return (run := self.running) is not None and run.problem is None and run.ready_at is not None
+        run = self.running
+        return self.up and run is not None and run.ready_at is not None and run.excused_since is None
+
+    @property
+    def target_state(self) -> State:
+        return self.next_state if self.state is State.STOPPING else self.state
+
+    @property
+    def excuse(self) -> Excuse | None:
+        return "maintenance" if self.in_maintenance else "dependency" if self.dependencies_down else None
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether exposure counts now. It must not while failures do not, or the MTTF would be too high."""
+        return not self.excuse and not (self.run and self.run.excused_since is not None)
 
     @property
     def wanted(self) -> bool:
         """False after a planned stop or an expected end."""
-        state = self.next_state if self.state is State.STOPPING else self.state
-        return state not in (State.STOPPED, State.FINISHED)
+        return self.target_state not in (State.STOPPED, State.FINISHED)
 
     @property
     def in_planned_stop(self) -> bool:
@@ -123,7 +156,7 @@ class Lifecycle:
 
     def may_restart(self, now: float) -> bool:
         """Whether fieldwatch may decide by itself to restart a live process."""
-        return now >= self._paused_until and not self.retiring
+        return now >= self._paused_until and not self.retiring and not self.excuse
 
     def take_action(self) -> Action | None:
         """Returns the pending action once. A change of state cancels an action that was not yet taken."""
@@ -137,13 +170,14 @@ class Lifecycle:
 
     # Commands
 
-    def start(self, now: float) -> None:
+    def start(self, now: float, *, requested: bool = True) -> None:
+        """It is not `requested` if the daemon decided on it, rather than an operator."""
         self.refusal = None
         if self.state in (State.RUNNING, State.STARTING):
             return
-        if (self.next_state if self.state is State.STOPPING else self.state) is not State.BACKOFF:
+        if self.target_state not in (State.BACKOFF, State.WAITING):
             self._restart_reason = None
-        self.short_runs, self._launch_at = 0, now
+        self.short_runs, self._launch_at, self._start_is_requested = 0, now, requested
         self._stop_then(now, State.BACKOFF)
 
     def clean_up(self, now: float) -> None:
@@ -166,6 +200,7 @@ class Lifecycle:
     def restart(self, now: float, reason: RestartReason) -> None:
         self.stop_reason = self._restart_reason = reason
         self.short_runs, self._launch_at, self.refusal = 0, now, None
+        self._start_is_requested = reason in ("operator", "reload")
         self._stop_then(now, State.BACKOFF)
 
     def retire(self) -> None:
@@ -173,6 +208,30 @@ class Lifecycle:
 
     def end_refusal_pause(self) -> None:
         self._paused_until = 0.0
+
+    def set_maintenance(self, now: float, active: bool) -> None:
+        if self.in_maintenance and not active:
+            self.maintenance_ended_at = now
+        self.in_maintenance = active
+        self._start_if_allowed()
+
+    # Events from related services
+
+    def set_dependencies_down(self, now: float, names: tuple[str, ...]) -> None:
+        if self._first_check_until is None:
+            self._first_check_until = now + _FIRST_CHECK if names else now
+        if self.dependencies_down and not names and now >= self._first_check_until:
+            self.dependencies_returned_at = now
+        if not names:
+            self._first_check_until = now
+        self.dependencies_down = names
+        self._start_if_allowed()
+
+    def set_stop_delay(self, now: float, seconds: float) -> None:
+        """A planned stop waits up to `seconds` for dependants. It is 0 when none of them is stopping."""
+        self._stop_delay = seconds
+        if self.stop_is_delayed and not seconds:
+            self._terminate(now)
 
     # Events from the driver
 
@@ -183,19 +242,21 @@ class Lifecycle:
         self._enter(State.RUNNING)
         return self.run
 
-    def ended(self, now: float, *, failed: bool) -> None:
+    def ended(self, now: float, *, failed: bool, excuse: Excuse | None = None) -> None:
         """The main process is gone. Unless it was being stopped, the policy decides what follows."""
         if self.running:
-            self._after_unplanned_end(now, failed=failed)
+            self._after_unplanned_end(now, failed=failed, excuse=excuse)
+        elif self.stop_is_delayed:
+            self._terminate(now)
         self.run = None
 
     def handed_over(self) -> None:
         """The run is over, and `appeared` will follow for its successor."""
         self.run = None
 
-    def launch_failed(self, now: float) -> None:
+    def launch_failed(self, now: float, excuse: Excuse | None = None) -> None:
         if self.state is State.STARTING:
-            self._after_unplanned_end(now, failed=True)
+            self._after_unplanned_end(now, failed=True, excuse=excuse)
 
     def refused(self, now: float, why: str) -> None:
         """The driver could not start or stop the service, which stays as it was."""
@@ -214,7 +275,7 @@ class Lifecycle:
         """Returns whether this makes the run ready."""
         if not (run := self.running):
             return False
-        run.healthy_at = now
+        run.healthy_at, run.excused_since = now, None
         if run.ready_at is not None or run.problem:
             return False
         run.ready_at = now
@@ -222,7 +283,12 @@ class Lifecycle:
 
     def mark_unhealthy(self, problem: HealthProblem) -> None:
         if (run := self.running) and run.problem is None:
-            run.problem = problem
+            run.problem, run.excused_since = problem, None
+
+    def mark_excused(self, since: float) -> None:
+        """The run has failed its probe since then, but is not to be blamed or restarted."""
+        if (run := self.running) and run.problem is None and run.excused_since is None:
+            run.excused_since = since
 
     def mark_healthy(self, channel: Channel) -> bool:
         """Clear a health problem that `channel` reported. Returns whether there was one."""
@@ -241,40 +307,62 @@ class Lifecycle:
         if self.deadline is None or now < self.deadline:
             return
         if self.state is State.BACKOFF:
-            self._enter(State.STARTING, Action.LAUNCH)
+            self._enter(State.WAITING)
+            self._start_if_allowed()
+        elif self.stop_is_delayed:
+            self._terminate(now)
         else:
             self.deadline, self._action = now + _KILL_INTERVAL, self._action or Action.KILL
 
     # Transitions
 
-    def _after_unplanned_end(self, now: float, *, failed: bool) -> None:
-        if self.run and self.is_stable(now - self.run.silence):
+    def _after_unplanned_end(self, now: float, *, failed: bool, excuse: Excuse | None = None) -> None:
+        run = self.run
+        did_its_work = not failed and run is not None and now - run.started_at >= _MIN_WORK
+        # It will wait for the excuse to end, so there is no loop for a backoff to slow down.
+        will_wait = excuse is not None and self.excuse is not None
+        if did_its_work or will_wait or (run and self.is_stable(now - run.silence)):
             self.short_runs = 0
         self._launch_at = now + backoff(self.policy, self.short_runs, self._chance())
-        self.short_runs += 1
-        self.stop_reason = self._restart_reason = "failure" if failed else "exit"
-        self._stop_then(now, self._state_after_unplanned_end(failed))
+        self.short_runs += not (did_its_work or will_wait)
+        reason = "failure" if failed and not excuse else "exit"
+        self.stop_reason = excuse or reason
+        self._restart_reason = None if excuse == "maintenance" else reason
+        self._start_is_requested = False
+        self._stop_then(now, self._state_after_unplanned_end(failed, excuse), may_delay=False)
 
-    def _state_after_unplanned_end(self, failed: bool) -> State:
+    def _state_after_unplanned_end(self, failed: bool, excuse: Excuse | None) -> State:
         if not failed and self.policy.when != "always":
             return State.FINISHED
         if self.policy.when == "never":
             return State.DOWN
         limit = self.policy.give_up_after
-        return State.GAVE_UP if failed and limit is not None and self.short_runs > limit else State.BACKOFF
+        gives_up = failed and not excuse and limit is not None and self.short_runs > limit
+        return State.GAVE_UP if gives_up else State.BACKOFF
 
-    def _stop_then(self, now: float, next_state: State) -> None:
+    def _stop_then(self, now: float, next_state: State, *, may_delay: bool = True) -> None:
         """Go to `next_state`, through STOPPING if there may be processes to end."""
         self.next_state = next_state
-        if self.state in (State.RUNNING, State.STARTING):
-            self.stopping_since = now
-            self._enter(State.STOPPING, Action.TERMINATE, now + self.policy.stop_timeout)
+        if self.running and self._stop_delay and may_delay:
+            self._enter(State.STOPPING, deadline=now + self._stop_delay)
+            self.stopping_since, self.stop_is_delayed = now, True
+        elif self.state in (State.RUNNING, State.STARTING):
+            self._terminate(now)
         elif self.state is not State.STOPPING:
             self._enter_next_state(now)
+
+    def _terminate(self, now: float) -> None:
+        self.stopping_since = now
+        self._enter(State.STOPPING, Action.TERMINATE, now + self.policy.stop_timeout)
+
+    def _start_if_allowed(self) -> None:
+        held_back = self.dependencies_down or (self.in_maintenance and not self._start_is_requested)
+        if self.state is State.WAITING and not held_back:
+            self._enter(State.STARTING, Action.LAUNCH)
 
     def _enter_next_state(self, now: float) -> None:
         self._enter(self.next_state, deadline=self._launch_at if self.next_state is State.BACKOFF else None)
         self.tick(now)
 
     def _enter(self, state: State, action: Action | None = None, deadline: float | None = None) -> None:
-        self.state, self._action, self.deadline = state, action, deadline
+        self.state, self._action, self.deadline, self.stop_is_delayed = state, action, deadline, False

@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from ...config.durations import format_duration
 from ...config.settings import ServiceSettings
 from ...domain import changes as c
 from ...domain.assessments import Assessment
@@ -20,11 +19,13 @@ from ..host import Host, Timer
 from ..recording.meter import Condition
 from ..recording.recorder import Recorder
 from ..resources.monitor import ResourceMonitor
+from .dependencies import Dependencies
 from .driver_events import DriverEvents
 from .event_queue import EventQueue
 from .health import Health
 from .history import History
 from .lifecycle import Action, Lifecycle, State
+from .maintenance import Maintenance
 from .manual_stop import ManualStop
 from .restart_policy import RestartPolicy
 from .snapshot import snapshot_of
@@ -51,6 +52,9 @@ class Service:
         self.history = History(self)
         self.health = Health(self)
         self.collectors = CollectorGroup(host, self.health)
+        self.maintenance = Maintenance(host, name, self._maintenance_changed)
+        self.dependencies = Dependencies(self)
+        self._is_counted = True
         self._now = host.clock.now
         self._timer = Timer(self._tick)
         self._changed = asyncio.Event()
@@ -73,6 +77,7 @@ class Service:
         """Find the service's process, if it already runs."""
         with self.queue.step():
             self.host.record(c.Enrolled(self.name))
+            self.lifecycle.set_maintenance(self._now(), self.maintenance.until is not None)
             self.history.record_release()
             self.collectors.configure(None)
             self.driver.attach()
@@ -85,13 +90,17 @@ class Service:
         with self.queue.step():
             if self.driver.has_leftovers:
                 lifecycle.clean_up(self._now())
-            if self.manual_stop.active:
+            was_wanted = self.driver.was_wanted
+            if self.manual_stop.active or (
+                self._is_ours_to_start and not (self.settings.autostart or was_wanted)
+            ):
                 lifecycle.stop(self._now())
-            elif self.driver.owns_process or lifecycle.policy.when != "never":
-                lifecycle.start(self._now())
+            elif self._is_ours_to_start:
+                # Maintenance does not keep down a service that only the last daemon's shutdown stopped.
+                lifecycle.start(self._now(), requested=was_wanted is False)
 
     def reconfigure(self, settings: ServiceSettings) -> None:
-        lifecycle = self.lifecycle
+        lifecycle, gains_autostart = self.lifecycle, settings.autostart and not self.settings.autostart
         with self.queue.step():
             self.settings = self.health.settings = settings
             self.recorder.incidents.window = settings.incident_window
@@ -102,8 +111,10 @@ class Service:
             self.collectors.configure(self._now() - run.started_at if (run := lifecycle.running) else None)
             self.health.clear_unchecked_problems()
             self.driver.reconfigure()
-        if lifecycle.state is State.DOWN and lifecycle.policy.when != "never":
-            self.start()
+        with self.queue.step():
+            gains_restarts = lifecycle.state is State.DOWN and lifecycle.policy.when != "never"
+            if gains_restarts or (gains_autostart and self._is_ours_to_start and not self.manual_stop.active):
+                lifecycle.start(self._now(), requested=False)
 
     def assessed(self, assessment: Assessment) -> None:
         self.assessment = assessment
@@ -146,8 +157,9 @@ class Service:
         log.info("%s: stopping (operator)", self.name)
         self.manual_stop.set(True)
         self.begin_stop("operator")
-        with self.queue.step():
-            self.driver.keep_down()
+        if not self.lifecycle.stop_is_delayed:
+            with self.queue.step():
+                self.driver.keep_down()
 
     def begin_stop(self, reason: Outcome) -> None:
         with self.queue.step():
@@ -156,7 +168,7 @@ class Service:
             self.lifecycle.stop(self._now(), reason)
 
     def restart(self, reason: RestartReason) -> None:
-        if self.manual_stop.active or self.lifecycle.retiring:
+        if self.lifecycle.target_state is State.STOPPED or self.lifecycle.retiring:
             return
         log.info("%s: restarting (%s)", self.name, reason)
         with self.queue.step():
@@ -186,7 +198,10 @@ class Service:
     def begin_retiring(self, reason: Outcome, *, stop: bool) -> None:
         self.lifecycle.retire()
         if stop and self.driver.owns_process:
+            down_for_maintenance = self.lifecycle.in_maintenance and not self.lifecycle.run
             self.begin_stop(reason)
+            if not down_for_maintenance:
+                self.driver.keep_down()
 
     async def retire(self) -> None:
         """Follows `begin_retiring`. A restart in progress is finished, so the service is not left dead."""
@@ -197,8 +212,19 @@ class Service:
             self.collectors.tell(lambda each: each.close())
             self.driver.close()
             self._timer.cancel()
+            self.maintenance.close()
             self.recorder.run_ended("unobserved")
             self.recorder.close()
+
+    @property
+    def _is_ours_to_start(self) -> bool:
+        return self.driver.owns_process or self.lifecycle.policy.when != "never"
+
+    def _maintenance_changed(self) -> None:
+        with self.queue.step():
+            self.catch_up()
+            self.recorder.forget_outage()
+            self.lifecycle.set_maintenance(self._now(), self.maintenance.until is not None)
 
     def _restart_policy(self) -> RestartPolicy:
         tuned = self.tuner.in_force
@@ -208,7 +234,7 @@ class Service:
     def _take_cpu(self) -> float:
         cpu, run = self.driver.take_cpu(), self.lifecycle.run
         # A hung process may spin, and that is not failure-free work.
-        return 0.0 if run and run.problem else cpu
+        return 0.0 if (run and run.problem) or not self._is_counted else cpu
 
     def _healthy_at(self) -> float:
         run = self.lifecycle.run
@@ -219,15 +245,17 @@ class Service:
             self.lifecycle.tick(self._now())
 
     def _publish_state(self) -> None:
-        """Bring the exposure meter, the timer and waiting commands up to date with the lifecycle."""
+        """Pass the lifecycle's state to the meter, the timer, waiting commands and related services."""
         lifecycle = self.lifecycle
-        on_duty = lifecycle.wanted and not self.state_is_unknown
-        self.recorder.set_condition(Condition(lifecycle.up, on_duty, lifecycle.ready))
+        condition = Condition(lifecycle.up, lifecycle.wanted and not self.state_is_unknown, lifecycle.ready)
+        self.recorder.set_condition(condition if lifecycle.is_counted else Condition())
+        self._is_counted = lifecycle.is_counted
         if lifecycle.deadline is None:
             self._timer.cancel()
         else:
             self._timer.set(lifecycle.deadline - self._now())
         self._changed.set()
+        self.dependencies.announce()
 
     def _perform_action(self) -> bool:
         lifecycle = self.lifecycle
@@ -240,7 +268,5 @@ class Service:
             self.collectors.tell(lambda each: each.run_ended())
             self.driver.terminate(restarting=lifecycle.next_state is State.BACKOFF)
         elif action is Action.KILL and self.driver.may_kill:
-            waited = format_duration(self._now() - lifecycle.stopping_since)
-            log.warning("%s: still there %s after SIGTERM; sending SIGKILL", self.name, waited)
             self.driver.kill()
         return action is not None

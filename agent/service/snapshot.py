@@ -4,6 +4,7 @@ import time
 from typing import TYPE_CHECKING
 
 from ...domain.snapshot import ServiceSnapshot
+from .lifecycle import State
 
 if TYPE_CHECKING:
     from .service import Service
@@ -11,11 +12,12 @@ if TYPE_CHECKING:
 
 def snapshot_of(service: "Service") -> ServiceSnapshot:
     lifecycle, settings, run = service.lifecycle, service.settings, service.lifecycle.run
+    unknown = service.state_is_unknown
     backs_off = lifecycle.policy.when != "never"
     return ServiceSnapshot(
         service.name,
         shown_state(service),
-        lifecycle.up,
+        None if unknown else lifecycle.up,
         settings.time_base,
         service.host.writer.totals.get(service.name),
         service.assessment,
@@ -28,10 +30,12 @@ def snapshot_of(service: "Service") -> ServiceSnapshot:
         policy={
             key: value for key, value in service.tuner.in_force.items() if backs_off or "backoff" not in key
         },
-        wanted=lifecycle.wanted,
+        wanted=lifecycle.wanted and not lifecycle.in_maintenance,
         objective=settings.objective,
         objective_availability=settings.objective_availability,
-        ready=lifecycle.ready,
+        ready=None if unknown else lifecycle.ready,
+        maintenance_until=service.maintenance.until,
+        dependencies_down=lifecycle.dependencies_down,
     )
 
 
@@ -40,5 +44,9 @@ def shown_state(service: "Service") -> str:
     if service.state_is_unknown:
         return "unknown"
     if run := service.lifecycle.running:
-        return "failing" if run.problem else "starting" if run.ready_at is None else "running"
+        if run.problem or run.excused_since is not None:
+            return "failing"
+        return "starting" if run.ready_at is None else "running"
+    if service.lifecycle.in_maintenance and service.lifecycle.state in (State.WAITING, State.DOWN):
+        return "maintenance"
     return str(service.lifecycle.state)

@@ -1,4 +1,4 @@
-"""The one place that starts and reaps child processes. Two reapers would steal each other's statuses."""
+"""The one place that starts and reaps child processes. Two reapers would take each other's exit statuses."""
 
 import asyncio
 import ctypes
@@ -23,12 +23,12 @@ _SET_CHILD_SUBREAPER = 36
 
 @dataclass(frozen=True)
 class Exit:
-    """With neither a code nor a signal, the kernel did not tell."""
+    """How a process ended. If the kernel did not tell, it has neither a code nor a signal."""
 
     code: int | None = None
     signal: str | None = None
     uncertainty: float = 0.0
-    """It ended up to this many seconds before we noticed."""
+    """The most seconds that can have passed between the exit and its detection."""
 
     @classmethod
     def from_status(cls, status: int) -> Self:
@@ -42,15 +42,15 @@ class Exit:
 
 
 class Children:
-    def __init__(self, census: ProcessTable) -> None:
+    def __init__(self, table: ProcessTable) -> None:
         self.waiters: dict[int, Callable[[Exit], None]] = {}
-        """Whom to tell when a PID is reaped here. Orphans come to us, so it need not be our own child."""
-        self._census = census
+        """What to call when a PID is reaped here. That may be an orphan, which the daemon did not start."""
+        self._table = table
         self._reap_is_due = False
         self._file_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
 
     def take_charge(self) -> None:
-        """Have orphaned descendants come to us instead of to init, with their status and CPU time."""
+        """Become the subreaper, so that orphaned descendants come to the daemon instead of to init."""
         ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (self._file_limit[1], self._file_limit[1]))
@@ -63,7 +63,7 @@ class Children:
         before_exec: Callable[[], None] | None = None,
         **options: Any,
     ) -> int:
-        """Start it, without a shell, in a session of its own. Raises OSError if it cannot be started.
+        """Start a command, without a shell, in a session of its own. Raises OSError if it cannot be started.
 
         `before_exec` runs in the child, where other threads' locks may be held: it may only call `os`.
         """
@@ -81,52 +81,52 @@ class Children:
             )
         except (subprocess.SubprocessError, ValueError) as error:
             raise OSError(str(error)) from error
-        child.returncode = 0  # Or Popen would reap it when collected.
+        child.returncode = 0  # Otherwise Popen would reap it when it is garbage-collected.
         self.waiters[child.pid] = on_exit
         return child.pid
 
     def reap(self) -> None:
-        """Waiters come after the reaping: what they start may end at once, and must wait its turn."""
+        """Reap all zombies, then call their waiters. A process that a waiter starts is left for next time."""
         self._reap_is_due = False
         ended: list[tuple[Callable[[Exit], None], int]] = []
         while pid := _next_zombie():
-            status = self._bury(pid)
+            status = self._reap_one(pid)
             if waiter := self.waiters.pop(pid, None):
                 ended.append((waiter, status))
         for waiter, status in ended:
             try:
                 waiter(Exit.from_status(status))
             except Exception:
-                log.exception("cannot follow up an exit")
+                log.exception("cannot handle an exit")
 
     def _reap_soon(self) -> None:
-        # Once for all the signals of one turn of the loop, or each restart would multiply the next turn's.
+        # One call for all the signals of a turn of the loop. Otherwise crash loops would multiply the calls.
         if not self._reap_is_due:
             self._reap_is_due = True
             asyncio.get_running_loop().call_soon(self.reap)
 
-    def _bury(self, pid: int) -> int:
+    def _reap_one(self, pid: int) -> int:
         zombie = None
         with suppress(OSError):
-            zombie = None if pid in self._census.helpers else read_process(pid)
+            zombie = None if pid in self._table.helpers else read_process(pid)
         _, status, usage = os.wait4(pid, 0)
-        self._census.helpers.discard(pid)
+        self._table.helpers.discard(pid)
         if zombie:
             # Ticks are too coarse for a run of a few milliseconds.
             used = usage.ru_utime + usage.ru_stime
             with suppress(OSError):
-                self._census.bury(zombie._replace(cpu=used - zombie.reaped_cpu))
+                self._table.note_reaped(zombie._replace(cpu=used - zombie.reaped_cpu))
         return status
 
     def spawn_helper(self, command: Sequence[str], on_exit: Callable[[Exit], None], **options: Any) -> int:
         """Like `spawn`, for a process that must never be taken for a service."""
         pid = self.spawn(command, on_exit, **options)
-        self._census.helpers.add(pid)
+        self._table.helpers.add(pid)
         return pid
 
     def kill_helper(self, pid: int) -> None:
-        # Until we reap it, its PID and group cannot be another's.
-        if pid in self._census.helpers:
+        # Until we reap the helper, no other process can get its PID or its group.
+        if pid in self._table.helpers:
             with suppress(OSError):
                 os.killpg(pid, signal.SIGKILL)
 

@@ -1,15 +1,15 @@
-"""Keep the daemon's resident memory low under glibc. Other C libraries need no telling."""
+"""Keep the daemon's resident memory low under glibc. Other C libraries lack these calls."""
 
 import ctypes
 from contextlib import suppress
 
-_MAX_ARENAS = -8
+_M_ARENA_MAX = -8
 
 
 def share_one_heap() -> None:
-    """Before threads start, or each gets a heap of its own, which is never given back."""
+    """Call this before threads start. Otherwise each gets a heap of its own, which is never freed."""
     with suppress(AttributeError):
-        ctypes.CDLL(None).mallopt(_MAX_ARENAS, 1)
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def trim_heap() -> None:

@@ -7,7 +7,7 @@ from .procfs import Identity, reread
 
 
 def open_pidfd(pid: int) -> int | None:
-    """None where the process is gone, or where the kernel or a sandbox has no pidfds for us."""
+    """Returns None if the process is gone, or if the kernel or a sandbox offers no pidfds."""
     try:
         return os.pidfd_open(pid)
     except (OSError, AttributeError):
@@ -15,7 +15,7 @@ def open_pidfd(pid: int) -> int | None:
 
 
 def send(identity: Identity, *numbers: int) -> bool:
-    """False if we are not allowed to."""
+    """Send the signals in order. Returns False if that is not permitted."""
     descriptor = open_pidfd(identity[0])
     try:
         # Checked after opening: from here on, the descriptor cannot come to mean another process.

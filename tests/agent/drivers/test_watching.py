@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from fieldwatch.agent.drivers.restart_command import LAUNCHER_AGE
+from fieldwatch.agent.drivers.restart_command import MAX_LAUNCHER_AGE
 from fieldwatch.agent.system.procfs import read_process
 from support.daemon import FIELDWATCH, QUICK_RESTARTS
 from support.processes import alive, python
@@ -223,7 +223,7 @@ def test_a_master_that_hands_over_to_a_new_one_has_not_failed(daemon, status):
     daemon.processes.start(python(source, daemon.folder / "api.pid"))
     command = FIELDWATCH if status == "known" else WITHOUT_EXIT_STATUS
     master = daemon.start({"api": {"pidfile": "api.pid"}}, command=command).running("api")
-    wait_for(lambda: read_process(master).age > LAUNCHER_AGE)
+    wait_for(lambda: read_process(master).age > MAX_LAUNCHER_AGE)
 
     for _ in range(3):
         os.kill(master, signal.SIGUSR2)

@@ -1,0 +1,98 @@
+"""What `start`, `stop`, `restart` and `signal` do, say and exit with."""
+
+import os
+import pty
+import subprocess
+
+from support.daemon import FIELDWATCH
+from support.processes import alive
+from support.waiting import wait_for
+
+SLEEPER = {"command": ["sleep", "1000"]}
+RELEASE = {"command": ["sh", "-c", ". ./release"], "restart": {"when": "never"}}
+
+
+def test_a_restart_onto_a_bad_release_fails_with_the_cause(daemon):
+    release = daemon.folder / "release"
+    release.write_text("exec sleep 1000")
+    daemon.start({"api": RELEASE, "other": SLEEPER})
+
+    release.write_text("exit 3")
+    assert "api failed: exited with code 3" in daemon.run("restart", "api", status=1)
+
+    release.write_text("sleep 0.7; exit 4")
+    said = daemon.run("restart", "--wait", "other", "api", status=1)
+    assert "api failed: exited with code 4" in said and "other is running as process" in said
+
+
+def test_a_service_is_not_called_running_until_it_passes_its_probe(daemon):
+    probe = {"exec": ["test", "-e", "well"], "interval": "100ms", "timeout": "30s"}
+    never = SLEEPER | {"probe": probe | {"startup": "300ms", "exec": ["false"]}, "autostart": False}
+    daemon.start({"api": SLEEPER | {"probe": probe}, "never": never})
+
+    said = daemon.run("restart", "api")
+    assert "has not passed its probe" in said and "running" not in said
+    assert (daemon.metric("service_up", "api"), daemon.metric("service_ready", "api")) == (1, 0)
+    assert "gave up waiting after 200ms" in daemon.run(
+        "start", "--wait", "--timeout", "200ms", "api", status=1
+    )
+    assert "never failed: not ready within 300ms" in daemon.run("start", "--wait", "never", status=1)
+
+    (daemon.folder / "well").touch()
+    assert "api is already running" in daemon.run("start", "--wait", "api")
+    assert daemon.metric("service_ready", "api") == 1
+
+
+def test_one_wrong_name_stops_nothing_and_a_name_stands_for_its_instances(daemon):
+    daemon.start({"api": SLEEPER | {"instances": 2}})
+    pids = [daemon.running(name) for name in ("api:0", "api:1")]
+
+    assert "no service 'nope'" in daemon.run("stop", "api", "nope", status=2)
+    assert all(map(alive, pids))
+    assert daemon.run("stop", "api").count("is stopped") == 2 and not any(map(alive, pids))
+
+
+def test_a_signal_reaches_only_the_main_process(daemon):
+    script = "sleep 1000 & trap 'touch reloaded' HUP; touch ready; while :; do wait; done"
+    pid = daemon.start({"api": {"command": ["sh", "-c", script]}}).running("api")
+    wait_for((daemon.folder / "ready").exists)
+
+    assert daemon.run("signal", "api", "hup") == f"sent SIGHUP to api, process {pid}\n"
+
+    wait_for((daemon.folder / "reloaded").exists)
+    assert wait_for(lambda: daemon.processes.running("sleep", "1000")) and daemon.failures() == []
+    assert "not a signal" in daemon.run("signal", "api", "HOP", status=2)
+    daemon.run("stop", "api")
+    assert "no main process" in daemon.run("signal", "api", "HUP", status=1)
+
+
+def test_stopping_a_service_that_is_only_watched_warns_and_a_terminal_asks_first(daemon):
+    child = daemon.processes.start(["sleep", "1000"])
+    (daemon.folder / "pid").write_text(f"{child.pid}\n")
+    daemon.start({"api": {"pidfile": "pid"}}).running("api")
+    keyboard, terminal = pty.openpty()
+    os.write(keyboard, b"n\n")
+
+    command = [*FIELDWATCH, "stop", "api", "-c", daemon.settings]
+    asked = subprocess.run(command, stdin=terminal, capture_output=True, text=True, timeout=60)
+    os.close(keyboard)
+    os.close(terminal)
+
+    assert asked.returncode == 1 and "Stop it?" in asked.stdout and child.poll() is None
+    assert "Warning: api is only watched" in daemon.run("stop", "api")
+    assert child.wait(30) and "nothing was started" in daemon.run("start", "api")
+
+
+def test_without_autostart_it_waits_for_start_and_is_then_kept_running(daemon):
+    daemon.start({"api": SLEEPER | {"autostart": False}})
+    daemon.configure({"api": {"command": ["sleep", "2000"], "autostart": False}}).run("reload")
+    assert daemon.service("api").state == "stopped" and daemon.metric("service_wanted", "api") == 0
+
+    daemon.run("start", "api")
+    pid = daemon.running("api")
+    daemon.kill()
+    os.kill(pid, 9)
+    daemon.start().running("api", other_than=pid)
+
+    daemon.stop()
+    assert daemon.start().service("api").state == "stopped"
