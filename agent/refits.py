@@ -72,6 +72,7 @@ class Refits:
         self._interval = self._timeout = 0.0
         self._wanted: set[str] = set()
         self._fits: dict[str, _Fit] = {}
+        self._damaged = host.writer.damaged
         self._task: asyncio.Task[None] | None = None
         self._debounce = Timer(self._start)
         self._debouncing = False
@@ -104,6 +105,10 @@ class Refits:
     def sample(self) -> None:
         """Updates the bounds of failure-free services, and refits those whose estimates have gone stale."""
         now = time.monotonic()
+        if self._host.writer.damaged != self._damaged:
+            # A new record began, so the old estimates no longer describe it.
+            self._damaged, self._fits = self._host.writer.damaged, {}
+            self._refit_all_now()
         for name, fit in list(self._fits.items()):
             if now < fit.check_at:
                 continue
@@ -148,21 +153,25 @@ class Refits:
                 self._wanted.add(name)
 
     def _needs_refit(self, fit: _Fit, now: float) -> bool:
-        writer, service = self._host.writer, fit.service
-        if not (totals := writer.totals.get(service.name)):
-            return False
-        clocks = totals.clocks + writer.unflushed_exposure(service.name)
-        quiet, age = clocks - fit.clocks, now - fit.made
-        if min(quiet.uptime, quiet.cpu, quiet.uses) < 0:
-            return True  # The database was replaced.
-        if not staleness.is_failure_free(fit.assessment):
-            fit.check_at = now + _MAX_DELAY
-            return staleness.is_stale(fit.assessment, quiet)
-        fit.check_at = now + min(_BOUND_STEP * clocks.uptime, _MIN_FAILURE_FREE_INTERVAL)
-        service.assessment = staleness.extend(fit.assessment, quiet, time.time())
-        return staleness.passes_objective(service.assessment) or (
-            age >= _MIN_FAILURE_FREE_INTERVAL and staleness.is_stale(fit.assessment, quiet)
-        )
+        fit.check_at = now + _MAX_DELAY
+        if staleness.is_failure_free(fit.assessment):
+            quiet = self._quiet_since(fit)
+            fit.check_at = now + min(_BOUND_STEP * (fit.clocks + quiet).uptime, _MIN_FAILURE_FREE_INTERVAL)
+            fit.service.assessment = staleness.extend(fit.assessment, quiet, time.time())
+            if staleness.passes_objective(fit.service.assessment):
+                return True
+        return self._staleness(fit) >= 1
+
+    def _staleness(self, fit: _Fit) -> float:
+        is_recent = time.monotonic() - fit.made < _MIN_FAILURE_FREE_INTERVAL
+        if is_recent and staleness.is_failure_free(fit.assessment):
+            return 0.0
+        return staleness.measure(fit.assessment, self._quiet_since(fit))
+
+    def _quiet_since(self, fit: _Fit) -> Clocks:
+        writer, name = self._host.writer, fit.service.name
+        totals = writer.totals.get(name)
+        return totals.clocks + writer.unflushed_exposure(name) - fit.clocks if totals else Clocks()
 
     async def _refit_all(self) -> None:
         """This is a coroutine because the scheduler would call a plain function on another thread."""
@@ -176,6 +185,8 @@ class Refits:
         self._debounce.cancel()
         self._debouncing = False
         if not self._task:
+            # Starting the tracker costs far more than one more service does, so the nearly stale come along.
+            self._wanted.update(name for name, fit in self._fits.items() if self._staleness(fit) >= 0.5)
             names, self._wanted = self._wanted & self._services.keys(), set()
             self._task = self._host.loop.create_task(self._refit(sorted(names)))
 

@@ -19,13 +19,14 @@ def is_failure_free(assessment: Assessment) -> bool:
     return not any(estimate.failures for estimate in assessment.estimates.values())
 
 
-def is_stale(assessment: Assessment, quiet: Clocks) -> bool:
-    """Whether `quiet`, the exposure since the assessment, is enough to change its figures noticeably."""
-    return any(
-        getattr(quiet, base) > _NOTABLE_SHARE * min(estimate.exposure, estimate.mttf or math.inf)
-        for base, estimate in assessment.estimates.items()
-        if base in ("uptime", assessment.time_base)
-    )
+def measure(assessment: Assessment, quiet: Clocks) -> float:
+    """How stale the assessment is after the exposure `quiet`. At 1, its figures have changed noticeably."""
+    shares = [0.0]
+    for base, estimate in assessment.estimates.items():
+        if base in ("uptime", assessment.time_base) and (added := getattr(quiet, base)):
+            scale = _NOTABLE_SHARE * min(estimate.exposure, estimate.mttf or math.inf)
+            shares.append(added / scale if scale else math.inf)
+    return max(shares)
 
 
 def extend(assessment: Assessment, quiet: Clocks, time: float) -> Assessment:

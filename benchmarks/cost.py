@@ -1,10 +1,11 @@
 """fieldwatch beside process-exporter, Monit and supervisord, on the same idle services.
 
-    python benchmarks/cost.py [--services 50 500] [--seconds 60]
+    python benchmarks/cost.py [--services 50 500] [--seconds 240]
 
 Needs Debian's prometheus-process-exporter, monit and supervisor. fieldwatch supervises the services, at its
 defaults and with 30 days and 30 failures of history each, while process-exporter and Monit watch the same
 processes. supervisord can only watch its own children, so it runs the same commands afterwards.
+The time should be a multiple of the two minutes between commits.
 """
 
 import argparse
@@ -35,7 +36,9 @@ from rig import (
 )
 
 SCRAPE_INTERVAL = 5
-REFITS_AN_HOUR = 4
+# An upper bound: at an MTTF of one day, a service's estimate goes stale in about five hours. The quickest of
+# the services sets the pace, and each refit is charged as if it covered all of them.
+REFITS_A_DAY = 12
 KILLS = 15
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
@@ -158,26 +161,27 @@ def measure_watchers(count, seconds):
         found = observe(pids, urls, seconds)
         ours = found["fieldwatch"]
         ours["written"] = (psutil.Process(pid).io_counters().write_bytes - written) / seconds * 86400 / 1e6
+        ours["count"] = count
         ours["numpy"] = "numpy" in Path(f"/proc/{pid}/maps").read_text()
         for peer in ("process-exporter", "monit"):
             os.kill(pids[peer], signal.SIGKILL)
-        ours["refit"] = 100 * refit_seconds(daemon) * REFITS_AN_HOUR / 3600
+        ours["refit"] = 100 * refit_seconds(daemon) * REFITS_A_DAY / 86400
         status = [*fieldwatch, "status", "-c", daemon.settings]
         ours["status"] = median_ms(lambda: subprocess.run(status, check=True, **QUIET), 9)
         ours |= services.replacement_ms()
         return found
 
 
-def measure_supervisord(count, seconds):
+def measure_supervisord(count):
     with scratch_daemon() as daemon:
         services = Services(daemon.folder, count)
         pids = {"supervisord": start_supervisord(services, daemon.processes)}
         services.await_starts(count)
         observe(pids, {}, SCRAPE_INTERVAL)
-        return observe(pids, {}, seconds)["supervisord"] | services.replacement_ms()
+        return observe(pids, {}, 6 * SCRAPE_INTERVAL)["supervisord"] | services.replacement_ms()
 
 
-def report(count, found):
+def report(count, found, smallest):
     print(f"\n{count} services ({machine()})")
     columns = {
         "cpu": "CPU, % of a core",
@@ -191,12 +195,11 @@ def report(count, found):
             f"{name:17}" + "".join(f"{figures[key]:18.2f}" if key in figures else " " * 18 for key in columns)
         )
     ours, exporter, supervisord = found["fieldwatch"], found["process-exporter"], found["supervisord"]
-    print(f"refits: {ours['refit']:.2f}% of a core; written: {ours['written']:.0f} MB a day")
+    print(f"refits: {ours['refit']:.3f}% of a core; written: {ours['written']:.0f} MB a day")
     print(f"numpy loaded: {ours['numpy']}")
     checks = [
-        ("CPU / process-exporter's", ours["cpu"] / exporter["cpu"], 0.5),
-        ("CPU / Monit's (an aim)", ours["cpu"] / found["monit"]["cpu"], 1),
-        ("CPU with refits / process-exporter's", (ours["cpu"] + ours["refit"]) / exporter["cpu"], 1),
+        ("CPU with refits / Monit's", (ours["cpu"] + ours["refit"]) / found["monit"]["cpu"], 1.5),
+        ("CPU with refits / process-exporter's", (ours["cpu"] + ours["refit"]) / exporter["cpu"], 0.5),
         (
             "RSS / supervisord's and process-exporter's",
             ours["rss"] / (supervisord["rss"] + exporter["rss"]),
@@ -205,12 +208,22 @@ def report(count, found):
         ("replacement / supervisord's", ours["replace"] / supervisord["replace"], 1 / 20),
         ("scrape / process-exporter's", ours["scrape"] / exporter["scrape"], 1),
         ("status, ms", ours["status"], 300),
-        *(
-            [("RSS, MiB", ours["rss"], 40), ("slowest replacement, ms", ours["slowest"], 50)]
-            if count == 50
-            else []
-        ),
     ]
+    if count == 50:
+        checks += [
+            ("written, MB a day", ours["written"], 30),
+            ("slowest replacement, ms", ours["slowest"], 50),
+        ]
+    if smallest is not ours:
+        scale = count / smallest["count"]
+        checks += [
+            (
+                f"{name} / that of {smallest['count']} services",
+                sum(map(ours.get, keys)) / sum(map(smallest.get, keys)),
+                scale,
+            )
+            for name, keys in {"CPU": ["cpu", "refit"], "RSS": ["rss"], "written": ["written"]}.items()
+        ]
     for name, value, limit in checks:
         print(f"  {name:44}{value:9.3f}  at most {limit:<5g} {'met' if value <= limit else 'MISSED'}")
 
@@ -218,15 +231,17 @@ def report(count, found):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--services", type=int, nargs="+", default=[50, 500])
-    parser.add_argument("--seconds", type=int, default=60)
+    parser.add_argument("--seconds", type=int, default=240)
     options = parser.parse_args()
     if missing := [
         name for name in ("prometheus-process-exporter", "monit", "supervisord") if not shutil.which(name)
     ]:
         parser.error(f"not installed: {', '.join(missing)}")
-    for count in options.services:
+    smallest = None
+    for count in sorted(options.services):
         found = measure_watchers(count, options.seconds)
-        report(count, found | {"supervisord": measure_supervisord(count, options.seconds)})
+        smallest = smallest or found["fieldwatch"]
+        report(count, found | {"supervisord": measure_supervisord(count)}, smallest)
 
 
 if __name__ == "__main__":

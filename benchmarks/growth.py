@@ -30,7 +30,7 @@ def restarts():
         process, wal = psutil.Process(daemon.process.pid), daemon.database.with_suffix(".db-wal")
         for count in (1000, 4000, 7000, 11000):
             wait_for(lambda count=count: daemon.metric("restarts_total") >= count, timeout=900, pause=1)
-            # The fewest, since a spawn or a refit holds a few for a moment.
+            # The fewest, since a spawn or a refit holds a few briefly.
             readings = [(process.num_fds(), process.num_threads(), time.sleep(0.1)) for _ in range(30)]
             descriptors, threads = min(each[0] for each in readings), min(each[1] for each in readings)
             print(

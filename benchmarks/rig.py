@@ -44,25 +44,23 @@ def write_past(database, services, failures, days, traceback=""):
             events = [(began + hour * 3600, False) for hour in range(1, days * 24 + 1)]
             events += [(chance.uniform(began, now), True) for _ in range(failures)]
             apply(db, changes.RunStarted(name, began, 1))
-            for moment, fails in sorted(events):
-                span, last = moment - last, moment
-                apply(db, changes.Exposed(name, moment, Clocks(span, span / 20, 0, span)))
-                for change in _crash(name, moment, traceback, chance) if fails else ():
+            for when, fails in sorted(events):
+                span, last = when - last, when
+                apply(db, changes.Exposed(name, when, Clocks(span, span / 20, 0, span)))
+                for change in _crash(name, when, traceback, chance) if fails else ():
                     apply(db, change)
         apply(db, changes.Compacted(now))
 
 
-def _crash(name, moment, traceback, chance):
+def _crash(name, when, traceback, chance):
     incident, cause = chance.randbytes(8).hex(), f"{chance.randrange(30):012x}"
     if traceback:
         yield changes.FailureSeen(
-            name, incident, moment, "error", "log", traceback[:80], cause, traceback, settled=False
+            name, incident, when, "error", "log", traceback[:80], cause, traceback, settled=False
         )
-    yield changes.FailureSeen(
-        name, incident, moment, "crash", "exit", "exited with code 1", cause, exit_code=1
-    )
-    yield changes.RunEnded(name, moment, "crash", 1)
-    yield changes.RunStarted(name, moment, 1, waited=0.01)
+    yield changes.FailureSeen(name, incident, when, "crash", "exit", "exited with code 1", cause, exit_code=1)
+    yield changes.RunEnded(name, when, "crash", 1)
+    yield changes.RunStarted(name, when, 1, waited=0.01)
     yield changes.RunReady(name, 0.5)
     yield changes.Restored(name, incident, 0.5)
 

@@ -11,7 +11,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.core import Metric as Family
 from prometheus_client.registry import Collector
 
-from ..domain.snapshot import Snapshot
+from ..domain.snapshot import ServiceSnapshot, Snapshot
 from .agent_metrics import AGENT_METRICS
 from .estimate_metrics import ESTIMATE_METRICS
 from .metric import Labelled, Metric, Source, Value
@@ -72,22 +72,43 @@ class SnapshotCollector(Collector):
 class Exposition:
     """Renders the text format. It is safe to share between threads.
 
-    Few metrics change between two scrapes, so the text of each is cached until its values change.
+    Little changes between two scrapes. So a service's values are read again only when its snapshot has
+    changed, and a metric's text is rendered again only when its values have changed.
     """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._cache: dict[str, tuple[Readings, bytes]] = {}
+        self._values: dict[str, tuple[ServiceSnapshot, list[Value | Labelled]]] = {}
+        self._latest: tuple[tuple[ServiceSnapshot, ...], bytes] = (), b""
 
     def render(self, snapshot: Snapshot) -> bytes:
-        return self.render_readings(read_snapshot(snapshot))
+        services, text = self._latest
+        if services != snapshot.services:
+            text = self._render_services(snapshot.services)
+            self._latest = snapshot.services, text
+        return text + self.families(AGENT_METRICS, [snapshot.agent] if snapshot.agent else [])
+
+    def _render_services(self, services: Sequence[ServiceSnapshot]) -> bytes:
+        values: dict[str, tuple[ServiceSnapshot, list[Value | Labelled]]] = {}
+        for service in services:
+            known = self._values.get(service.name)
+            if known is None or known[0] != service:
+                known = service, [metric.read(service) for metric in SERVICE_METRICS]
+            values[service.name] = known
+        self._values, names = values, list(values)
+        by_metric = zip(*(of_service for _, of_service in values.values()), strict=True)
+        return self._render_readings(
+            Readings(metric, names, list(readings))
+            for metric, readings in zip(SERVICE_METRICS, by_metric, strict=False)
+        )
 
     def families(
         self, metrics: Iterable[Metric[Source]], sources: Sequence[Source], services: Sequence[str] = ()
     ) -> bytes:
-        return self.render_readings(read_metrics(metrics, sources, services))
+        return self._render_readings(read_metrics(metrics, sources, services))
 
-    def render_readings(self, all_readings: Iterable[Readings]) -> bytes:
+    def _render_readings(self, all_readings: Iterable[Readings]) -> bytes:
         parts: list[bytes] = []
         with self._lock:
             for readings in all_readings:

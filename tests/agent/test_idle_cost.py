@@ -103,5 +103,5 @@ def test_an_estimate_that_is_not_stale_is_close_to_a_new_one(gaps, tail, share):
     estimate = replace(blank.estimates["uptime"], failures=len(gaps), mttf=before.mttf)
     quiet = share * before.mttf
 
-    if not staleness.is_stale(replace(blank, estimates={"uptime": estimate}), Clocks(quiet)):
+    if staleness.measure(replace(blank, estimates={"uptime": estimate}), Clocks(quiet)) < 1:
         assert assess(History.from_gaps(gaps, tail + quiet)).mttf == pytest.approx(before.mttf, rel=0.25)
