@@ -24,6 +24,7 @@ from .host import Host, Timer
 from .manager import ServiceManager
 from .refits import Refits
 from .system.clock import MAX_PULSE
+from .system.limits import require_descriptors
 from .system.notify import notify, watchdog_period
 
 log = logging.getLogger(__name__)
@@ -196,6 +197,7 @@ class Daemon:
                 for key in _FIXED_WHILE_RUNNING:
                     if getattr(settings, key) != getattr(self._settings, key):
                         raise SettingsError(f"{self._path}: {key}: changes only with a restart of the daemon")
+                require_descriptors(settings)
                 self._exporters.configure(settings)
             except SettingsError as error:
                 self._settings_problem = str(error)
