@@ -163,6 +163,9 @@ class ReportSocket(Collector):
         self._count(message, now)
         if message.error is not None:
             self._report(message.error, message, now)
+        if message.main_pid:
+            # The driver ignores a process that is not in the service's own tree.
+            self.service.driver.change_main_process(message.main_pid)
         self._apply_watchdog_requests(message)
         return message.beat
 

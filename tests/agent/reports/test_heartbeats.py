@@ -2,6 +2,7 @@
 
 import os
 import signal
+import textwrap
 import time
 
 import pytest
@@ -82,8 +83,8 @@ def test_a_script_written_for_systemds_watchdog_works_unchanged(daemon, tmp_path
     # Each call waits until we close the descriptor of its barrier, and fails after 5 s if we do not.
     script = """
         set -e
-        $0 --ready --status=serving
-        until [ -e sick ]; do $0 WATCHDOG=1; echo >> pings; sleep 0.1; done
+        $0 --ready --status="two\nlines"
+        until [ -e sick ]; do $0 "STATUS=two\nlines" WATCHDOG=1; echo >> pings; sleep 0.1; done
         rm sick
         $0 WATCHDOG=trigger
         while $0 WATCHDOG=1; do sleep 0.1; done
@@ -100,6 +101,33 @@ def test_a_script_written_for_systemds_watchdog_works_unchanged(daemon, tmp_path
     assert [(each["kind"], each["message"]) for each in daemon.failed("api")] == [
         ("hang", "it triggered its own watchdog")
     ]
+
+
+def test_mainpid_hands_over_to_a_process_of_the_service_and_to_no_other(daemon, processes, tmp_path):
+    source = """
+        import socket
+        wait_for_file("go")
+        if successor := os.fork():
+            sender = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+            sender.sendto(b"MAINPID=%d" % successor, "\\0" + os.environ["NOTIFY_SOCKET"][1:])
+            os._exit(0)
+    """
+    address = private_address()
+    service = reporting_service(textwrap.dedent(source) + BEAT, probe=PROBE, report_socket=address)
+    first = daemon.start({"api": service}).service("api").pid
+    stranger = processes.start(["sleep", "1000"])
+    send(address, b"MAINPID=%d\nREADY=1\nEXTEND_TIMEOUT_USEC=60000000" % stranger.pid)
+    assert daemon.running("api") == first
+
+    (tmp_path / "go").touch()
+    successor = daemon.running("api", other_than=first)
+    wait_for(lambda: not alive(first))
+    daemon.samples()
+    assert daemon.failures() == [] and daemon.running("api") == successor
+
+    os.kill(successor, signal.SIGKILL)
+    assert [(each["kind"], each["signal"]) for each in daemon.failed("api")] == [("crash", "SIGKILL")]
+    assert stranger.poll() is None
 
 
 def test_a_trigger_just_before_an_exit_is_one_failure_and_spares_the_next_run(daemon, tmp_path):
