@@ -117,15 +117,19 @@ class ProbeSettings(Section, frozen=True):
 
 
 class LogSettings(Section, frozen=True):
-    """A log file whose errors are recorded as failures."""
+    """A log whose errors are recorded as failures: a file, the files that match a glob, or the journal."""
 
-    path: Path
-    pattern: Regex = Regex(
-        r"\b(?:ERROR|FATAL|CRITICAL|SEVERE)\b|Traceback|\[(?:crit|alert|emerg)\]"
-        r"|^panic: |^fatal error: |http: panic serving |^Exception in thread "
-    )
+    path: Path | None = None
+    pattern: Regex | None = None
     ignore: Regex | None = None
     severity: Severity | None = None
+    journal: bool = False
+
+    def __post_init__(self) -> None:
+        if self.path and self.journal:
+            raise InvalidSetting("journal", "cannot be set together with path; give each its own table")
+        if not (self.path or self.journal):
+            raise InvalidSetting("", "needs 'path', or 'journal = true' for a unit's output")
 
 
 class PolicySettings(Section, frozen=True):
@@ -213,8 +217,10 @@ class ServiceSettings(Section, frozen=True):
             raise InvalidSetting("objective_availability", "must be between 0 and 1; write 99.9% as 0.999")
         if self.objective_uses and self.time_base != "uses":
             raise InvalidSetting("objective_uses", 'applies only with time_base = "uses"')
+        if any(log.journal for log in self.logs) and not self.unit:
+            raise InvalidSetting("logs", "can follow the journal only for a service that has a unit")
         if len({log.path for log in self.logs}) < len(self.logs):
-            raise InvalidSetting("logs", "names one file twice; join its patterns with |")
+            raise InvalidSetting("logs", "names one log twice; join its patterns with |")
         if any("=" in name or not name for name in self.env):
             raise InvalidSetting("env", "names must not be empty or contain =")
         for entry in self.expected_exits:

@@ -215,6 +215,12 @@ class Bookmarked(ServiceChange, frozen=True):
     position: str
 
 
+class CausesAliased(ServiceChange, frozen=True):
+    """Maps fingerprints that format 1 stored to those that the same errors get now."""
+
+    aliases: dict[str, str]
+
+
 class Timed(ServiceChange, frozen=True):
     """Adds observations to a histogram. `counts` is by bucket; see domain/timings.py."""
 

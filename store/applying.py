@@ -205,6 +205,7 @@ _APPLIERS: dict[type[c.Change], Callable[[Database, Any], str | None]] = {
     c.AgentStarted: _start_agent,
     c.Assessed: _assess,
     c.Bookmarked: _bookmark,
+    c.CausesAliased: failure_log.alias_causes,
     c.Classified: failure_log.classify,
     c.Compacted: compact,
     c.Counted: _count,

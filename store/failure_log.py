@@ -17,6 +17,7 @@ _TELLS_CAUSE = ("log", "client")
 def add_evidence(db: Database, seen: c.FailureSeen) -> str:
     values: dict[str, object] = msgspec.structs.asdict(seen)
     values |= {"time": timestamp(seen.time), "message": storable(seen.message, MESSAGE_LIMIT)}
+    values["fingerprint"] = _stored_fingerprint(db, seen)
     known = db.execute("SELECT id FROM failures WHERE incident = ?", [seen.incident]).fetchone()
     failure: int | None = known[0] if known else _insert(db, values)
     if known:
@@ -28,6 +29,23 @@ def add_evidence(db: Database, seen: c.FailureSeen) -> str:
     if seen.settled:
         settle(db, seen)
     return f"recorded failure {failure} of {seen.service}"
+
+
+def alias_causes(db: Database, change: c.CausesAliased) -> None:
+    for fingerprint, alias in change.aliases.items():
+        db.execute(
+            "UPDATE cause_aliases SET alias = ? WHERE service = ? AND fingerprint = ?",
+            [alias, change.service, fingerprint],
+        )
+
+
+def _stored_fingerprint(db: Database, seen: c.FailureSeen) -> str:
+    """A cause that format 1 stored keeps its fingerprint, so that it does not come back as new."""
+    row = db.execute(
+        "SELECT fingerprint FROM cause_aliases WHERE service = ? AND alias = ? ORDER BY evidence DESC",
+        [seen.service, seen.fingerprint],
+    ).fetchone()
+    return row[0] if row else seen.fingerprint
 
 
 def _insert(db: Database, values: dict[str, object]) -> int | None:
@@ -50,7 +68,7 @@ def _merge(db: Database, seen: c.FailureSeen, values: dict[str, object]) -> None
         " scope = coalesce(scope, :scope) WHERE id = :id",
         values,
     )
-    if seen.channel in _TELLS_CAUSE:
+    if seen.names_cause or seen.channel in _TELLS_CAUSE:
         db.execute(
             "UPDATE failures SET fingerprint = :fingerprint, message = :message WHERE id = :id"
             " AND (:names_cause OR NOT EXISTS"

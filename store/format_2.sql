@@ -23,3 +23,25 @@ CREATE TABLE episode_state (
 ) WITHOUT ROWID;
 
 ALTER TABLE runs ADD COLUMN forced INTEGER NOT NULL DEFAULT 0;
+
+-- Format 1 fingerprinted errors in another way. Each of its causes keeps one example, from which the daemon
+-- computes the present fingerprint once. The limit keeps that to a fraction of a second for each service.
+CREATE TABLE cause_aliases (
+    service TEXT NOT NULL REFERENCES services (name),
+    fingerprint TEXT NOT NULL,
+    evidence INTEGER NOT NULL,
+    alias TEXT,
+    PRIMARY KEY (service, fingerprint)
+) WITHOUT ROWID;
+
+INSERT INTO cause_aliases (service, fingerprint, evidence)
+SELECT service, fingerprint, id FROM (
+    SELECT *, row_number() OVER (PARTITION BY service ORDER BY id DESC) AS recency FROM (
+        SELECT service, fingerprint, evidence.id, row_number() OVER (
+            PARTITION BY service, fingerprint
+            ORDER BY instr(text, message) > 0 DESC, failure DESC, evidence.id
+        ) AS preference
+        FROM failures JOIN evidence ON failure = failures.id
+        WHERE channel IN ('log', 'client') AND text NOT LIKE 'its last words: %'
+    ) WHERE preference = 1
+) WHERE recency <= 1000;

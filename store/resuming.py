@@ -27,6 +27,8 @@ class Saved(Struct, frozen=True):
     tuned: dict[Tunable, TunedValue] = {}
     is_new: bool = False
     """The database had no record of the service."""
+    old_causes: dict[str, str] = {}
+    """By fingerprint, an example of each cause from format 1 that has no alias yet."""
 
 
 def read_totals(db: Database, known: dict[str, Totals], recount: set[str]) -> dict[str, Totals]:
@@ -86,12 +88,18 @@ def read_saved(db: Database, service: str) -> Saved:
         "SELECT setting, after, configured, max(id) FROM policy_changes WHERE service = ? GROUP BY setting",
         [service],
     )
+    old_causes = db.execute(
+        "SELECT fingerprint, text FROM cause_aliases JOIN evidence ON evidence = id"
+        " WHERE service = ? AND alias IS NULL",
+        [service],
+    ).fetchall()
     return Saved(
         bool(row and row[0]),
         read_assessment(db, service),
         dict(bookmarks),
         {setting: TunedValue(after, configured) for setting, after, configured, _ in tuned},
         is_new=row is None,
+        old_causes=dict(old_causes),
     )
 
 

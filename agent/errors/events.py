@@ -6,10 +6,11 @@ from ...config.settings import ServiceSettings, Severity
 from ...domain.records import Channel
 from ..recording.events import FailureEvent
 from .causes import cause_of
+from .secret_fields import mask_fields
 from .secrets import Secrets
 
-# The store keeps 4,000 characters. Java names the fault at the top of a trace and Python at the bottom.
-_HEAD, _TAIL = 1900, 2000
+# The store keeps 4,000 characters of each piece of evidence.
+_MAX_EVIDENCE_CHARS = 3900
 _CONTROLS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -20,16 +21,28 @@ def error_event(
     severity: Severity | None = None,
     time: float | None = None,
 ) -> FailureEvent:
-    text = Secrets(settings).mask(_CONTROLS.sub("", text)).strip("\n")
+    text = sanitize(text, settings)
     cause = cause_of(text)
-    detail = text if len(text) <= _HEAD + _TAIL else f"{text[:_HEAD]}\n  ...\n{text[-_TAIL:]}"
     return FailureEvent(
         "error",
         channel,
-        _CONTROLS.sub("", cause.message) or "error",
+        # Decoding JSON may have revealed more, such as a secret with an escaped character.
+        sanitize(cause.message, settings) or "error",
         cause.fingerprint,
-        detail,
+        shorten(text, _MAX_EVIDENCE_CHARS),
         severity=severity,
         time=time,
         traced=cause.traced,
     )
+
+
+def sanitize(text: str, settings: ServiceSettings | None) -> str:
+    """Return a service's text without control characters and secrets, fit to be stored."""
+    text = _CONTROLS.sub("", text).strip("\n")
+    return Secrets(settings).mask(text) if settings else mask_fields(text)
+
+
+def shorten(text: str, max_chars: int) -> str:
+    """Cut out a long text's middle. Java names a fault at the top of a trace, and Python at the bottom."""
+    half = max_chars // 2
+    return text if len(text) <= max_chars else f"{text[:half]}\n  ...\n{text[-half:]}"

@@ -1,58 +1,53 @@
-"""Keep passwords and tokens out of the text that we store."""
+"""Mask a service's secrets: the values known from its settings, and those that `secret_fields` recognises."""
 
+import json
 import re
-from urllib.parse import quote, unquote, urlsplit
+from urllib.parse import quote, quote_plus, unquote, urlsplit
 
 from ...config.settings import ServiceSettings
 from ..system.env_file import env_file_values
+from .secret_fields import MASK, URL_PASSWORD, is_secret_name, mask_fields
 
-MASK = "***"
-_SHORTEST = 4
-_SECRET_NAME = re.compile(
-    r"passw|passphrase|secret|token|credential|authorization|cookie|apikey|signature"
-    r"|(?:^|[_-])(?:key|keys|pass|pwd|auth|salt|pin)(?:$|[_-])",
-    re.IGNORECASE,
-)
-_NAMES_A_PLACE = re.compile(r"^PWD$|[_-](?:file|path|dir|sock|ttl|timeout)$", re.IGNORECASE)
-_SWITCHES = {"true", "false", "none", "null"}
+# Masking shorter values, or these, would make ordinary text unreadable.
+_MIN_VALUE_CHARS, _MIN_PART_CHARS = 4, 8
+_CONSTANTS = {"true", "false", "none", "null"}
 _RANDOM = re.compile(r"(?=.*\d)(?=.*[a-z])(?=.*[A-Z])[\w+=-][\w+/=-]{23,}")
-_URL_PASSWORD = re.compile(r"(://[^\s:/@]{0,200}:)([^\s/]{1,300})(?=@)")
-_LABELLED = re.compile(
-    r"""((?:password|passwd|secret|token|api[_-]?key)(?:=["']?|["']: ?["'])"""
-    r"""|authorization["']?: ?["']?(?:bearer|basic) )[^\s"'&,;]+""",
-    re.IGNORECASE,
-)
 
 
 class Secrets:
     def __init__(self, settings: ServiceSettings) -> None:
         probe = settings.probe
-        values = set[str]()
-        for name, value in [*settings.env.items(), *(probe.headers.items() if probe else ())]:
-            values.update(_secrets_in(name, value))
-        for value in env_file_values(settings):
-            values.update(_secrets_in("secret", value))
+        named = [*settings.env.items(), *(probe.headers.items() if probe else ())]
+        named += [("secret", value) for value in env_file_values(settings)]
         if probe and probe.http:
-            values.update(_secrets_in("", probe.http))
-            for parameter in urlsplit(probe.http).query.split("&"):
-                values.update(_secrets_in(*parameter.partition("=")[::2]))
+            parameters = urlsplit(probe.http).query.split("&")
+            named += [("", probe.http), *(each.partition("=")[::2] for each in parameters)]
         spellings = {
             spelling
-            for value in values
-            if len(value) >= _SHORTEST and value.lower() not in _SWITCHES
-            for spelling in (value, quote(value, safe=""), repr(value)[1:-1])
+            for name, text in named
+            for value in _secrets_in(name, text)
+            if len(value) >= _MIN_VALUE_CHARS and value.lower() not in _CONSTANTS
+            for spelling in _spellings(value)
         }
         self._values = sorted(spellings, key=len, reverse=True)
 
     def mask(self, text: str) -> str:
         for value in self._values:
             text = text.replace(value, MASK)
-        return _LABELLED.sub(rf"\1{MASK}", _URL_PASSWORD.sub(rf"\1{MASK}", text))
+        return mask_fields(text)
 
 
 def _secrets_in(name: str, value: str) -> list[str]:
-    found = [form for _, password in _URL_PASSWORD.findall(value) for form in (password, unquote(password))]
-    if (_SECRET_NAME.search(name) and not _NAMES_A_PLACE.search(name)) or _RANDOM.fullmatch(value):
+    found = [form for _, password in URL_PASSWORD.findall(value) for form in (password, unquote(password))]
+    # The variable PWD is the working directory.
+    if (is_secret_name(name) and name != "PWD") or _RANDOM.fullmatch(value):
         # A part may be printed alone: the token of "Bearer token", a cookie, a line of a key.
-        found += [value, *(part for part in re.split(r"[\s;,=]+", value) if len(part) >= 2 * _SHORTEST)]
+        found += [value, *(part for part in re.split(r"[\s;,=]+", value) if len(part) >= _MIN_PART_CHARS)]
     return found
+
+
+def _spellings(value: str) -> set[str]:
+    """Return the value as it is, and as a URL, Python and JSON (once or twice) would escape it."""
+    in_json = json.dumps(value)[1:-1]
+    in_url = quote(value, safe="", errors="replace"), quote_plus(value, errors="replace")
+    return {value, *in_url, repr(value)[1:-1], in_json, json.dumps(in_json)[1:-1]}

@@ -2,12 +2,17 @@
 
 import logging
 import time
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
-from ...config.settings import ServiceSettings
+from ...config.settings import LogSettings, ServiceSettings
 from ..collectors.base import Collector, MonitoredService
 from ..host import Host, Timer
 from ..recording.rate_limits import BatchedCounters
+
+if TYPE_CHECKING:
+    from .journal import JournalReader
+    from .reader import LogReader
 
 log = logging.getLogger(__name__)
 
@@ -26,11 +31,9 @@ class LogWatch(Collector):
         return settings.logs or None
 
     def __init__(self, host: Host, service: MonitoredService) -> None:
-        from .reader import LogReader
-
         super().__init__(host, service)
         self._counters = BatchedCounters(host, service.name)
-        self._readers = [LogReader(host, service, each, self._counters) for each in service.settings.logs]
+        self._readers = [self._reader_for(each) for each in service.settings.logs]
         self._timer = Timer(self._read)
         # Open the logs before the service starts, or its first lines would be skipped as old content.
         for reader in self._readers:
@@ -54,6 +57,15 @@ class LogWatch(Collector):
             while self._readers:
                 self._readers.pop().close()
             self._counters.record()
+
+    def _reader_for(self, settings: LogSettings) -> "LogReader | JournalReader":
+        if settings.journal:
+            from .journal import JournalReader
+
+            return JournalReader(self.host, self.service, settings, self._counters)
+        from .reader import LogReader
+
+        return LogReader(self.host, self.service, settings, self._counters)
 
     @property
     def _seconds_per_reader(self) -> float:

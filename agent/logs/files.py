@@ -8,9 +8,9 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from ..errors.entries import Entry
 from ..system.paths import open_for_reading
-from .entries import Entry
-from .scanner import Patterns, Scanner
+from .scanner import LogRules, Scanner
 
 # Small enough to scan within one time slice of the collector.
 _BLOCK_BYTES = 16384
@@ -18,7 +18,7 @@ _BLOCK_BYTES = 16384
 _SAMPLE_BYTES = 512
 # These bound the files opened to find a rotated log, and the memory used during a crash loop.
 _MAX_CANDIDATES = _MAX_CHECKPOINTS = 8
-_COMPRESSED = (".gz", ".xz", ".bz2", ".zst", ".zip", ".lz4")
+COMPRESSED = (".gz", ".xz", ".bz2", ".zst", ".zip", ".lz4")
 
 
 class Cursor(Struct, frozen=True, array_like=True):
@@ -43,7 +43,7 @@ class Cursor(Struct, frozen=True, array_like=True):
 class LogFile:
     """An open file, and the scanner that holds the position in it."""
 
-    def __init__(self, descriptor: int, patterns: Patterns, offset: int, now: float) -> None:
+    def __init__(self, descriptor: int, rules: LogRules, offset: int, now: float) -> None:
         self.descriptor = descriptor
         self.status = os.fstat(descriptor)
         self.grew_at = now
@@ -51,7 +51,7 @@ class LogFile:
         """The bytes before this offset were written while the daemon was not running."""
         self.checkpoints = deque[tuple[int, float]](maxlen=_MAX_CHECKPOINTS)
         """The file's size and the POSIX time at each failure or stop that happened while data was unread."""
-        self._patterns = patterns
+        self._rules = rules
         self.seek(offset)
 
     @property
@@ -70,7 +70,7 @@ class LogFile:
             # A writer that keeps its offset after a truncation leaves a hole, which may be gigabytes long.
             with suppress(OSError):
                 offset = os.lseek(self.descriptor, 0, os.SEEK_DATA)
-        self.scanner = Scanner(self._patterns, offset)
+        self.scanner = Scanner(self._rules, offset)
         self._samples = _samples(self.descriptor, offset)
 
     def was_rewritten(self) -> bool:
@@ -102,7 +102,7 @@ def open_rotated(path: Path, cursor: Cursor, taken: set[int]) -> int | None:
     with suppress(OSError), os.scandir(path.parent) as entries:
         for entry in entries:
             name = entry.name
-            if not name.startswith(path.stem) or name == path.name or name.endswith(_COMPRESSED):
+            if not name.startswith(path.stem) or name == path.name or name.endswith(COMPRESSED):
                 continue
             with suppress(OSError):
                 found = entry.stat()

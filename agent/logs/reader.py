@@ -10,24 +10,23 @@ import msgspec
 from ...config.settings import LogSettings
 from ...domain.changes import Bookmarked
 from ..collectors.base import MonitoredService
-from ..errors.events import error_event
+from ..errors.entries import Entry
 from ..host import Host
-from ..recording.rate_limits import BatchedCounters, TokenBucket
-from .entries import Entry
+from ..recording.rate_limits import BatchedCounters
 from .files import Cursor, LogFile
+from .globs import GlobFiles, is_glob
+from .reporter import ErrorReporter
 from .rotation import Rotation
-from .scanner import Patterns
+from .scanner import LogRules
 from .timestamps import entry_time
 
 _DAEMON_ID = os.urandom(8).hex()
 # A bookmark that this daemon saved so recently comes from a reload, during which the log was still observed.
 _MAX_RELOAD_SECONDS = 30.0
-# Seconds without new data after which an entry is complete. One that is visibly unfinished gets longer.
-_ENTRY_TIMEOUT, _TRACEBACK_TIMEOUT, _PARTIAL_LINE_TIMEOUT = 0.25, 2.0, 5.0
+# Seconds without new data after which an entry is complete. One that is visibly awaits_exception gets longer.
+ENTRY_TIMEOUT, _TRACEBACK_TIMEOUT, _PARTIAL_LINE_TIMEOUT = 0.25, 2.0, 5.0
 # An entry that keeps growing is reported after this long.
-_MAX_ENTRY_SECONDS = 5.0
-# A failure keeps about ten errors as evidence, so a higher rate would add cost and no information.
-_ERRORS_PER_SECOND, _ERROR_BURST = 10, 20
+MAX_ENTRY_SECONDS = 5.0
 # So many errors in one backlog are a storm. The reader skips to its last bytes, which may explain a crash.
 _STORM_ERRORS, _STORM_TAIL_BYTES = 200, 32768
 # Seconds of rest after skipping, so that a lasting storm uses little CPU.
@@ -66,23 +65,22 @@ class _Backlog:
 
 class LogReader:
     def __init__(
-        self, host: Host, service: MonitoredService, settings: LogSettings, tally: BatchedCounters
+        self, host: Host, service: MonitoredService, settings: LogSettings, counters: BatchedCounters
     ) -> None:
-        self._host, self._service, self._settings, self._counters = host, service, settings, tally
+        self._host, self._service, self._settings, self._counters = host, service, settings, counters
         self._stream = f"log:{settings.path}"
         saved = self._saved = self._read_bookmark()
         reloaded = saved and saved.daemon == _DAEMON_ID and time.time() - saved.time < _MAX_RELOAD_SECONDS
-        self._rotation = Rotation(
-            settings.path, Patterns(settings), saved and saved.cursors, self._finish, unobserved=not reloaded
-        )
         self._absent_since = saved.time if saved else math.inf
+        assert settings.path
+        arguments = settings.path, LogRules(settings), saved and saved.cursors, self._finish
+        self._source = (
+            GlobFiles(*arguments, unobserved=not reloaded, saved_at=self._absent_since)
+            if is_glob(settings.path)
+            else Rotation(*arguments, unobserved=not reloaded)
+        )
+        self._reporter = ErrorReporter(service, settings, counters)
         self._last_timestamp: float | None = None
-        # Separate limits, so that a storm of one-line errors cannot crowd out a crash's stack trace.
-        self._allowances = {
-            (traced, observed): TokenBucket(_ERRORS_PER_SECOND, _ERROR_BURST)
-            for traced in (False, True)
-            for observed in (False, True)
-        }
         self._backlog: _Backlog | None = None
         self._waiting: tuple[Entry | None, float] = None, 0.0
         self._has_reported = False
@@ -92,11 +90,11 @@ class LogReader:
     def problem(self) -> str | None:
         if self._backlog and time.monotonic() - self._backlog.since > _MAX_LAG_SECONDS:
             return f"{self._settings.path} grows faster than it can be read"
-        return self._read_error or self._rotation.problem
+        return self._read_error or self._source.problem
 
     def open(self) -> None:
         with suppress(OSError):
-            self._rotation.poll(time.monotonic())
+            self._source.poll(time.monotonic())
         self.bookmark()
 
     def read(self, seconds: float) -> float:
@@ -113,7 +111,7 @@ class LogReader:
 
     def catch_up(self, seconds: float) -> float:
         pause = self.read(seconds)
-        for file in self._rotation.files:
+        for file in self._source.files:
             if file.unread:
                 file.checkpoints.append((file.status.st_size, time.time()))
             else:
@@ -122,17 +120,19 @@ class LogReader:
         return pause
 
     def bookmark(self, *, force: bool = False) -> None:
+        """Save the position. It is committed with the errors before it, or else with routine changes."""
         self._has_reported = False
-        cursors = self._rotation.cursors
+        cursors = self._source.cursors
         if cursors is None or (self._saved and self._saved.cursors == cursors and not force):
             return
+        is_routine = self._saved is not None and not force
         self._saved = Bookmark(cursors, time.time(), _DAEMON_ID)
         position = self._service.saved.bookmarks[self._stream] = msgspec.json.encode(self._saved).decode()
-        self._host.record(Bookmarked(self._service.name, self._stream, position))
+        self._host.record(Bookmarked(self._service.name, self._stream, position), defer=is_routine)
 
     def close(self) -> None:
         self.bookmark(force=True)
-        self._rotation.close()
+        self._source.close()
 
     def _read_bookmark(self) -> Bookmark | None:
         with suppress(msgspec.DecodeError):
@@ -140,12 +140,15 @@ class LogReader:
         return None
 
     def _read(self, seconds: float) -> float:
-        self._rotation.poll(time.monotonic())
-        now, pause, files = time.monotonic(), math.inf, self._rotation.files
+        self._source.poll(time.monotonic())
+        now, pause, files = time.monotonic(), math.inf, self._source.files
         deadline = now + seconds
         for file in files:
             if file.unread >= _BUSY_BYTES:
                 pause = _BUSY_POLL_INTERVAL
+            if not file.scanner.entry and now - file.grew_at >= ENTRY_TIMEOUT:
+                # A trace that arrives now does not belong to a message that was logged earlier.
+                self._report(file, file.scanner.end_entry())
             while file.unread:
                 backlog = self._read_block(file, now)
                 if backlog.was_skipped and backlog.is_read:
@@ -188,36 +191,27 @@ class LogReader:
         elif entry:
             if self._waiting[0] is not entry:
                 self._waiting = entry, now
-            pause = _TRACEBACK_TIMEOUT if entry.unfinished else _ENTRY_TIMEOUT
-            if quiet < pause and now - self._waiting[1] < _MAX_ENTRY_SECONDS:
+            pause = _TRACEBACK_TIMEOUT if entry.awaits_exception else ENTRY_TIMEOUT
+            if quiet < pause and now - self._waiting[1] < MAX_ENTRY_SECONDS:
                 return True
-            self._report(file, file.scanner.finish() if entry.unfinished else file.scanner.end_entry())
+            self._report(file, file.scanner.finish() if entry.awaits_exception else file.scanner.end_entry())
         return False
 
     def _finish(self, file: LogFile) -> None:
         self._report(file, file.scanner.finish())
 
     def _report(self, file: LogFile, errors: list[Entry]) -> None:
-        now, excess = time.monotonic(), 0
         for entry in errors:
             self._has_reported = True
-            observed = entry.start >= file.unobserved_until
-            written = None if observed else self._written_at(file, entry)
-            if not self._allowances[entry.lines > 1, observed].take(written or now):
-                excess += 1
-                continue
-            written = written or next(
-                (timestamp for end, timestamp in file.checkpoints if entry.start < end), None
-            )
-            settings, severity = self._service.settings, self._settings.severity
-            event = error_event(entry.text, "log", settings, severity, written)
-            self._service.report(event, observed=observed)
-        if excess:
-            self._counters.add("dropped", "log_excess", excess)
+            if observed := entry.start >= file.unobserved_until:
+                written = next((timestamp for end, timestamp in file.checkpoints if entry.start < end), None)
+            else:
+                written = self._written_at(file, entry)
+            self._reporter.report(entry, written, observed=observed)
 
     def _written_at(self, file: LogFile, entry: Entry) -> float:
         """Return the entry's timestamp if plausible, else the last plausible one, else the file's mtime."""
-        latest, timestamp = min(file.status.st_mtime, time.time()), entry_time(entry.text)
+        latest, timestamp = min(file.status.st_mtime, time.time()), entry_time(entry.raw_first_line)
         if (
             timestamp
             and self._absent_since - _TIMESTAMP_TOLERANCE <= timestamp <= latest + _TIMESTAMP_TOLERANCE

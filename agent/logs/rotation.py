@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..system.paths import open_for_reading
 from .files import Cursor, LogFile, open_rotated
-from .scanner import Patterns
+from .scanner import LogRules
 
 # These bound the descriptors and cursors of a log that is rotated faster than it is read.
 _MAX_OPEN = _MAX_REMEMBERED = 4
@@ -22,7 +22,7 @@ class Rotation:
     def __init__(
         self,
         path: Path,
-        patterns: Patterns,
+        rules: LogRules,
         cursors: list[Cursor] | None,
         finish: Callable[[LogFile], None],
         *,
@@ -32,7 +32,7 @@ class Rotation:
         self.files: list[LogFile] = []
         """The open files, oldest first."""
         self.problem: str | None = None
-        self._path, self._patterns, self._finish, self._unobserved = path, patterns, finish, unobserved
+        self._path, self._rules, self._finish, self._unobserved = path, rules, finish, unobserved
         self._current: LogFile | None = None
         self._closed = deque(cursors or (), maxlen=_MAX_OPEN + _MAX_REMEMBERED)
         self._skip_existing = cursors is None
@@ -112,7 +112,7 @@ class Rotation:
         return 0
 
     def _add(self, descriptor: int, offset: int, now: float) -> LogFile:
-        file = LogFile(descriptor, self._patterns, offset, now)
+        file = LogFile(descriptor, self._rules, offset, now)
         if self._starting and self._unobserved:
             file.unobserved_until = file.status.st_size
         self.files.append(file)
@@ -122,12 +122,12 @@ class Rotation:
         """Read a truncated file from its start. After copytruncate, the unread lines are in the copy."""
         index, cursor = self.files.index(file), file.cursor
         copy = open_rotated(self._path, cursor, {each.status.st_ino for each in self.files})
-        self.files[index] = fresh = LogFile(file.descriptor, self._patterns, 0, now)
+        self.files[index] = fresh = LogFile(file.descriptor, self._rules, 0, now)
         self._current = fresh if file is self._current else self._current
         if copy is None:
             self._finish(file)
         else:
-            self.files.insert(index, LogFile(copy, self._patterns, cursor.resume_offset, now))
+            self.files.insert(index, LogFile(copy, self._rules, cursor.resume_offset, now))
             self.files[index].unobserved_until = file.unobserved_until
 
     def _is_done(self, file: LogFile, now: float) -> bool:

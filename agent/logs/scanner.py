@@ -1,46 +1,43 @@
-"""Turn a log's bytes, in pieces of any size, into the entries that are errors. Pure, and bounded."""
+"""Turn a log's bytes, in pieces of any size, into the entries that are errors. It does no I/O."""
 
 import re
 
 from ...config.settings import LogSettings
-from .entries import TRACE_WORDS, Entry, begins_trace
-from .literals import required_words
-
-MAX_LINE_BYTES = 16384
-_COLOUR = re.compile(rb"\x1b\[[0-9;]*m")
+from ..errors.entries import CONTEXT_LINES, MAX_LINE_CHARS, Entry, EntryAssembler
+from .prefilter import Prefilter
 
 
-class Patterns:
+class LogRules:
+    """One log's compiled settings."""
+
     def __init__(self, settings: LogSettings) -> None:
-        self.error = re.compile(settings.pattern).search
-        self.ignore = re.compile(settings.ignore).search if settings.ignore else None
-        words, self._folded = required_words(settings.pattern) or (set[bytes](), False)
-        # A trace is gathered from its first line, though the pattern may match only its last.
-        headers = {word.lower() if self._folded else word for word in TRACE_WORDS}
-        self._words = words and words | {each for each in headers if not any(word in each for word in words)}
+        self.prefilter = Prefilter(settings.pattern)
+        self._pattern = re.compile(settings.pattern).search if settings.pattern is not None else None
+        self._ignore = re.compile(settings.ignore).search if settings.ignore else None
 
-    def may_matter(self, block: bytes) -> bool:
-        if not self._words:
-            return True
-        block = _plain(block.replace(b"\0", b""))
-        block = block.lower() if self._folded else block
-        return any(word in block for word in self._words)
+    def new_assembler(self) -> EntryAssembler:
+        return EntryAssembler(self._pattern, self._ignore)
 
 
 class Scanner:
-    def __init__(self, patterns: Patterns, offset: int) -> None:
+    """Splits bytes into lines, and passes on only those that may begin or continue an error."""
+
+    def __init__(self, rules: LogRules, offset: int) -> None:
         self.offset = offset
-        """Of the next byte to be fed."""
-        self.entry: Entry | None = None
-        """It may yet go on."""
-        self._patterns = patterns
+        """The byte offset of the next block to be fed."""
+        self._prefilter, self._assembler = rules.prefilter, rules.new_assembler()
         self._line_start, self._partial = offset, b""
-        self._errors: list[Entry] = []
+
+    @property
+    def entry(self) -> Entry | None:
+        """The entry that the next line may continue."""
+        return self._assembler.entry
 
     @property
     def resume_offset(self) -> int:
-        """A scanner that starts here finds exactly the errors that this one has not yet given out."""
-        return self.entry.start if self.entry else self._line_start
+        """A scanner that starts here finds exactly the errors that this one has not yet returned."""
+        start = self._assembler.open_since
+        return self._line_start if start is None else start
 
     @property
     def has_partial_line(self) -> bool:
@@ -48,61 +45,45 @@ class Scanner:
 
     def feed(self, block: bytes) -> list[Entry]:
         start, self.offset = self.offset, self.offset + len(block)
-        whole = block.rfind(b"\n") + 1
-        if whole and (self.entry or self._patterns.may_matter(self._partial + block)):
-            for piece in block[: whole - 1].split(b"\n"):
-                self._take(_joined(self._partial, piece))
-                self._line_start = start = start + len(piece) + 1
-                self._partial = b""
-        elif whole:
-            self._line_start, self._partial = start + whole, b""
-        self._partial = _joined(self._partial, block[whole:])
-        return self._take_errors()
+        first_end, last_end = block.find(b"\n") + 1, block.rfind(b"\n") + 1
+        if first_end:
+            self._scan(_joined(self._partial, block[: first_end - 1]) + b"\n", self._line_start)
+            self._scan(block[first_end:last_end], start + first_end)
+            self._line_start, self._partial = start + last_end, b""
+        self._partial = _joined(self._partial, block[last_end:])
+        return self._assembler.take_errors()
 
     def finish(self) -> list[Entry]:
-        """Nothing more is coming for now. Half a line is kept, unless it is an error as it stands."""
-        if self._partial and (self.entry or self._patterns.error(_decoded(self._partial))):
-            entry, lines = self.entry, self.entry.lines if self.entry else 0
-            self._take(self._partial)
-            if self.entry and self.entry.matched and (self.entry is not entry or self.entry.lines > lines):
+        """End the open entry because no more data is coming. Half a line waits, unless it is an error."""
+        if self._partial:
+            self._assembler.add(self._line_start, _decoded(self._partial))
+            if (entry := self.entry) and entry.is_error and entry.end == self._line_start:
                 self._line_start, self._partial = self.offset, b""
         return self.end_entry()
 
     def end_entry(self) -> list[Entry]:
-        self._close()
-        return self._take_errors()
+        self._assembler.close_entry()
+        return self._assembler.take_errors()
 
-    def _take(self, raw: bytes) -> None:
-        line, entry, patterns = _decoded(raw), self.entry, self._patterns
-        matches = patterns.error(line) is not None
-        if entry is None or not entry.takes(line, matches):
-            if entry:
-                self._close()
-            if not (matches or begins_trace(line)):
-                return
-            entry = self.entry = Entry(self._line_start, line)
-        entry.matched |= matches
-        if patterns.ignore and patterns.ignore(line):
-            entry.ignore()
-
-    def _close(self) -> None:
-        entry, self.entry = self.entry, None
-        if entry and entry.matched and not entry.ignored:
-            self._errors.append(entry)
-
-    def _take_errors(self) -> list[Entry]:
-        errors, self._errors = self._errors, []
-        return errors
+    def _scan(self, lines: bytes, offset: int) -> None:
+        """Scan whole lines, the first of which is at `offset` in the file."""
+        assembler, position = self._assembler, 0
+        next_candidate = self._prefilter.searcher(lines)
+        while position < len(lines):
+            if assembler.open_since is None and (candidate := next_candidate(position)) > position:
+                skipped = lines[position : candidate - 1].rsplit(b"\n", CONTEXT_LINES)
+                assembler.context.extend(map(_decoded, skipped[-CONTEXT_LINES:]))
+                position = candidate
+                continue
+            end = lines.index(b"\n", position)
+            assembler.add(offset + position, _decoded(lines[position:end]))
+            position = end + 1
 
 
 def _joined(partial: bytes, piece: bytes) -> bytes:
     # A writer that keeps its offset through a truncation leaves a run of NULs before its next line.
-    return (partial + piece.replace(b"\0", b""))[:MAX_LINE_BYTES]
+    return partial + piece.replace(b"\0", b"")[: MAX_LINE_CHARS - len(partial)]
 
 
-def _plain(raw: bytes) -> bytes:
-    return _COLOUR.sub(b"", raw) if 0x1B in raw else raw
-
-
-def _decoded(raw: bytes) -> str:
-    return _plain(raw).decode(errors="replace").rstrip("\r")
+def _decoded(line: bytes) -> str:
+    return line.replace(b"\0", b"")[:MAX_LINE_CHARS].decode(errors="replace").rstrip("\r")

@@ -25,6 +25,11 @@ _MOVED = (
 )
 
 
+def is_stream(path: Path) -> bool:
+    """/dev/stdout may lead to a regular file, but that one is the daemon's log."""
+    return path.parent in (Path("/dev"), Path("/dev/fd")) or path.is_relative_to("/proc")
+
+
 class OutputFile(Collector):
     """Rotates the file at `output_max`, if that is set. An idle service costs two stat calls a sample."""
 
@@ -33,8 +38,7 @@ class OutputFile(Collector):
     @staticmethod
     def configuration(settings: ServiceSettings) -> object:
         path = settings.output
-        # /dev/stdout may lead to a regular file, but that one is the daemon's log.
-        if path is None or path.parent in (Path("/dev"), Path("/dev/fd")) or path.is_relative_to("/proc"):
+        if path is None or is_stream(path):
             return None
         return path, settings.output_max, settings.output_backups
 

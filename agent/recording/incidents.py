@@ -48,6 +48,8 @@ class _Incident:
     worker: FailureEvent | None = None
     """If the incident is a worker's crash: the event that names its cause best."""
     worker_reports: int = 0
+    explained_exit: FailureEvent | None = None
+    """The fatal event, if the run's last output named its cause."""
 
     @property
     def fatal(self) -> bool:
@@ -160,6 +162,7 @@ class Incidents:
         if names_cause and incident.worker:
             incident.worker = event
         incident.fatal_at, incident.since = wall, now
+        incident.explained_exit = event if event.traced else None
         trace, traced_at = incident.last_trace or (None, -math.inf)
         incident.last_trace = None
         self._store(incident, event, wall, names_cause=names_cause)
@@ -250,7 +253,7 @@ class Incidents:
             first_trace is None or (precedes_crash and first_trace.fingerprint != error.fingerprint)
         )
         # A trace after a worker's crash is usually a consequence of it, such as a lost connection.
-        if incident.worker and not precedes_crash:
+        if (incident.worker and not precedes_crash) or incident.explained_exit:
             names_cause = False
         if not names_cause and (precedes_crash or not _is_worth_keeping(error, incident.errors)):
             return
@@ -269,7 +272,7 @@ class Incidents:
         names_cause: bool = False,
     ) -> None:
         # The store names a failure after its first log entry, unless that entry repeats the known cause.
-        cause = incident.worker if incident.worker and not names_cause else event
+        cause = event if names_cause else incident.explained_exit or incident.worker or event
         exit = event.exit
         self._record(
             FailureSeen(

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ...domain import changes as c
 from ...domain.records import Outcome, RestartReason
+from ..output.tail import OutputTail
 from ..recording.events import FailureEvent
 from ..resources.monitor import ResourceMonitor
 from ..system.children import Exit
@@ -33,11 +34,31 @@ class History:
         self.last_failure: FailureEvent | None = None
         """Even if it was excused, since a command that waits for the service must report it."""
         self.forced_stops, self.last_forced_stop = 0, ""
+        self.output = OutputTail()
+        self._launching = False
         self._service, self._name, self._host = service, service.name, service.host
         self._lifecycle, self._recorder = service.lifecycle, service.recorder
         self._recorded_memory = 0
 
+    def alias_old_causes(self) -> None:
+        """Link the causes that an earlier version stored to their present fingerprints. This runs once."""
+        if examples := self._service.saved.old_causes:
+            from ..errors.aliases import current_fingerprint
+
+            settings = self._service.settings
+            aliases = {old: current_fingerprint(text, settings) for old, text in examples.items()}
+            self._host.record(c.CausesAliased(self._name, aliases))
+            examples.clear()
+
+    def before_launch(self) -> None:
+        """A process may print its last line before its start is reported, so its output is marked first."""
+        self._launching = True
+        self.output.begin(self._service.settings.output)
+
     def begin_run(self, pid: int | None, age: float) -> None:
+        if not self._launching:
+            self.output.begin(self._service.settings.output)
+        self._launching = False
         self._recorded_memory = 0
         self._recorder.run_began(pid, age)
         if age and (saved := self._service.saved.bookmarks.get(_PROBLEM_BOOKMARK)):
@@ -56,7 +77,7 @@ class History:
 
     def fail(self, event: FailureEvent, silence: float = 0.0, *, excuse: Excuse | None = None) -> None:
         """Record a failure that takes the service away. It had not worked for `silence` seconds."""
-        self.last_failure = event = self._with_resources(event)
+        self.last_failure = event = self._explained(event)
         if excuse:
             why = "during maintenance" if excuse == "maintenance" else "while a dependency may be down"
             log.info("%s: not counted %s: %s", self._name, why, event.message)
@@ -71,7 +92,7 @@ class History:
         """Record a failure that the service survived, or one from a time without exposure."""
         has_exposure = self._lifecycle.run is not None or self._recorder.incidents.closes_at is not None
         if event.kind == "worker" and event.channel != "log" and observed:
-            event = self._with_resources(event)
+            event = self._explained(event)
         is_new = self._recorder.report(self._with_severity(event), observed=observed and has_exposure)
         if is_new and event.kind == "worker":
             log.warning("%s: %s", self._name, event.message)
@@ -116,7 +137,8 @@ class History:
             if stored.release is None:
                 self.record_release()
 
-    def _with_resources(self, event: FailureEvent) -> FailureEvent:
+    def _explained(self, event: FailureEvent) -> FailureEvent:
+        event = self.output.explain(event, self._service.settings)
         return self._service.resources.explain(event, self._service.settings, self._host.sample_interval)
 
     def _with_severity(self, event: FailureEvent) -> FailureEvent:

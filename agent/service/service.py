@@ -77,6 +77,7 @@ class Service:
         """Find the service's process, if it already runs."""
         with self.queue.step():
             self.host.record(c.Enrolled(self.name))
+            self.history.alias_old_causes()
             self.lifecycle.set_maintenance(self._now(), self.maintenance.until is not None)
             self.history.record_release()
             self.collectors.configure(None)
@@ -129,6 +130,7 @@ class Service:
         with self.queue.step():
             self.driver.sample()
         if lifecycle.run:
+            self.history.output.sample()
             self.resources.sample(
                 self.driver.processes(), self.driver.cgroup_memory(), self.settings.memory_limit
             )
@@ -263,6 +265,7 @@ class Service:
         if action is Action.LAUNCH:
             if reason := lifecycle.take_restart_reason():
                 self.history.count_restart(reason)
+            self.history.before_launch()
             self.driver.launch()
         elif action is Action.TERMINATE:
             self.collectors.tell(lambda each: each.run_ended())

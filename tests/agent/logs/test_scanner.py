@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fieldwatch.agent.logs.literals import required_words
-from fieldwatch.agent.logs.scanner import Patterns, Scanner
+from fieldwatch.agent.logs.scanner import LogRules, Scanner
 from fieldwatch.agent.logs.timestamps import entry_time
 from fieldwatch.config.settings import LogSettings
 from support import traces
@@ -18,7 +18,7 @@ ERRORS = [*traces.ALL, "2031-05-06 07:08:09 ERROR disk full é"]
 
 
 def scanner(offset=0, **options):
-    return Scanner(Patterns(LogSettings(Path("log"), **options)), offset)
+    return Scanner(LogRules(LogSettings(Path("log"), **options)), offset)
 
 
 def scan(data, cuts=(), **options):

@@ -1,0 +1,58 @@
+"""Java and other JVM languages: exceptions with their causes, and the virtual machine's own crashes."""
+
+import re
+from collections.abc import Sequence
+
+from .base import Frame, Runtime, Trace, first_match
+
+_CLASS = r"(?:[a-z_][\w$]*+\.)++[A-Z][\w$]*+"
+_THROWN = re.compile(rf"(?:^|\s)({_CLASS}|\w*(?:Error|Exception))(?::(.*)|$)")
+_FRAME = re.compile(r"\s++at (?:[\w.@-]*+/)*+([\w.$<>-]++)(?:/\w++\.\w++)?\([^/]*?\)")
+_LIBRARY = re.compile(
+    r"(?:javax?|jakarta|jdk|sun|kotlinx?|scala|groovy|clojure|akka|reactor|okhttp3|okio|retrofit2|feign"
+    r"|oracle|redis|lombok|ch\.qos|software\.amazon|net\.(?:bytebuddy|sf)"
+    r"|com\.(?:sun|google|fasterxml|zaxxer|mysql|mongodb|amazonaws|microsoft|squareup|rabbitmq)"
+    r"|io\.(?:netty|grpc|vertx|micronaut|quarkus|undertow|lettuce|micrometer|reactivex|opentelemetry)"
+    r"|org\.(?:apache|springframework|hibernate|eclipse|jboss|glassfish|postgresql|mariadb|h2|sqlite|jooq"
+    r"|mybatis|slf4j|json|yaml|aspectj|codehaus|jetbrains|junit))\."
+)
+# Names of proxies, lambdas and anonymous classes have parts that change with each build or start.
+_GENERATED = re.compile(
+    r"\$\$[\w$]*|\$(?:HibernateProxy|ByteBuddy|MockitoMock)[\w$]*|(?<=\$)\d+|(?<=Proxy)\d+"
+)
+_OUT_OF_MEMORY = re.compile(r"java\.lang\.(OutOfMemoryError)(?::(.*))?")
+_VM_CRASH = re.compile(r"^#  (SIG[A-Z]+|Internal Error)|^# (There is insufficient memory)")
+_VM_FRAME = re.compile(r"^# [CVJjv] +(?:\[([^+\]]+)\S*\s*)?([^+]*)")
+
+
+def _parse(lines: Sequence[str]) -> Trace | None:
+    if crash := first_match(_VM_CRASH, lines):
+        kind, frame = crash[1] or crash[2], first_match(_VM_FRAME, lines)
+        place = frame and (frame[2].strip() or frame[1])
+        return Trace(f"JVM crash: {kind}" + (f" in {place}" if place else ""), kind, place or "")
+    thrown, frames, outer_frames, in_suppressed = None, list[Frame](), list[Frame](), False
+    for line in lines:
+        if frame := _FRAME.match(line):
+            if not in_suppressed:
+                frames.append(Frame(_GENERATED.sub("", frame[1]), bool(_LIBRARY.match(frame[1]))))
+        elif line.startswith("Caused by: ") or not (frames or line[:1].isspace()):
+            if found := _THROWN.search(line):
+                # A cause leaves out the frames that it shares with the exception that wraps it.
+                thrown, frames, outer_frames, in_suppressed = found, [], frames + outer_frames, False
+        elif frames:
+            in_suppressed = True
+    # Any allocation may be the one that fails, so the frames say nothing about the cause.
+    if memory := first_match(_OUT_OF_MEMORY, [thrown[0]] if thrown else lines[:1]):
+        return Trace(memory[0], memory[1], (memory[2] or "").split(":")[0])
+    frames += outer_frames
+    return Trace(thrown[0].strip(), thrown[1], thrown[2] or "", frames) if thrown and frames else None
+
+
+JAVA = Runtime(
+    _parse,
+    words=("exception", "error", "throwable", "insufficient memory"),
+    crash=r'Exception in thread "|(?:Terminating due to|Exception:) java\.lang\.OutOfMemoryError'
+    r"|# A fatal error has been detected|# There is insufficient memory",
+    exception=rf"(?=[\w$.]*(?:Exception|Error|Throwable)){_CLASS}(?:: |$)",
+    continuation=r"Caused by: |#(?: |$)",
+)

@@ -1,0 +1,39 @@
+"""Node.js: errors with their stacks, and V8's fatal errors."""
+
+import re
+from collections.abc import Sequence
+
+from .base import Frame, Runtime, Trace, first_match
+
+_NAME = r"(?:[A-Z]\w*?)?(?:Error|Exception|Rejection)"
+_THROWN = re.compile(rf"(?:^|\s)({_NAME}|error)(?: \[\w+\])?(?::(.*)|$)")
+_FRAME = re.compile(r"\s++at (?:async |new )?(?:(\S+)(?: \[as \S+\])? \()?(\S+?):\d+:\d+\)?(?: \{)?$")
+_LIBRARY = re.compile(r"^node:|^internal/|/node_modules/")
+_FATAL = re.compile(r"^FATAL ERROR: .*?(JavaScript heap out of memory|process out of memory)")
+
+
+def _parse(lines: Sequence[str]) -> Trace | None:
+    # The words before these say which allocation failed, which varies.
+    if fatal := first_match(_FATAL, lines[:1]):
+        return Trace(fatal[0], "fatal", fatal[1])
+    matches = [(index, found) for index, line in enumerate(lines) if (found := _FRAME.match(line))]
+    if not matches:
+        return None
+    above = lines[: matches[0][0]][::-1]
+    if not (thrown := first_match(_THROWN, above)):
+        return None
+    # A bundler puts a hash in the file's name, so the file counts only if the function has no name.
+    frames = [
+        Frame(found[1] or found[2].rpartition("/")[2], bool(_LIBRARY.search(found[2])))
+        for _, found in matches
+    ]
+    return Trace(thrown[0].strip(), thrown[1], thrown[2] or "", frames)
+
+
+NODE = Runtime(
+    _parse,
+    words=("error", "exception", "rejection"),
+    crash=r"FATAL ERROR: .* out of memory",
+    exception=rf"(?:Uncaught )?{_NAME}(?: \[\w+\])?(?:: |$)",
+    continuation=r"\}$|Emitted '\w+' event|Node\.js v\d|-+ Native stack trace|\d+: 0x",
+)

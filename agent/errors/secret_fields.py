@@ -1,0 +1,111 @@
+"""Mask the secrets that text gives away by itself: by the name of their key, or by their form."""
+
+import re
+from functools import lru_cache
+
+MASK = "***"
+
+_NAME_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_SECRET_WORD = re.compile(
+    r".*(?:password|passwd|passphrase|secret|token|credential|apikey|accesskey|privatekey|secretkey|sessid"
+    r"|sessionid)|passwords|secrets|credentials|authorization|cookies?|pwd|pgpass|requirepass|masterauth|jwt"
+)
+# These are also ordinary words, as in "duplicate key: 5" or a logger named auth.
+_WEAK_WORDS = {
+    *("key", "keys", "pass", "pw", "auth", "salt", "pin", "otp", "psk", "sig", "signature", "session"),
+    *("sid", "creds", "bearer", "cvv"),
+}
+# A name that ends in one of these is about a secret, and holds none. Extensions make it a file's name.
+_HARMLESS_ENDINGS = {
+    *("file", "path", "dir", "sock", "url", "uri", "ttl", "timeout", "count", "length", "size", "type"),
+    *("name", "error", "exception", "failed", "expired", "expires", "expiry", "at", "enabled", "required"),
+    *("py", "go", "js", "ts", "rs", "rb", "java", "kt", "php", "c", "cc", "cpp", "h", "cs"),
+}
+_HARMLESS_QUALIFIERS = {"cache", "primary", "foreign", "sort", "partition", "routing", "public", "duplicate"}
+
+_LABEL = re.compile(
+    r"""
+      (?<![\w.-]) --? (?P<flag>[A-Za-z][\w-]{0,80}+) \ +(?!-)
+    | <(?P<element>[\w:.-]{1,80}+)>
+    | (?<=[(\[]) b?\\*["'] (?P<item>[\w.-]{1,80}+) \\*["'],\ ?
+    | \b(?:name|key)\\*["']?:\ ?\\*["'] (?P<entry>[\w.-]{1,80}+) \\*["'],\ ?\\*["']?value\\*["']?:\ ?
+    | (?:(?<![\w.-])|(?<=%26)|(?<=%3F)) (?P<key>(?:(?i:api|secret|access|private)\ (?=[Kk]ey))?[\w.-]{1,80}+)
+      (?P<separator>(?:\\*["']|&quot;|%22)?(?:\]|%5D)?[ \t]*+(?:=>|:=|=(?!=)|:(?!:|//)|%3[AD])[ \t]*+)
+    | (?i:\b(?:password|identified\ by))\ (?=E?') (?P<sql>)
+    """,
+    re.VERBOSE,
+)
+# A value ends at the quote that is escaped as deeply as the one that opened it.
+_QUOTED = re.compile(r"""((?:Some\(|[bErufs@])?(\\*+)(["'`]))(?:.*?(?<!\\)(?=\2\3)|.*)""")
+_BARE = re.compile(r"""(?:[^\s"'&<\\,;]|[,;&](?![\s"']|$|[\w.-]+ ?[=:])|["'\\](?=[^\W_nt]))++""")
+# HTTP headers whose values have several words.
+_HEADER = re.compile(r"(?i)(?:authorization|cookies?)$")
+_HEADER_VALUE = re.compile(r"""(?:[^\n"'\\]|(?<==)"[^"\n]*")++""")
+_BRACKETS = re.compile(r"""[\[\]{}()]|"(?:[^"\\\n]|\\.)*+\"""")
+_OPENING = re.compile(r"\w*[\[{(]")
+
+URL_PASSWORD = re.compile(r"(://[^\s:/@]{0,200}:)([^\s/]{1,300})(?=@)")
+_SECRET_FORMS = re.compile(
+    r"(?<=-----\n)(?<=KEY-----\n)[^-]+|(?<=PRIVATE KEY-----)(?!\n)[^-\"']+"
+    r"|(?<=\b[Bb]earer )(?=[a-z]*[^a-z\s])[\w.~+/=-]{8,}"
+    r"|\beyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*"
+    r"|\b(?:gh[pousr]_|github_pat_|glpat-|xox[abprs]-|[sr]k_(?:live|test)_|AKIA)[\w-]{16,}"
+)
+
+
+@lru_cache(maxsize=256)
+def is_secret_name(name: str, *, certain: bool = True) -> bool:
+    """Return whether a key's name, in any spelling, marks its value as secret.
+
+    Without `certain`, the name may be a word in a sentence, or a class or logger that precedes a message.
+    """
+    words = [word.lower() for word in _NAME_WORDS.findall(name)]
+    if not words or words[-1] in _HARMLESS_ENDINGS:
+        return False
+    if not certain and "_" not in name and "-" not in name:
+        is_qualified = len(words) > 1 and "." not in name
+        return bool(_SECRET_WORD.fullmatch(words[-1])) or (is_qualified and words[-1] in _WEAK_WORDS)
+    if any(map(_SECRET_WORD.fullmatch, words)):
+        return True
+    return not _WEAK_WORDS.isdisjoint(words) and _HARMLESS_QUALIFIERS.isdisjoint(words)
+
+
+def mask_fields(text: str) -> str:
+    """Replace each value that has a secret name or form. JSON stays valid, however often it is escaped."""
+    text = _SECRET_FORMS.sub(MASK, URL_PASSWORD.sub(rf"\1{MASK}", text))
+    pieces: list[str] = []
+    copied = position = 0
+    while label := _LABEL.search(text, position):
+        position = label.end()
+        name = label["flag"] or label["element"] or label["item"] or label["entry"] or label["key"] or ""
+        separator = label["separator"] or ""
+        is_secret = label["sql"] is not None or is_secret_name(name, certain=separator.strip() != ":")
+        if is_secret and (value := _find_value(text, position, name, separator)):
+            start, position, replacement = value
+            pieces += text[copied:start], replacement
+            copied = position
+    return "".join([*pieces, text[copied:]])
+
+
+def _find_value(text: str, start: int, name: str, separator: str) -> tuple[int, int, str] | None:
+    """Return the span of the value at `start`, and its replacement."""
+    if quoted := _QUOTED.match(text, start):
+        return quoted.end(1), quoted.end(), MASK
+    quote = separator.partition(":")[0].strip() if '":' in separator else ""
+    if _OPENING.match(text, start) and (end := _closing_bracket(text, start)):
+        rest = None if quote else _BARE.match(text, end)
+        return start, rest.end() if rest else end, f"{quote}{MASK}{quote}"
+    if not (bare := (_HEADER_VALUE if _HEADER.search(name) and not quote else _BARE).match(text, start)):
+        return None
+    # In JSON, a value without quotes is a number or a constant, and the brackets after it are not its own.
+    value = re.split(r"[,}\]]", bare[0])[0] if quote else bare[0].rstrip(")]}") or bare[0]
+    return start, start + len(value), f"{quote}{MASK}{quote}"
+
+
+def _closing_bracket(text: str, start: int) -> int | None:
+    depth = 0
+    for token in _BRACKETS.finditer(text, start):
+        depth += (token[0] in "[{(") - (token[0] in "]})")
+        if depth == 0:
+            return token.end()
+    return None
