@@ -11,6 +11,8 @@ MAX_JOINING_GAP = 900.0
 """Seconds. Restart backoffs and retried health checks are shorter, so a longer gap is a real recovery."""
 USUAL_GAP_SHARE = 1 / 30
 """A joining gap is also at most this share of the usual gap, so only 3% of independent failures join."""
+MIN_LOOP_FAILURES = 5
+"""Fewer failures in a row are common in one brief incident, and too few to measure a loop's rate on."""
 # The usual gap is an average over about this many episodes: stable, yet it follows a lasting change.
 _GAPS_AVERAGED = 20
 # A loop is over after a quiet of this many of its mean gaps, which chance alone practically never gives.

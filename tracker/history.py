@@ -7,14 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..domain.episodes import MAX_JOINING_GAP, group_times, loop_goes_on
+from ..domain.episodes import MAX_JOINING_GAP, MIN_LOOP_FAILURES, group_times, loop_goes_on
 from ..domain.units import SECONDS_PER_UNIT
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
-
-# Fewer failures in a row are common in one brief incident, and too few to measure a loop's rate on.
-_MIN_LOOP_FAILURES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +111,7 @@ class History:
             return 0
         loop = self.times[self.episode_starts[-1] :]
         goes_on = loop_goes_on(len(loop), float(loop[-1] - loop[0]), self.quiet)
-        return len(loop) if goes_on and len(loop) >= _MIN_LOOP_FAILURES else 0
+        return len(loop) if goes_on and len(loop) >= MIN_LOOP_FAILURES else 0
 
     def with_episodes(self, begins: ArrayLike, *, loop_ended: bool = False) -> History:
         """This history, with a flag for each failure that says whether it begins an episode."""
