@@ -212,7 +212,7 @@ class Daemon:
         host = self._host
         self._sampler.set(host.sample_interval)
         host.children.reap()
-        host.census.refresh()
+        host.process_table.refresh()
         host.oom.sample()
         failing = set[str]()
         for service in list(self._manager.services.values()):

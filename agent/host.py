@@ -25,8 +25,8 @@ class Host:
         self.files, self.writer, self.sample_interval = files, writer, sample_interval
         self.loop = asyncio.get_running_loop()
         self.clock = Clock()
-        self.census = ProcessTable()
-        self.children = Children(self.census)
+        self.process_table = ProcessTable()
+        self.children = Children(self.process_table)
         self.command_lines = CommandLines()
         self.oom = OomDetector(open_kernel_log())
         self.on_news: Callable[[str], None] = lambda _service: None

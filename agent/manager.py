@@ -42,7 +42,7 @@ class ServiceManager:
         Dependencies.link(services, wanted)
         for service in in_stop_order(services[name] for name in changed if name not in replaced):
             service.reconfigure(wanted[service.name])
-        self._host.census.refresh()
+        self._host.process_table.refresh()
         for service in new:
             service.begin()
             # Starting hundreds takes a while, and the first ones may need the event loop meanwhile.

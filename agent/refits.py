@@ -235,7 +235,7 @@ class Refits:
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         )
         if finished.exit.code != 0:
-            return f"the tracker {finished.last_words[:300]}"
+            return f"the tracker {finished.summary[:300]}"
         reply = msgspec.json.decode(finished.output, type=RefitReply)
         problems = dict(reply.problems)
         for name, service in services.items():

@@ -1,4 +1,4 @@
-"""SIGKILL the daemon at random moments, and hold its database to a ledger of what was done.
+"""SIGKILL the daemon at random times, and check its database against a ledger of what was done.
 
 `make chaos` runs it long. FIELDWATCH_CHAOS_KILLS and FIELDWATCH_CHAOS_SEED set the length and the seed.
 """
@@ -17,23 +17,36 @@ import pytest
 from fieldwatch.cli.writes import ask
 from fieldwatch.config.loading import load_settings
 from fieldwatch.domain.changes import FailureSeen
+from fieldwatch.domain.requests import Act
 from support.processes import alive
 from support.waiting import wait_for
 
-KILLS = int(os.environ.get("FIELDWATCH_CHAOS_KILLS", "14"))
+KILLS = int(os.environ.get("FIELDWATCH_CHAOS_KILLS", "10"))
 SEED = int(os.environ.get("FIELDWATCH_CHAOS_SEED", "1"))
 # Each copy notes its start, and whether another copy still holds the lock.
 SCRIPT = 'exec 9>"$0.lock"; flock -n 9 || touch doubled; echo $$ >> "$0.starts"; exec "$@"'
 EAGER = {"backoff_initial": "1ms", "backoff_max": "2ms"}
-PROGRAMS = {"steady": ["sleep", "10000"], "victim": ["sleep", "10000"], "looper": ["false"]}
+# It leaves a process that holds the lock, and that no parent, session or variable links to the service.
+ESCAPING = "(setsid env -u FIELDWATCH_RUN sleep 10000 &); exec sleep 10000"
+PROGRAMS = {
+    "steady": ["sleep", "10000"],
+    "victim": ["sh", "-c", ESCAPING],
+    "looper": ["false"],
+    "stubborn": ["sh", "-c", f"trap '' TERM; {ESCAPING}"],
+}
+EXTRA_SETTINGS = {
+    "steady": {"after": ["stubborn"]},
+    "stubborn": {"restart": EAGER | {"stop_timeout": "50ms"}},
+}
 
 
 class Chaos:
     def __init__(self, daemon, seed):
         self.daemon, self.random = daemon, random.Random(seed)
-        self.tally = Counter()
+        self.counts = Counter()
         services = {
             name: {"command": ["sh", "-c", SCRIPT, name, *words], "restart": EAGER}
+            | EXTRA_SETTINGS.get(name, {})
             for name, words in PROGRAMS.items()
         }
         began = time.monotonic()
@@ -42,10 +55,10 @@ class Chaos:
         self.steady = daemon.running("steady")
         wait_for(lambda: all(map(self.starts, PROGRAMS)))
         daemon.kill()
-        self.forget()
+        self.reset_ledger()
 
-    def forget(self):
-        """The ledger of one database."""
+    def reset_ledger(self):
+        """Begin the ledger of a new database."""
         self.sent, self.acknowledged = set(), set()
         self.killed, self.exported = set(), {}
 
@@ -63,26 +76,26 @@ class Chaos:
         for path in self.daemon.database.parent.glob("fieldwatch.db*"):
             if path.name.endswith(("db", "-wal", "-shm")):
                 path.unlink()
-        self.forget()
+        self.reset_ledger()
         self.daemon.launch()
         wait_for(self.daemon.database.exists, pause=0.0005)
         time.sleep(self.random.uniform(0, 0.015))
 
     def while_spawning(self):
-        self.revive()
+        self.start_daemon()
         self.kill_victim()
         time.sleep(self.random.uniform(0, 0.01))
 
     def once_exported(self):
-        self.revive()
+        self.start_daemon()
         before = self.daemon.metric("failures_total", "victim")
         self.kill_victim()
         wait_for(lambda: self.daemon.metric("failures_total", "victim") > before, pause=0)
         self.scrape()
-        self.tally["crashes exported"] += 1
+        self.counts["crashes exported"] += 1
 
     def while_recording(self):
-        self.revive()
+        self.start_daemon()
         settings, timer = (
             load_settings(self.daemon.settings),
             threading.Timer(self.random.uniform(0, 0.1), self.daemon.kill),
@@ -96,10 +109,32 @@ class Chaos:
                 ):
                     break
                 self.acknowledged.add(name)
-                self.tally["records acknowledged"] += 1
+                self.counts["records acknowledged"] += 1
         timer.join()
 
-    def revive(self):
+    def while_restarting(self):
+        """The daemon dies before, during or after a forced stop of a dependency."""
+        self.start_daemon()
+        self.daemon.running("stubborn")
+        timer = threading.Timer(self.random.uniform(0, 0.15), self.daemon.kill)
+        timer.start()
+        with suppress(click.ClickException):
+            ask(load_settings(self.daemon.settings), Act("restart", "stubborn"))
+        timer.join()
+
+    def during_maintenance(self):
+        daemon = self.daemon
+        self.start_daemon()
+        pid = daemon.running("stubborn")
+        daemon.run("maintenance", "stubborn", "--for", "1h")
+        os.kill(pid, signal.SIGKILL)
+        time.sleep(self.random.uniform(0, 0.1))
+        daemon.kill()
+        self.start_daemon()
+        daemon.reaches("stubborn", "maintenance")
+        daemon.run("maintenance", "stubborn", "--end")
+
+    def start_daemon(self):
         self.daemon.start()
         self.scrape()
 
@@ -120,7 +155,7 @@ class Chaos:
 
     def audit(self):
         daemon = self.daemon
-        self.revive()
+        self.start_daemon()
         victim = daemon.running("victim")
         wait_for(lambda: victim in self.starts("victim"))
         daemon.kill()
@@ -135,6 +170,9 @@ class Chaos:
             len(crashes) == len(set(crashes)) == len(daemon.failures("victim"))
             and set(crashes) <= self.killed
         )
+        assert daemon.failures("stubborn") == []
+        forced_stops = daemon.sql("SELECT total(value) FROM counters WHERE counter = 'forced_stops'")
+        assert daemon.sql("SELECT total(forced) FROM runs") <= forced_stops
         assert len(daemon.failures("looper")) <= len(self.starts("looper"))
         assert daemon.sql("SELECT service, kind, count(*) FROM failures GROUP BY 1, 2") == daemon.sql(
             "SELECT service, label, value FROM counters WHERE counter = 'failures' ORDER BY 1, 2"
@@ -148,16 +186,18 @@ class Chaos:
 def test_the_database_matches_the_ledger(daemon):
     chaos = Chaos(daemon, SEED)
     common = [chaos.while_starting, chaos.while_spawning, chaos.once_exported, chaos.while_recording]
-    moments = [*common, chaos.while_spawning, chaos.while_recording, chaos.while_migrating] * KILLS
-    moments = moments[:KILLS]
-    chaos.random.shuffle(moments)
+    rare = [chaos.while_restarting, chaos.during_maintenance, chaos.while_migrating]
+    scenarios = (
+        [*common, *rare, chaos.while_spawning, chaos.while_recording, chaos.while_restarting] * KILLS
+    )[:KILLS]
+    chaos.random.shuffle(scenarios)
 
-    for moment in moments:
-        moment()
+    for scenario in scenarios:
+        scenario()
         daemon.kill()
-        chaos.tally[moment.__name__] += 1
+        chaos.counts[scenario.__name__] += 1
     chaos.audit()
 
     assert [pid for pid in chaos.starts("victim") if alive(pid)] == chaos.starts("victim")[-1:]
-    assert len(chaos.starts("victim")) == 1 + chaos.tally["while_spawning"] + chaos.tally["once_exported"]
-    print(dict(chaos.tally))
+    assert len(chaos.starts("victim")) == 1 + chaos.counts["while_spawning"] + chaos.counts["once_exported"]
+    print(dict(chaos.counts))

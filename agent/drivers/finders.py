@@ -115,7 +115,9 @@ class MatchFinder:
         pids = [pid for text in self._matching for pid in by_text[text]]
         ours = {os.getpid(), *ancestors(read_process(os.getpid()))}
         processes = filter(None, (read_process(pid) for pid in pids if pid not in ours))
-        return [each for each in processes if each.alive and each.session not in self._host.census.helpers]
+        return [
+            each for each in processes if each.alive and each.session not in self._host.process_table.helpers
+        ]
 
 
 def _exists_for_another_user(pid: int) -> bool:

@@ -63,7 +63,7 @@ class ProcessDriver(Driver):
     def _follow(self, tree: Tree, main: Process | None) -> None:
         self._forget_tree()
         self.tree = tree
-        self.host.census.track(tree)
+        self.host.process_table.track(tree)
         if main:
             self._set_main(tree, main, is_child=tree.from_birth)
 
@@ -82,7 +82,7 @@ class ProcessDriver(Driver):
             self._exit_watch.close()
         if self.tree:
             self._cpu_of_past_trees += self.tree.take_cpu()
-            self.host.census.trees.discard(self.tree)
+            self.host.process_table.trees.discard(self.tree)
         self.main = self.tree = self._exit_watch = None
 
     def _main_ended(self, exit: Exit) -> None:
@@ -100,7 +100,7 @@ class ProcessDriver(Driver):
 
     def _update_tree(self) -> None:
         if self.tree:
-            self.host.census.refresh_thoroughly()
+            self.host.process_table.refresh_thoroughly()
             self.tree.measure()
 
     def _processes_to_stop(self) -> list[Process]:

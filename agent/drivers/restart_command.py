@@ -26,7 +26,7 @@ class RestartCommand:
         # Helpers are hidden from `match`. But a command that does not return may be the service itself.
         self._reveal_timer = Timer(self._reveal)
         self._reveal_timer.set(MAX_LAUNCHER_AGE)
-        host.census.helpers.add(self.pid)
+        host.process_table.helpers.add(self.pid)
 
     @classmethod
     def run(cls, host: Host, service: Listener, file: RunFile, on_exit: Callable[[Exit], None]) -> Self:
@@ -65,4 +65,4 @@ class RestartCommand:
             self._host.children.waiters.pop(self.pid, None)
 
     def _reveal(self) -> None:
-        self._host.census.helpers.discard(self.pid)
+        self._host.process_table.helpers.discard(self.pid)

@@ -159,8 +159,13 @@ def _link(pid: int, name: str) -> str:
     return ""
 
 
+def executable(pid: int) -> str:
+    """Returns the path of the program that a process runs, or "" if that is hidden."""
+    return _link(pid, "exe").removesuffix(" (deleted)")
+
+
 def _is_shell(pid: int) -> bool:
-    return os.path.basename(_link(pid, "exe")).removesuffix(" (deleted)") in _SHELLS
+    return os.path.basename(executable(pid)) in _SHELLS
 
 
 def _reads_a_pipe(pid: int) -> bool:

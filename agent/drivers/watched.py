@@ -7,7 +7,7 @@ from ..host import Host, Timer
 from ..system.children import Exit
 from ..system.command_lines import RETITLE_SECONDS
 from ..system.process_table import MAX_SCANS
-from ..system.procfs import Identity, Process, reread
+from ..system.procfs import Identity, Process, reread, user_ids
 from ..system.signals import send
 from ..system.tree import Tree
 from .base import Listener
@@ -16,6 +16,7 @@ from .launching import launch_failure
 from .processes import ProcessDriver
 from .restart_command import LAUNCHED_BY_COMMAND, MAX_LAUNCHER_AGE, RestartCommand
 from .run_file import RunFile, RunNote
+from .stopping import executable
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,8 @@ class Watched(ProcessDriver):
         self._may_signal = True
         self._sessions: set[int] = set()
         """The session that the main process was found in, and the one that it may start for itself."""
+        self._worker_program: str | None = None
+        """Its workers' executable, if they may be in sessions of their own, as PostgreSQL's are."""
         self._inherited_session: int | None = None
         """A session that an earlier master started. The next master will be in it too."""
         self._candidate: Identity | None = None
@@ -84,7 +87,7 @@ class Watched(ProcessDriver):
     def sample(self) -> None:
         super().sample()
         # Only a new process can compete with a main process that is known.
-        new_processes = time.monotonic() - self.host.census.changed_at < RETITLE_SECONDS
+        new_processes = time.monotonic() - self.host.process_table.changed_at < RETITLE_SECONDS
         if self.main is None or self.doubtful or new_processes:
             self._search()
 
@@ -160,7 +163,7 @@ class Watched(ProcessDriver):
         if pause < self.host.sample_interval:
             self._search_timer.set(pause)
         if self.main and self.tree:
-            self.host.census.refresh()
+            self.host.process_table.refresh()
             self.tree.sample()
         else:
             self._search()
@@ -175,6 +178,9 @@ class Watched(ProcessDriver):
             log.warning(message, self.service.name, process.pid)
         self._may_signal, self._sessions = may_signal, {process.session, process.pid}
         self._orphans = {identity for identity in self._orphans if reread(identity)}
+        # Only root can start logins.
+        if self.can_launch and 0 not in user_ids(process.pid):
+            self._worker_program = executable(process.pid) or None
         self._follow(Tree(from_birth=False), process)
         self._file.write(RunNote(main=process.identity))
         self._changed_at = time.monotonic() - process.age
@@ -230,12 +236,15 @@ class Watched(ProcessDriver):
         return {member.identity for member in self.processes()}
 
     def _processes_to_stop(self) -> list[Process]:
-        # Other sessions below a watched service, such as logins below sshd, are not ours to end.
-        members = [member for member in self.processes() if member.session in self._sessions]
+        members = [member for member in self.processes() if self._is_worker(member)]
         if self._command or not self._may_signal or self._finder.find(self.main, self._orphans).uncertain:
             return []
         successor = None if self.main else self._finder.find(None, self._orphans).process
         return [] if successor and successor.pid in self.pids() else members
+
+    def _is_worker(self, member: Process) -> bool:
+        """Other sessions below a watched service, such as logins below sshd, are usually not ours to end."""
+        return member.session in self._sessions or executable(member.pid) == self._worker_program
 
     def _can_signal(self, process: Process) -> bool:
         return self._may_signal and send(process.identity, 0)

@@ -1,1 +1,1 @@
-"""Health probes: each kind asks a service, in its own way, whether it still works."""
+"""Probes (health checks) detect a service that is alive but no longer works."""

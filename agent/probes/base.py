@@ -1,4 +1,4 @@
-"""What a polled probe is. It returns if the service works, and the caller enforces its deadline."""
+"""The interface of a polled probe: it returns if the service works, and the caller enforces the timeout."""
 
 import errno
 import os
@@ -11,7 +11,8 @@ from ..host import Host
 Probe = Callable[[], Awaitable[None]]
 MakeProbe = Callable[[Host, ServiceSettings], Probe]
 
-_OUR_OWN_TROUBLE = {
+# Errors that come from the daemon's own resources, permissions or network, and not from the service.
+_LOCAL_ERRORS = {
     errno.EMFILE,
     errno.ENFILE,
     errno.ENOMEM,
@@ -24,7 +25,7 @@ _OUR_OWN_TROUBLE = {
 }
 
 
-class Miss(Exception):
+class ProbeFailure(Exception):
     """The service failed the probe. `detail` may quote the service, so it is kept out of the logs."""
 
     def __init__(self, message: str, detail: str = "") -> None:
@@ -33,11 +34,11 @@ class Miss(Exception):
 
 
 class Inconclusive(Exception):
-    """The probe could not be made, which says nothing about the service."""
+    """The probe could not be run, which says nothing about the service."""
 
 
-def verdict_on(error: OSError) -> Miss | Inconclusive:
+def classify_error(error: OSError) -> ProbeFailure | Inconclusive:
     if isinstance(error, socket.gaierror):
         return Inconclusive(f"cannot look up the host: {error.strerror}")
     cause = os.strerror(error.errno).lower() if error.errno else "the connection failed"
-    return Inconclusive(f"cannot connect: {cause}") if error.errno in _OUR_OWN_TROUBLE else Miss(cause)
+    return Inconclusive(f"cannot connect: {cause}") if error.errno in _LOCAL_ERRORS else ProbeFailure(cause)

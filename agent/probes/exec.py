@@ -1,10 +1,10 @@
-"""Pass if a command, run as the service's user and without a shell, exits with 0."""
+"""The exec probe passes if a command, run as the service's user and without a shell, exits with 0."""
 
 from ...config.settings import ServiceSettings
 from ..drivers.launching import process_options
 from ..host import Host
 from ..system.commands import run_command
-from .base import Inconclusive, Miss, Probe
+from .base import Inconclusive, Probe, ProbeFailure
 
 
 def make(host: Host, settings: ServiceSettings) -> Probe:
@@ -17,6 +17,6 @@ def make(host: Host, settings: ServiceSettings) -> Probe:
         except OSError as error:
             raise Inconclusive(f"cannot run {command[0]}: {error.strerror or error}") from None
         if finished.exit.code != 0:
-            raise Miss(f"{command[0]} {finished.exit}", finished.last_words)
+            raise ProbeFailure(f"{command[0]} {finished.exit}", finished.summary)
 
     return probe

@@ -1,4 +1,4 @@
-"""Pass if a GET gets a whole answer with a status from 200 to 399. Redirects are not followed."""
+"""The HTTP probe passes on a complete response with a status from 200 to 399. It follows no redirects."""
 
 import asyncio
 import functools
@@ -10,11 +10,11 @@ import h11
 
 from ...config.settings import ProbeSettings, ServiceSettings
 from ..host import Host
-from .base import Inconclusive, Miss, Probe, verdict_on
+from .base import Inconclusive, Probe, ProbeFailure, classify_error
 from .tcp import connect
 
-# An answer that has come this far is a sign of life, however much follows.
-_ENOUGH_BODY = 2**20
+# A response this long shows that the service works, however much follows.
+_MAX_BODY_BYTES = 2**20
 
 
 def make(host: Host, settings: ServiceSettings) -> Probe:
@@ -32,14 +32,14 @@ def make(host: Host, settings: ServiceSettings) -> Probe:
             )
             await _exchange(reader, writer, request)
         except ssl.SSLEOFError:
-            raise Miss("closed the connection") from None
+            raise ProbeFailure("closed the connection") from None
         except ssl.SSLError as error:
-            # A restart renews no certificate.
+            # A restart would not renew a certificate.
             raise Inconclusive(f"TLS failed: {getattr(error, 'verify_message', error.reason)}") from None
         except OSError as error:
-            raise verdict_on(error) from None
+            raise classify_error(error) from None
         except h11.RemoteProtocolError as error:
-            raise Miss("sent no whole HTTP answer", str(error)) from None
+            raise ProbeFailure("sent no whole HTTP answer", str(error)) from None
         finally:
             writer.transport.abort() if writer else connection.close()
 
@@ -49,14 +49,14 @@ def make(host: Host, settings: ServiceSettings) -> Probe:
 async def _exchange(reader: asyncio.StreamReader, writer: asyncio.StreamWriter, request: h11.Request) -> None:
     client, received = h11.Connection(h11.CLIENT), 0
     writer.write(client.send(request) + client.send(h11.EndOfMessage()))
-    while received < _ENOUGH_BODY:
+    while received < _MAX_BODY_BYTES:
         event = client.next_event()
         if event is h11.NEED_DATA:
             chunk = await reader.read(65536)
             received += len(chunk)
             client.receive_data(chunk)
         elif isinstance(event, h11.Response) and event.status_code >= 400:
-            raise Miss(f"answered with status {event.status_code}")
+            raise ProbeFailure(f"answered with status {event.status_code}")
         elif not isinstance(event, h11.Response | h11.InformationalResponse | h11.Data):
             return
 
@@ -89,5 +89,5 @@ def _tls(settings: ProbeSettings) -> ssl.SSLContext:
 
 @functools.cache
 def _system_trust() -> ssl.SSLContext:
-    """Shared, since the system's certificates take a megabyte."""
+    """One context is shared, because the system's certificates take a megabyte."""
     return ssl.create_default_context()

@@ -1,4 +1,4 @@
-"""Pass if the service accepts a connection."""
+"""The TCP probe passes if the service accepts a connection."""
 
 import asyncio
 import socket
@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from ...config.settings import ServiceSettings
 from ..host import Host
-from .base import Inconclusive, Probe, verdict_on
+from .base import Inconclusive, Probe, classify_error
 
 
 def make(host: Host, settings: ServiceSettings) -> Probe:
@@ -20,8 +20,8 @@ def make(host: Host, settings: ServiceSettings) -> Probe:
 
 
 async def connect(host: str, port: int) -> socket.socket:
-    """To the first of the host's addresses that accepts."""
-    verdicts: list[Exception] = []
+    """Connect to the first of the host's addresses that accepts."""
+    errors: list[Exception] = []
     for family, address in await _look_up(host, port):
         connection = None
         try:
@@ -33,10 +33,10 @@ async def connect(host: str, port: int) -> socket.socket:
                 connection.close()
             if not isinstance(error, OSError):
                 raise
-            verdicts.append(verdict_on(error))
+            errors.append(classify_error(error))
         else:
             return connection
-    raise min(verdicts, key=lambda verdict: isinstance(verdict, Inconclusive))
+    raise min(errors, key=lambda error: isinstance(error, Inconclusive))
 
 
 async def _look_up(host: str, port: int) -> list[tuple[int, tuple[object, ...]]]:
@@ -46,11 +46,11 @@ async def _look_up(host: str, port: int) -> list[tuple[int, tuple[object, ...]]]
     try:
         found = await asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_STREAM)
     except OSError as error:
-        raise verdict_on(error) from None
+        raise classify_error(error) from None
     except UnicodeError:
-        raise Inconclusive("cannot look up the host: it is no valid name") from None
+        raise Inconclusive("cannot look up the host: it is not a valid name") from None
     except asyncio.CancelledError as cancelled:
-        # A slow resolver is not the service's fault. The note tells whoever set the deadline.
+        # A slow resolver is not the service's fault. The note tells this to the caller's timeout.
         cancelled.add_note("cannot look up the host in time")
         raise
     return [(entry[0], entry[4]) for entry in found]

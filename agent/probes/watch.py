@@ -1,4 +1,4 @@
-"""What polled probes and heartbeats share: start-up grace, the timings kept, and the verdict."""
+"""What polled probes and heartbeats share: the start-up grace period, timings, and reporting a hang."""
 
 import time
 from collections import Counter
@@ -11,14 +11,16 @@ from ..collectors.base import Collector, MonitoredService
 from ..host import Host
 from ..recording.events import FailureEvent
 
-_TIMINGS_EVERY = 60.0
-# Of a deadline. Had we been late by more, the service may have been held up just as we were.
+# Timings are recorded in batches, after this many seconds or samples, whichever comes first.
+_TIMINGS_EVERY_SECONDS, _TIMINGS_EVERY_SAMPLES = 60.0, 12
+# A share of the timeout. If the daemon was delayed by more, the service may have been delayed too.
 TOLERATED_LATENESS = 0.2
 
 
 class HealthWatch(Collector):
     name = "probe"
     measure: str
+    """The name under which its timings are stored."""
 
     def __init__(self, host: Host, service: MonitoredService) -> None:
         super().__init__(host, service)
@@ -36,8 +38,8 @@ class HealthWatch(Collector):
 
     @property
     def grace_left(self) -> float:
-        """Time in which we stood still does not use it up."""
-        return 0.0 if self.ready else self._grace_ends - self._waking_time()
+        """Seconds of start-up grace that remain. Time in which the daemon was stalled does not use it up."""
+        return 0.0 if self.ready else self._grace_ends - self._unstalled_time()
 
     def run_began(self, age: float) -> None:
         self.ready = False
@@ -47,7 +49,7 @@ class HealthWatch(Collector):
             self.service.presume_well()
 
     def grant_grace(self, seconds: float) -> None:
-        self._grace_ends = self._waking_time() + seconds
+        self._grace_ends = self._unstalled_time() + seconds
 
     def passed(self) -> None:
         self.ready = True
@@ -71,7 +73,7 @@ class HealthWatch(Collector):
 
     def sample(self) -> None:
         if self.host.clock.now() - self._timings_stored >= min(
-            _TIMINGS_EVERY, 12 * self.host.sample_interval
+            _TIMINGS_EVERY_SECONDS, _TIMINGS_EVERY_SAMPLES * self.host.sample_interval
         ):
             self._store_timings()
 
@@ -85,5 +87,5 @@ class HealthWatch(Collector):
             self.host.record(Timed(self.service.name, time.time(), self.measure, dict(self._timings)))
             self._timings.clear()
 
-    def _waking_time(self) -> float:
+    def _unstalled_time(self) -> float:
         return self.host.clock.now() - self.host.clock.lost

@@ -1,4 +1,4 @@
-"""The restart settings in force for one service. Pure: the time is passed in, and changes are handed out."""
+"""Apply the tracker's advice to a service's restart settings. The time is passed in, and there is no I/O."""
 
 import logging
 import math
@@ -18,13 +18,15 @@ from .restart_policy import RestartPolicy
 log = logging.getLogger(__name__)
 
 _TUNABLE: tuple[Tunable, ...] = get_args(Tunable)
-_LARGEST_STEP = 2.0
+# A setting changes by at most this factor at a time, so that one bad fit does limited harm.
+_MAX_STEP_FACTOR = 2.0
 _DAY = 86400
 
 
 class Moment(NamedTuple):
-    steady: float
+    monotonic: float
     wall: float
+    """POSIX seconds."""
 
 
 def configured_policy(settings: ServiceSettings) -> dict[Tunable, float]:
@@ -57,10 +59,10 @@ class Tuner:
         self._service, self._settings, self._record, self._now = service, settings, record, now
         self._configured = configured_policy(settings)
         self.in_force: dict[Tunable, float] = dict(self._configured)
-        """Replaced, never changed, since other threads read it."""
-        self._stepped: dict[Tunable, float] = {}
-        # What justified restarts may be long out of date, so none is made before the first refit.
-        self._may_prevent = False
+        """The values in use, in seconds. It is replaced rather than changed, since other threads read it."""
+        self._changed_at: dict[Tunable, float] = {}
+        # The evidence for preventive restarts may be out of date, so none is made before the first refit.
+        self._preventive_allowed = False
         self._headroom: Headroom | None = None
         for setting, tuned in saved.tuned.items():
             if tuned.seconds is not None and tuned.seconds != tuned.configured:
@@ -77,7 +79,7 @@ class Tuner:
             self._fall_back("hang_timeout", "the probe or the release changed")
 
     def task(self, *, sets_backoff: bool) -> PolicyTask:
-        """What the fit needs to know. `sets_backoff` is False where others restart it after a failure."""
+        """Returns the fit's input. `sets_backoff` is False if another manager restarts the service."""
         restart, probe, policy = self._settings.restart, self._settings.probe, self._settings.policy
         return PolicyTask(
             configured=self._configured,
@@ -96,18 +98,18 @@ class Tuner:
         )
 
     def consider(self, advice: Advice) -> None:
-        """After each refit."""
+        """Called after each refit."""
         preventive = advice.settings.get("preventive_restart")
-        self._may_prevent = preventive is not None and not preventive.hold_off
+        self._preventive_allowed = preventive is not None and not preventive.hold_off
         self._headroom = preventive and preventive.headroom
         if self._settings.tuning == "apply":
             for setting in _TUNABLE:
                 self._follow(setting, advice.settings.get(setting))
 
     def restart_is_due(self, run_age: float, memory: int | None = None) -> bool:
-        """At each sample of a healthy run that we could restart."""
+        """Whether a preventive restart is due, for a healthy run of this age (seconds) and memory (bytes)."""
         limit, window = self.in_force.get("preventive_restart"), self._settings.policy.maintenance_window
-        if limit is None or run_age < limit or not self._may_prevent:
+        if limit is None or run_age < limit or not self._preventive_allowed:
             return False
         wall = self._now().wall
         if window and not window.holds(wall):
@@ -120,34 +122,35 @@ class Tuner:
 
     def _follow(self, setting: Tunable, advice: Recommendation | None) -> None:
         configured, present = self._configured.get(setting), self.in_force.get(setting)
-        # A trial only pauses preventive restarts, so their age stays in force.
-        held = advice is not None and advice.hold_off and setting != "preventive_restart"
-        if advice is None or not advice.enough_data or advice.seconds is None or held:
+        # A trial without preventive restarts only pauses them, so their setting stays in force.
+        on_hold = advice is not None and advice.hold_off and setting != "preventive_restart"
+        if advice is None or not advice.enough_data or advice.seconds is None or on_hold:
             self._fall_back(setting, advice.evidence if advice else "it is no longer fitted")
             return
         if configured is None and setting != "preventive_restart":
             return
         wanted = advice.seconds
         if setting == "hang_timeout" and configured and present and present < min(wanted, configured):
-            # Going back towards what the operator chose can kill nothing, so it need not wait.
+            # A longer timeout, up to the configured one, cannot kill a healthy service, so it need not wait.
             self._change(setting, self._within_bounds(setting, min(wanted, configured)), advice.evidence)
         elif (
-            self._now().steady - self._stepped.get(setting, -math.inf) >= self._settings.policy.step_interval
+            self._now().monotonic - self._changed_at.get(setting, -math.inf)
+            >= self._settings.policy.step_interval
         ):
             if present is not None:
-                wanted = min(max(wanted, present / _LARGEST_STEP), present * _LARGEST_STEP)
+                wanted = min(max(wanted, present / _MAX_STEP_FACTOR), present * _MAX_STEP_FACTOR)
             self._change(setting, self._within_bounds(setting, wanted), advice.evidence)
 
     def _fall_back(self, setting: Tunable, reason: str) -> None:
         configured, present = self._configured.get(setting), self.in_force.get(setting)
-        # A timeout that was lengthened to spare a slow service is not cut for want of data.
+        # A timeout that was lengthened to spare a slow service is not shortened for lack of data.
         if not (setting == "hang_timeout" and configured and present and present > configured):
             self._change(setting, configured, reason)
 
     def _resume(self, setting: Tunable, seconds: float, configured_then: float | None) -> None:
         """Keep a value that was chosen under earlier settings, unless the present ones overrule it."""
         self.in_force = {**self.in_force, setting: seconds}
-        self._stepped.setdefault(setting, self._now().steady)
+        self._changed_at.setdefault(setting, self._now().monotonic)
         configured = self._configured.get(setting)
         if self._settings.tuning != "apply":
             self._change(setting, configured, 'tuning is "advise"')
@@ -184,9 +187,9 @@ class Tuner:
             del in_force[setting]
         else:
             in_force[setting] = after
-        self.in_force, self._stepped[setting] = in_force, now.steady
-        words = [format_duration(each) if each else "none" for each in (before, after)]
-        log.info("%s: %s goes from %s to %s: %s", self._service, setting, *words, evidence)
+        self.in_force, self._changed_at[setting] = in_force, now.monotonic
+        values = [format_duration(each) if each else "none" for each in (before, after)]
+        log.info("%s: %s goes from %s to %s: %s", self._service, setting, *values, evidence)
         self._record(
             Tuned(self._service, now.wall, setting, before, after, self._configured.get(setting), evidence)
         )

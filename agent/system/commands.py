@@ -1,4 +1,4 @@
-"""Run a short-lived helper and keep the end of what it prints."""
+"""Run a short-lived command, and keep the end of its output."""
 
 import asyncio
 import os
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from .children import Children, Exit
 
-_CHUNK = 65536
+_READ_BYTES = 65536
 
 
 class Finished(NamedTuple):
@@ -17,7 +17,8 @@ class Finished(NamedTuple):
     errors: bytes
 
     @property
-    def last_words(self) -> str:
+    def summary(self) -> str:
+        """How it ended, with the last line that it printed."""
         lines = (self.errors.strip() or self.output.strip()).decode(errors="replace").splitlines()
         return f"{self.exit}: {lines[-1]}" if lines else str(self.exit)
 
@@ -25,14 +26,17 @@ class Finished(NamedTuple):
 async def run_command(
     children: Children, command: Sequence[str], *, given: bytes = b"", keep: int = 4096, **options: Any
 ) -> Finished:
-    """Cancelling it, as a timeout does, kills its process group. Raises OSError if it cannot start."""
+    """Run `command` with `given` on its stdin, and keep the last `keep` bytes of each output stream.
+
+    Cancelling the call, as a timeout does, kills the process group. Raises OSError if it cannot start.
+    """
     loop = asyncio.get_running_loop()
     ended: asyncio.Future[Exit] = loop.create_future()
     tails: dict[int, bytearray] = {}
 
     def drain(descriptor: int) -> None:
         with suppress(BlockingIOError):
-            chunk = os.read(descriptor, _CHUNK)
+            chunk = os.read(descriptor, _READ_BYTES)
             tails[descriptor] += chunk
             del tails[descriptor][:-keep]
             if not chunk:

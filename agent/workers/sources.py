@@ -221,6 +221,6 @@ class PidfdSource:
 
     def _rescan(self) -> None:
         """Find new workers without waiting for the next sample."""
-        self._host.census.refresh()
+        self._host.process_table.refresh()
         for subscriber in list(self._watches):
             subscriber.refresh()

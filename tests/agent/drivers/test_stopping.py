@@ -26,7 +26,7 @@ MASTER = """
 """
 STUBBORN = "trap '' TERM; touch $0.ready; exec sleep 1000"
 # Like a PostgreSQL backend, but also orphaned: no parent, session or variable links it to its service.
-ESCAPE = "(setsid env -i sh -c 'echo $$ > $0.new; mv $0.new $0.pid; exec sleep 1000' $0 &)"
+ESCAPE = "(setsid env -u FIELDWATCH_RUN sh -c 'echo $$ > $0.new; mv $0.new $0.pid; exec sleep 1000' $0 &)"
 
 
 def wait_until_ready(daemon, *names):

@@ -1,7 +1,9 @@
 """Services that someone else started, found by pidfile or by command line."""
 
+import json
 import os
 import signal
+import subprocess
 import sys
 import time
 
@@ -11,6 +13,7 @@ from fieldwatch.agent.drivers.restart_command import MAX_LAUNCHER_AGE
 from fieldwatch.agent.system.procfs import read_process
 from support.daemon import FIELDWATCH, QUICK_RESTARTS
 from support.processes import alive, python
+from support.programs import require
 from support.waiting import wait_for
 
 WITHOUT_PIDFDS = [sys.executable, "-c", "import os; del os.pidfd_open; import fieldwatch.__main__"]
@@ -119,10 +122,31 @@ def test_an_ambiguous_match_is_reported_and_never_signalled(daemon, processes, t
     daemon.samples(5)
 
     assert "ambiguous" in daemon.run("status")
+    assert daemon.metric("service_up") is daemon.metric("service_ready") is None
+    assert json.loads(daemon.run("status", "--json"))["services"][0]["up"] is None
     assert "ambiguous" in daemon.run("stop", "api", status=2)
     assert "ambiguous" in daemon.run("restart", "api", status=2)
     assert [twin.poll() for twin in twins] == [None, None]
     assert not (daemon.folder / "restarted").exists() and daemon.failures() == []
+
+
+def test_a_match_that_hidepid_may_hide_is_unknown_and_nothing_is_started(daemon, tag):
+    private = [require("unshare"), "--mount", "--pid", "--fork", "--kill-child"]
+    hide = "mount -t proc -o hidepid=2 proc /proc"
+    if subprocess.run([*private, "sh", "-c", hide], capture_output=True).returncode:
+        pytest.skip("may not mount a private /proc here")
+    # The capability lets it use the test's files, and shows it no processes.
+    as_nobody = [require("setpriv"), "--reuid=65534", "--regid=65534", "--clear-groups"]
+    as_nobody += ["--inh-caps=+dac_override", "--ambient-caps=+dac_override"]
+    script = f'{hide}; (exec -a {tag} sleep 1000) & exec "$@"'
+    service = {"match": f"^{tag} ", "restart": {"command": ["touch", "restarted"]}}
+
+    daemon.start({"api": service}, command=[*private, "bash", "-c", script, "-", *as_nobody, *FIELDWATCH])
+    daemon.samples(3)
+
+    api = daemon.service("api")
+    assert api.state == "unknown" and "hidepid" in api.collectors["process"]
+    assert not (daemon.folder / "restarted").exists()
 
 
 def test_workers_that_match_beside_their_master_are_one_service(daemon, processes, tag):
@@ -268,6 +292,21 @@ def test_a_service_that_daemonizes_after_we_found_it_has_not_failed(daemon, proc
     wait_for(lambda: final.exists() and final.read_text() == str(daemon.service("api").pid))
     daemon.samples()
     assert daemon.failures() == []
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to run the service as another user")
+@pytest.mark.parametrize(("user", "spared"), [(65534, False), (0, True)])
+def test_workers_in_other_sessions_go_before_a_restart_unless_they_may_be_logins(daemon, user, spared):
+    script = "setsid sleep 1001 & exec sleep 1002"
+    master = daemon.processes.start(["sh", "-c", script], user=user)
+    [worker] = wait_for(lambda: daemon.processes.running("sleep", "1001"))
+    (daemon.folder / "api.pid").write_text(f"{master.pid}\n")
+    daemon.start({"api": {"pidfile": "api.pid", "restart": RESTART}}).running("api")
+
+    master.kill()
+
+    daemon.running("api", other_than=master.pid)
+    assert alive(worker) is spared
 
 
 def test_a_replacement_by_someone_else_counts_as_a_restart(daemon):

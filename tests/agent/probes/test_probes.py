@@ -1,4 +1,4 @@
-"""Polled probes, and the memory ceiling."""
+"""Polled probes, and the memory limit."""
 
 import os
 import signal
@@ -25,15 +25,15 @@ SERVER = """
             client = server.accept()[0]
             request = client.recv(9999)
             open("request", "ab").write(request)
-            mood = open(str(port)).read() if os.path.exists(str(port)) else ""
-            if mood == "mute":
+            behaviour = open(str(port)).read() if os.path.exists(str(port)) else ""
+            if behaviour == "mute":
                 held.append(client)
                 continue
-            status = 503 if mood == "sick" else 200
+            status = 503 if behaviour == "sick" else 200
             client.sendall(b"HTTP/1.1 %d X\\r\\nContent-Length: 100\\r\\n\\r\\n" % status)
             for _ in range(100):
                 client.sendall(b"x")
-                mood == "drip" and time.sleep(0.1)
+                behaviour == "drip" and time.sleep(0.1)
             client.close()
         except OSError:
             pass
@@ -46,8 +46,8 @@ def web(port, warm_up=0, *tls, **probe):
     return {"command": python(SERVER, port, warm_up, *tls), "probe": probe, "restart": QUICK_RESTARTS}
 
 
-def set_mood(daemon, port, mood):
-    (daemon.folder / f"{port}.new").write_text(mood)
+def set_behaviour(daemon, port, behaviour):
+    (daemon.folder / f"{port}.new").write_text(behaviour)
     (daemon.folder / f"{port}.new").replace(daemon.folder / str(port))
 
 
@@ -58,8 +58,8 @@ def test_each_way_of_hanging_is_one_hang_and_the_idle_service_is_left_alone(daem
     daemon.start(services)
     pids = {name: daemon.running(name) for name in ports}
 
-    for mood in ("mute", "drip", "sick"):
-        set_mood(daemon, ports[mood], mood)
+    for behaviour in ("mute", "drip", "sick"):
+        set_behaviour(daemon, ports[behaviour], behaviour)
     os.kill(pids["frozen"], signal.SIGSTOP)
 
     for name in ("mute", "drip", "sick", "frozen"):
@@ -137,11 +137,11 @@ def test_a_hang_that_we_cannot_cure_is_one_failure_and_ends_when_it_answers_agai
     (daemon.folder / "pid").write_text(str(child.pid))
     daemon.start({"api": {"pidfile": "pid", "probe": service["probe"]}}).running("api")
 
-    set_mood(daemon, port, "sick")
+    set_behaviour(daemon, port, "sick")
     daemon.reaches("api", "failing")
     daemon.samples(5)
     assert daemon.metric("service_up", "api") == 0
-    set_mood(daemon, port, "")
+    set_behaviour(daemon, port, "")
 
     assert daemon.running("api") == child.pid
     [failure] = wait_for(lambda: (found := daemon.failures("api"))[0]["restore_seconds"] and found)
@@ -154,7 +154,7 @@ def test_secrets_reach_the_service_and_nothing_else(daemon):
     service["probe"]["http"] = f"http://me:url-secret@127.0.0.1:{port}/?token=query-secret"
     daemon.start({"api": service}).running("api")
 
-    set_mood(daemon, port, "sick")
+    set_behaviour(daemon, port, "sick")
     daemon.failed("api")
     shown = [daemon.scrape(), daemon.run("status", "api", "--json"), daemon.run("failures", "--id", 1)]
     daemon.stop()
@@ -168,7 +168,7 @@ def test_secrets_reach_the_service_and_nothing_else(daemon):
     assert "-secret" not in "".join([*shown, *stored, daemon.log])
 
 
-def test_the_memory_ceiling_restarts_a_leak_but_not_workers_that_share_their_pages(daemon):
+def test_the_memory_limit_restarts_a_leak_but_not_workers_that_share_their_pages(daemon):
     leak = "import time\nheld = b'x' * 80 * 2**20\ntime.sleep(1000)"
     shared = "import os, time\nheld = b'x' * 30 * 2**20\nos.fork(); os.fork()\ntime.sleep(1000)"
     limit = {"memory_limit": "70MiB"}

@@ -1,4 +1,4 @@
-"""The state machine alone, on a clock of the test's."""
+"""The state machine alone, on a simulated clock."""
 
 from dataclasses import replace
 
@@ -52,6 +52,11 @@ def test_an_exit_just_after_becoming_ready_still_backs_off():
     assert waits([1.1] * 10)[-1] == 30
 
 
+def test_an_expected_exit_after_a_seconds_work_is_not_backed_off_but_an_instant_one_is():
+    assert waits([1.0] * 5, failed=False) == [0] * 5
+    assert waits([0.01] * 4, failed=False) == [0, 0.5, 1, 2]
+
+
 def test_a_stable_run_resets_the_backoff():
     assert waits([0.1] * 10 + [DEFAULTS.stable_after + 1, 0.1])[-3:] == [30, 0, 0.5]
 
@@ -96,6 +101,7 @@ class Supervision(RuleBasedStateMachine):
         self.now, self.held = 0.0, False
         self.launching = self.process = False
         self.terminated_at = None
+        self.requested = True
         self.lifecycle.start(self.now)
         self.act()
 
@@ -103,7 +109,10 @@ class Supervision(RuleBasedStateMachine):
         action = self.lifecycle.take_action()
         if action is Action.LAUNCH:
             assert not (self.process or self.launching or self.held) and self.terminated_at is None
-            self.launching = True
+            assert not self.lifecycle.dependencies_down and (
+                self.requested or not self.lifecycle.in_maintenance
+            )
+            self.launching, self.requested = True, False
         elif action is Action.TERMINATE:
             assert self.terminated_at is None
             self.launching, self.terminated_at = False, self.now
@@ -126,7 +135,7 @@ class Supervision(RuleBasedStateMachine):
             self.lifecycle.appeared(self.now)
             self.lifecycle.seen_working(self.now)
         else:
-            self.lifecycle.launch_failed(self.now)
+            self.lifecycle.launch_failed(self.now, self.lifecycle.excuse)
         self.act()
 
     @precondition(lambda self: self.process)
@@ -136,7 +145,7 @@ class Supervision(RuleBasedStateMachine):
         if lives_on:
             self.lifecycle.replace_unhealthy_run(self.now)
         else:
-            self.lifecycle.ended(self.now, failed=failed)
+            self.lifecycle.ended(self.now, failed=failed, excuse=self.lifecycle.excuse)
         self.act()
 
     @precondition(lambda self: self.terminated_at is not None)
@@ -148,16 +157,30 @@ class Supervision(RuleBasedStateMachine):
 
     @rule(command=st.sampled_from(["start", "stop", "restart"]))
     def operator(self, command):
-        self.held = command == "stop"
+        self.held, self.requested = command == "stop", command != "stop"
         reason = ["operator"] * (command == "restart")
         getattr(self.lifecycle, command)(self.now, *reason)
         self.act()
+
+    @rule(change=st.sampled_from(["maintenance", "dependency", "dependant"]), on=st.booleans())
+    def surroundings_change(self, change, on):
+        healthy = self.lifecycle.state is State.RUNNING
+        if change == "maintenance":
+            self.lifecycle.set_maintenance(self.now, on)
+        elif change == "dependency":
+            self.lifecycle.set_dependencies_down(self.now, ("db",) * on)
+        else:
+            self.lifecycle.set_stop_delay(self.now, 15.0 * on)
+        assert not (self.act() and healthy)
 
     @invariant()
     def it_is_never_stuck(self):
         lifecycle = self.lifecycle
         assert (lifecycle.state is State.STARTING) == self.launching
-        assert (lifecycle.state is State.STOPPING) == (self.terminated_at is not None)
+        assert (lifecycle.state is State.STOPPING) == (
+            self.terminated_at is not None or lifecycle.stop_is_delayed
+        )
+        assert lifecycle.state is not State.WAITING or lifecycle.excuse
         assert (lifecycle.deadline is not None) == (lifecycle.state in (State.BACKOFF, State.STOPPING))
         assert (lifecycle.deadline or 0) <= self.now + DEFAULTS.backoff_max
 

@@ -77,7 +77,7 @@ def test_going_back_to_the_configured_values_does_not_wait():
     assert Bench(TUNED).advise(0, enough=False, hang_timeout=None) == CONFIGURED
 
 
-def test_a_lengthened_timeout_is_not_cut_for_want_of_data():
+def test_a_lengthened_timeout_is_not_shortened_for_lack_of_data():
     bench = Bench({"hang_timeout": TunedValue(60, 30)})
     assert bench.advise(enough=False, hang_timeout=None)["hang_timeout"] == 60
 
@@ -142,7 +142,7 @@ def test_a_restart_waits_while_memory_has_headroom_but_never_comes_sooner():
 
 
 @pytest.mark.parametrize(("day", "minute", "days_to_next"), [(7, 0, 4), (11, 0, 3), (11, 1, 3)])
-def test_a_window_is_let_pass_only_if_memory_lasts_until_the_next(day, minute, days_to_next):
+def test_a_window_is_skipped_only_if_memory_lasts_until_the_next(day, minute, days_to_next):
     bench = Bench(TUNED, policy={"maintenance_window": "Wed,Sun 02:00-04:00"})
     bench.wall = time.mktime((2026, 1, day, 2, minute, 0, 0, 0, -1))
     bench.advise(preventive_restart=7200, headroom=Headroom(100, 900))
