@@ -163,6 +163,15 @@ def test_a_crash_that_ends_the_main_process_too_is_one_crash(daemon, connector):
     assert (failure["kind"], failure["exit_code"]) == ("crash", 139) and "SIGSEGV" in failure["message"]
 
 
+def test_a_workers_last_output_names_its_cause(daemon, connector, order):
+    start(daemon, "supervised", MASTER, output="api.log")
+
+    order("child(lambda: ctypes.CDLL(None).__assert_fail(b'size > 0', b'pool.c', 12, b'take'))")
+
+    [failure] = daemon.failed("api")
+    assert (failure["kind"], failure["signal"]) == ("worker", "SIGABRT") and "size > 0" in failure["message"]
+
+
 def test_workers_are_ignored_for_as_long_as_the_settings_say_so(daemon, connector, order):
     pid = start(daemon, "supervised", MASTER, workers="ignore")
     order("child(segfault)")
