@@ -37,6 +37,8 @@ _CLOCK_STEP = 2.0
 _FIRST_COMPACTION, _COMPACT_EVERY = 60.0, 3600.0
 # With a slow disk, `status` answers with the totals of the previous commit.
 _STATUS_COMMIT_TIMEOUT = 0.2
+# Allowed after the services have stopped, for the last commit on a slow disk.
+_FINAL_COMMIT_SECONDS = 30.0
 _FIXED_WHILE_RUNNING = ("database", "control_group")
 
 
@@ -147,6 +149,9 @@ class Daemon:
 
     async def _shut_down(self) -> None:
         notify("STOPPING=1")
+        # Otherwise systemd would kill the daemon at TimeoutStopSec, in the middle of an orderly stop.
+        stops = [service.dependencies.max_stop_seconds for service in self._manager.services.values()]
+        notify(f"EXTEND_TIMEOUT_USEC={round((max(stops, default=0.0) + _FINAL_COMMIT_SECONDS) * 1e6)}")
         async with self._changing:
             self._control.close()
             leave = self._settings.on_shutdown == "leave" and not await self._host_is_going_down()

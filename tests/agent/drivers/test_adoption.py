@@ -194,7 +194,8 @@ def test_it_tells_systemd_that_it_is_ready_and_alive(daemon):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(f"\0{daemon.processes.mark}")
         systemd.settimeout(60)
-        daemon.configure({}).launch(
+        slow = {"command": ["sleep", "1000"], "restart": {"stop_timeout": "10m"}}
+        daemon.configure({"db": slow, "api": slow | {"after": ["db"]}}).launch(
             env={"NOTIFY_SOCKET": f"@{daemon.processes.mark}", "WATCHDOG_USEC": "600000"}
         )
 
@@ -202,6 +203,8 @@ def test_it_tells_systemd_that_it_is_ready_and_alive(daemon):
         assert [systemd.recv(99), systemd.recv(99)] == [b"WATCHDOG=1"] * 2
         daemon.process.terminate()
         wait_for(lambda: systemd.recv(99) == b"STOPPING=1")
+        key, _, microseconds = systemd.recv(99).partition(b"=")
+        assert key == b"EXTEND_TIMEOUT_USEC" and int(microseconds) > 20 * 60e6
 
 
 def test_as_pid_1_it_reaps_orphans_and_stops_on_sigterm(daemon):
