@@ -116,8 +116,8 @@ def _add_in_order(draft: Draft, processes: list[_Process]) -> None:
         if previous:
             draft.note(
                 "priority",
-                "became `after`, which also waits for those services, and counts no failures while one is "
-                "down; remove it where there is no real dependency",
+                "became `after`, which is stricter: while an earlier service is down, later ones are not "
+                "started or restarted; remove it where there is no real dependency",
             )
         previous = current or previous
 
