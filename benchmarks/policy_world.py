@@ -14,7 +14,7 @@ import numpy as np
 from fieldwatch.agent.probes.polling import misses_allowed
 from fieldwatch.agent.service.lifecycle import Action, HealthProblem, Lifecycle
 from fieldwatch.agent.service.restart_policy import RestartPolicy
-from fieldwatch.agent.service.tuning import Moment, Tuner
+from fieldwatch.agent.service.tuning import ClockReading, Tuner
 from fieldwatch.config.durations import Duration
 from fieldwatch.config.settings import PolicySettings, ProbeSettings, ServiceSettings
 from fieldwatch.config.values import Address, Window
@@ -153,7 +153,7 @@ class Simulation:
             self.settings,
             Saved(),
             self.result.changes.append,
-            lambda: Moment(self.now, MONDAY + self.now),
+            lambda: ClockReading(self.now, MONDAY + self.now),
         )
         self.advice = Advice()
         if fixed:

@@ -126,7 +126,7 @@ class Stop:
                 self._ask(process, signal.SIGTERM)
         # A process that was signalled late still gets its grace, but no process can put off the end for good.
         now, grace = time.monotonic(), min(_LATE_GRACE, self._settings.stop_timeout)
-        due = [each for each in processes if each not in others]
+        due = [each for each in processes if main and each.pid == main.pid]
         due += [
             each for each in others if now - min(self._signalled_at[each.identity], timed_out_at) >= grace
         ]

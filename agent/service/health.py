@@ -99,13 +99,15 @@ class Health:
         lifecycle, run = self._lifecycle, self._lifecycle.run
         if lifecycle.excuse:
             return lifecycle.excuse
+        # A service that loses a dependency logs errors or exits with a code. A signal has another cause.
+        if event.exit and event.exit.signal:
+            return None
         if self._service.dependencies.seem_to_have_failed():
             return "dependency"
-        # A dependency can be back before a run notices its broken connections. The run then logs errors or
-        # exits with a code. A death by a signal has another cause.
+        # A dependency can be back before a run notices its broken connections.
         returned = lifecycle.dependencies_returned_at
         if run and run.started_at < returned and self._now() - returned < self.settings.incident_window:
-            return None if event.exit and event.exit.signal else "dependency"
+            return "dependency"
         return None
 
     def clear_unchecked_problems(self) -> None:

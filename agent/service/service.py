@@ -29,7 +29,7 @@ from .maintenance import Maintenance
 from .manual_stop import ManualStop
 from .restart_policy import RestartPolicy
 from .snapshot import snapshot_of
-from .tuning import Moment, Tuner
+from .tuning import ClockReading, Tuner
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,9 @@ class Service:
         self.queue = EventQueue(self._publish_state, self._perform_action)
         self.manual_stop = ManualStop(host, name, stored=saved.held)
         self.driver = driver_for(host, DriverEvents(self))
-        self.tuner = Tuner(name, settings, saved, host.record, lambda: Moment(host.clock.now(), time.time()))
+        self.tuner = Tuner(
+            name, settings, saved, host.record, lambda: ClockReading(host.clock.now(), time.time())
+        )
         self.lifecycle = Lifecycle(self._restart_policy(), random.random)
         self.recorder = Recorder(host, name, self._take_cpu, settings.incident_window)
         self.recorder.well_at = self._healthy_at

@@ -23,7 +23,7 @@ _MAX_STEP_FACTOR = 2.0
 _DAY = 86400
 
 
-class Moment(NamedTuple):
+class ClockReading(NamedTuple):
     monotonic: float
     wall: float
     """POSIX seconds."""
@@ -54,7 +54,7 @@ class Tuner:
         settings: ServiceSettings,
         saved: Saved,
         record: Callable[[Tuned], object],
-        now: Callable[[], Moment],
+        now: Callable[[], ClockReading],
     ) -> None:
         self._service, self._settings, self._record, self._now = service, settings, record, now
         self._configured = configured_policy(settings)

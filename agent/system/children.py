@@ -48,6 +48,7 @@ class Children:
         self._table = table
         self._reap_is_due = False
         self._file_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
+        self._ignored_signals = [each for each in signal.Signals if signal.getsignal(each) == signal.SIG_IGN]
 
     def take_charge(self) -> None:
         """Become the subreaper, so that orphaned descendants come to the daemon instead of to init."""
@@ -70,6 +71,9 @@ class Children:
 
         def prepare() -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, self._file_limit)
+            # A daemon started with & or nohup ignores some signals, and one may be a service's stop signal.
+            for number in self._ignored_signals:
+                signal.signal(number, signal.SIG_DFL)
             if before_exec:
                 before_exec()
 

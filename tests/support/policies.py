@@ -5,7 +5,7 @@ from collections import Counter
 import msgspec
 from msgspec.structs import replace
 
-from fieldwatch.agent.service.tuning import Moment, Tuner
+from fieldwatch.agent.service.tuning import ClockReading, Tuner
 from fieldwatch.config.durations import Duration
 from fieldwatch.config.settings import ServiceSettings
 from fieldwatch.domain.advice import Run
@@ -27,7 +27,9 @@ def service(**settings):
 
 
 def task(in_force=None, **settings):
-    made = Tuner("api", service(**settings), Saved(), print, lambda: Moment(0, 0)).task(sets_backoff=True)
+    made = Tuner("api", service(**settings), Saved(), print, lambda: ClockReading(0, 0)).task(
+        sets_backoff=True
+    )
     return replace(made, in_force=made.in_force | (in_force or {}))
 
 

@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from support.daemon import Daemon
+from support.daemon import FIELDWATCH, Daemon
 from support.processes import alive, python
 from support.waiting import wait_for
 
@@ -62,6 +62,15 @@ def test_a_master_finishes_its_work_however_it_is_asked(daemon):
     assert {path.stem for path in daemon.folder.glob("*.done")} == services.keys() - {"tree"}
     assert daemon.metric("forced_stops_total") == 0 and daemon.failures() == []
     assert "fallback: stop_command exited with code 1; sending SIGTERM" in daemon.log
+
+
+def test_a_stop_signal_that_the_daemon_inherited_as_ignored_still_works(daemon):
+    service = {"command": ["sleep", "1000"], "restart": {"stop_signal": "SIGUSR2"}}
+    daemon.start({"api": service}, command=["sh", "-c", 'trap "" USR2; exec "$@"', "sh", *FIELDWATCH])
+
+    daemon.run("stop", "api")
+
+    assert daemon.sql("SELECT signal FROM runs") == [("SIGUSR2",)]
 
 
 def test_a_log_filter_gets_to_write_the_last_lines(daemon):

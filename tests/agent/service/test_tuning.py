@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fieldwatch.agent.service.tuning import Moment, Tuner
+from fieldwatch.agent.service.tuning import ClockReading, Tuner
 from fieldwatch.domain.advice import Advice, Headroom, Recommendation
 from fieldwatch.domain.refits import PolicyTask
 from fieldwatch.store.resuming import Saved, TunedValue
@@ -32,7 +32,7 @@ class Bench:
             service(**APPLY | settings),
             saved,
             self.changes.append,
-            lambda: Moment(self.now, self.wall),
+            lambda: ClockReading(self.now, self.wall),
         )
 
     def advise(self, after=HOUR, enough=True, hold_off=False, headroom=None, **values):
