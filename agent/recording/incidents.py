@@ -47,6 +47,8 @@ class _Incident:
     """Errors seen after the restart. They belong to the next crash if one follows, or else to this one."""
     worker: FailureEvent | None = None
     """If the incident is a worker's crash: the event that names its cause best."""
+    worker_died_at: float = -math.inf
+    """The wall time of its first worker's death."""
     worker_reports: int = 0
     explained_exit: FailureEvent | None = None
     """The fatal event, if the run's last output named its cause."""
@@ -191,14 +193,17 @@ class Incidents:
             is_better = crash.incident.worker is crash.event and event.channel == "exit"
             self._add_worker(crash.incident, event, wall, names_cause=is_better)
             return None
-        incident = self._open
-        if incident is None or self._is_new_failure(incident, event, now):
-            incident = self._begin(now)
+        died_at = event.time or wall
+        incident = self._find_simultaneous(died_at)
+        if incident is None:
+            incident = self._open
+            if incident is None or self._is_new_failure(incident, event, now):
+                incident = self._begin(now)
         self._worker_crashes.append(_WorkerCrash(event, incident, now, {event.channel}))
         if incident.fatal or incident.worker:
             self._add_worker(incident, event, wall)
             return None
-        incident.worker, incident.since = event, now
+        incident.worker, incident.worker_died_at, incident.since = event, died_at, now
         names_cause = event.traced or now - incident.last_error_at > _CAUSE_WINDOW
         self._add_worker(incident, event, wall, names_cause=names_cause)
         self._add_errors_after_restart(incident)
@@ -215,12 +220,16 @@ class Incidents:
         same_signal = [crash for crash in candidates if _signal(crash.event) == _signal(event)]
         return next(iter(same_pid + same_signal), None)
 
+    def _find_simultaneous(self, died_at: float) -> _Incident | None:
+        """Find the incident of a worker that died at the same time. Its window may have closed already."""
+        latest = self._worker_crashes[-1].incident if self._worker_crashes else None
+        close_enough = latest and abs(died_at - latest.worker_died_at) <= min(_SIMULTANEOUS, self.window)
+        return latest if close_enough else None
+
     def _is_new_failure(self, incident: _Incident, worker: FailureEvent, now: float) -> bool:
         if incident.fatal:
             return incident.restarted and not incident.happened_before_exit(worker)
-        if incident.worker is None or now - incident.since <= _SIMULTANEOUS:
-            return False
-        return self._worker_failures.take(now)
+        return incident.worker is not None and self._worker_failures.take(now)
 
     def _add_worker(
         self, incident: _Incident, event: FailureEvent, wall: float, *, names_cause: bool = False

@@ -121,6 +121,13 @@ def test_a_masters_log_line_joins_the_crash_that_it_reports_even_after_the_windo
     assert timeline.failures() == [["kernel 1", f"log {first}"], ["kernel 2", f"log {second}"]]
 
 
+def test_workers_died_together_by_the_kernels_clock_however_late_they_are_reported():
+    timeline = Timeline().at(1, replace(worker(1), time=1))
+    timeline.at(12, replace(worker(2), time=1.01), replace(worker(3), time=8))
+
+    assert timeline.failures() == [["kernel 1", "kernel 2"], ["kernel 3"]]
+
+
 def test_the_kernel_names_a_workers_crash_whichever_report_comes_first():
     timeline = Timeline().at(1, logged(1), worker(1), error("lost connection", traced=True))
     timeline.at(3, worker(2), logged(2))

@@ -144,7 +144,7 @@ def test_other_ends_of_workers_and_crashes_of_other_processes_are_no_failure(dae
     order("child(lambda: die(signal.SIGTRAP))")
     counted(daemon, 1)
     order("signal.signal(signal.SIGTERM, lambda *_: (child(segfault), os._exit(0)))")
-    daemon.run("restart", "api")
+    daemon.run("stop", "api")
     daemon.samples()
 
     assert [each["signal"] for each in daemon.failures()] == ["SIGTRAP"]
