@@ -15,6 +15,7 @@ class ObservedRate:
     failures: float
     exposure: float
     dispersion: float = 1.0
+    """How many failures count as one piece of evidence."""
 
     @property
     def rate(self) -> float:
@@ -26,11 +27,12 @@ def ratio_interval(before: ObservedRate, after: ObservedRate, tail: float = 0.05
 
     This is the exact conditional (Clopper-Pearson) interval, on counts divided by their dispersion.
     """
-    inverse = _lowest_ratio(after, before, tail)
-    return _lowest_ratio(before, after, tail), 1 / inverse if inverse > 0 else math.inf
+    inverse = lowest_ratio(after, before, tail)
+    return lowest_ratio(before, after, tail), 1 / inverse if inverse > 0 else math.inf
 
 
-def _lowest_ratio(before: ObservedRate, after: ObservedRate, tail: float) -> float:
+def lowest_ratio(before: ObservedRate, after: ObservedRate, tail: float = 0.05) -> float:
+    """The lower end of `ratio_interval`."""
     if after.failures == 0:
         return 0.0
     share = float(

@@ -60,11 +60,12 @@ def compare(before: History, after: History) -> Comparison:
 
 
 def release_results(releases: Sequence[Release]) -> list[ReleaseResult]:
-    """Describe each release, and compare it with the one before."""
+    """Describe each release, and compare it with the one before, if that has a name."""
     results: list[ReleaseResult] = []
     for before, release in zip([None, *releases], releases, strict=False):
         history, counted = release.history, release.history.by_episode()
-        change = before and compare(before.history, history)
+        # A past without a name may hold many releases, or have been recorded by other means.
+        change = compare(before.history, history) if before and before.name else None
         results.append(
             ReleaseResult(
                 name=release.name,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -15,12 +14,12 @@ from ..domain.results import (
     Interval,
     ObjectiveResult,
     Verdicts,
-    objective_status,
 )
 from .alarms import DEFAULT_BUDGET, Alarm, degradations, false_alarms_allowed
 from .demonstration import demonstrate
-from .estimate import assess
+from .estimate import Estimate, assess
 from .history import History
+from .objective import judge_objective
 from .releases import Release, release_results
 from .trend import laplace
 
@@ -58,8 +57,11 @@ class FailureRecord:
 
 def estimate_rate(record: FailureRecord) -> EstimateResult:
     """The present failure rate and the trend, which are the cheap part of `evaluate`."""
-    history, first = record.history, record.starts_at_failure
-    estimate, trend = assess(history), laplace(history)
+    return _estimate_result(record, assess(record.history))
+
+
+def _estimate_result(record: FailureRecord, estimate: Estimate) -> EstimateResult:
+    history, first, trend = record.history, record.starts_at_failure, laplace(record.history)
     return EstimateResult(
         failures=history.failures + first if record.total_failures is None else record.total_failures,
         episodes=history.episodes + first,
@@ -79,15 +81,14 @@ def evaluate(
     record: FailureRecord, objective_mttf: float | None = None, false_alarm_budget: float = DEFAULT_BUDGET
 ) -> Verdicts:
     """Estimate the present rate, and judge the objective, degradation and each release."""
-    if objective_mttf is not None and not 0 < objective_mttf < math.inf:
-        raise ValueError(f"the MTTF objective must be finite and above zero, not {objective_mttf:g}")
-    estimate, alarms = estimate_rate(record), degradations(record.history, false_alarm_budget)
+    history, estimate = record.history, assess(record.history, false_alarm_budget)
+    alarms = degradations(history, false_alarm_budget)
     objective = demonstration = None
-    if objective_mttf:
-        objective = ObjectiveResult(objective_mttf, objective_status(estimate.mttf_interval, objective_mttf))
+    if objective_mttf is not None:
+        objective = ObjectiveResult(objective_mttf, judge_objective(history, estimate, objective_mttf))
         demonstration = demonstrate(record.present_history, objective_mttf).decision
     return Verdicts(
-        **vars(estimate),
+        **vars(_estimate_result(record, estimate)),
         objective=objective,
         demonstration=demonstration,
         degraded=bool(alarms) and alarms[-1].cleared is None,

@@ -6,35 +6,37 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betainc
 
 from ..dispersion import chance_in_doubt, unevenness
-from ..history import Floats
+from ..history import Floats, Indices
+from .detector import MIN_FACTOR, Change, Detector, baseline_start
 from .ranks import MEMORY
 
 _WINDOW_SHARE = 0.2  # of the budget for each window length; they overlap, so need not sum to one
-_MIN_FAILURES = 5
-_PRESUMED_DISPERSION = 1.25  # until the record shows its own...
-_PRESUMED_WOBBLE = 0.5  # ...besides this relative deviation of the rate from one period to the next
-_PRESUMED_PERIODS = 3.0
+_MIN_FAILURES = 5  # fewer can be one incident
+# Until the record shows its own scatter, it is presumed to have this dispersion, and a rate that varies by
+# this share from one period to the next. The presumption weighs as much as this many periods.
+_PRESUMED_DISPERSION, _PRESUMED_VARIATION, _PRESUMED_PERIODS = 1.25, 0.5, 3.0
 _MAX_FREEDOM = 16.0  # however long the record, its tail may be heavier than a negative binomial's
-_SUDDEN_FACTOR = 100
-
-Indices = NDArray[np.intp]
+_SUDDEN_FACTOR = 100  # a rise this large is an outage, not scatter
 
 
-def baseline_start(counts: Floats) -> int:
-    """Where the last `MEMORY` periods with failures begin."""
-    busy = np.flatnonzero(counts)
-    return int(busy[-MEMORY]) if len(busy) > MEMORY else 0
+class CountDetector(Detector):
+    def first_change(self, entries: Indices, first: int) -> Change | None:
+        counts = self.counts[entries]
+        changes = (
+            Change(int(entries[onset]), int(entries[last]), entries[baseline_start(counts[:onset]) : onset])
+            for onset, last in _find_rises(counts, self.lengths[entries], first, self.false_rate)
+        )
+        return next(filter(self.is_clear_rise, changes), None)
 
 
-def first_rise(
-    counts: Floats, lengths: Floats, first: int, false_alarms_per_period: float, smallest_factor: float
-) -> tuple[int, int] | None:
-    """The first and last period of the earliest rise that begins at `first` or later."""
-    totals = _Totals(counts, lengths / lengths[0])
+def _find_rises(
+    counts: Floats, lengths: Floats, first: int, false_alarms_per_period: float
+) -> Iterator[tuple[int, int]]:
+    """The first and last period of each rise that begins at `first` or later, earliest first."""
+    totals = _RunningTotals(counts, lengths / lengths[0])
     failures, times = totals.failures, totals.times
     busy = np.flatnonzero(counts)
     chances, onsets = np.ones(len(busy)), np.zeros_like(busy)
@@ -51,7 +53,7 @@ def first_rise(
         sudden = seen >= _SUDDEN_FACTOR * (usual + 1) * reach
         allowed = _WINDOW_SHARE * false_alarms_per_period * (1 + sudden * MEMORY / (usual + 1) ** 2)
         # Scatter only weakens evidence, so it is measured only where even a Poisson process would alarm.
-        risen = np.flatnonzero((seen >= smallest_factor * usual * reach) & (seen >= _MIN_FAILURES))
+        risen = np.flatnonzero((seen >= MIN_FACTOR * usual * reach) & (seen >= _MIN_FAILURES))
         risen = risen[_chance(seen[risen], usual[risen], reach[risen], 1.0) < allowed[risen]]
         if len(risen) == 0:
             continue
@@ -61,16 +63,16 @@ def first_rise(
         left = chance < allowed[risen]
         risen = risen[left]
         chance_given = partial(_chance, seen[risen], usual[risen], reach[risen])
-        in_doubt = chance_in_doubt(chance_given, dispersion[left], freedom[left])
+        averaged = chance_in_doubt(chance_given, dispersion[left], freedom[left])
         # However large the batches may be, each period with failures is at least one.
         batches = (tested[risen] + 1 - earlier[risen]).astype(np.float64)
-        in_doubt = np.minimum(in_doubt, _chance(batches, usual[risen], reach[risen], _PRESUMED_DISPERSION))
-        chance = np.maximum(chance[left], in_doubt)
+        averaged = np.minimum(averaged, _chance(batches, usual[risen], reach[risen], _PRESUMED_DISPERSION))
+        chance = np.maximum(chance[left], averaged)
         tested, onset, chance = tested[risen], onset[risen], chance / allowed[risen]
         stronger = chance < chances[tested]
         chances[tested[stronger]], onsets[tested[stronger]] = chance[stronger], onset[stronger]
     hits = np.flatnonzero(chances < 1)
-    return (int(onsets[hits[0]]), int(busy[hits[0]])) if len(hits) else None
+    return ((int(onsets[hit]), int(busy[hit])) for hit in hits)
 
 
 def _chance(seen: Floats, usual: Floats, reach: Floats, scatter: Floats | float) -> Floats:
@@ -94,7 +96,7 @@ def _running(values: Floats) -> Floats:
     return np.concatenate(([0.0], np.cumsum(values)))
 
 
-class _Totals:
+class _RunningTotals:
     """Running totals, which give the scatter of many baselines, each from `start` to `onset`, at once."""
 
     def __init__(self, counts: Floats, lengths: Floats) -> None:
@@ -103,7 +105,7 @@ class _Totals:
         self._uneven, self._by_chance = map(_running, unevenness(counts, lengths))
 
     def period_dispersion(self, start: Indices, onset: Indices, window: int) -> tuple[Floats, Floats]:
-        """Of single periods, with its degrees of freedom.
+        """The dispersion of single periods, with its degrees of freedom.
 
         A rise that itself comes in batches shows a scatter that a short or lucky baseline has hidden.
         """
@@ -117,7 +119,7 @@ class _Totals:
         return pooled, np.minimum(freedom + more, _MAX_FREEDOM)
 
     def window_dispersion(self, start: Indices, onset: Indices, window: int) -> Floats:
-        """Of sums as long as the window, which show the bursts that run on over several periods."""
+        """The dispersion of sums as long as the window. These show bursts that span several periods."""
         return np.where(onset - start >= 3 * window, self._of_sums(start, onset, window)[0], 1.0)
 
     def _of_sums(self, start: Indices, onset: Indices, window: int) -> tuple[Floats, Floats]:
@@ -136,6 +138,6 @@ class _Totals:
         expected = rate * total(spans) * (1 - 1 / windows)
         measured = np.divide(squares, expected, out=np.ones(len(rate)), where=expected > 0)
         freedom = np.clip(windows - 1, 0, self._busy[onset] - self._busy[start])
-        presumed = _PRESUMED_DISPERSION + _PRESUMED_WOBBLE**2 * usual / (onset - start)
+        presumed = _PRESUMED_DISPERSION + _PRESUMED_VARIATION**2 * usual / (onset - start)
         pooled = (freedom * measured + _PRESUMED_PERIODS * presumed) / (freedom + _PRESUMED_PERIODS)
         return np.maximum(pooled, 1.0), freedom + _PRESUMED_PERIODS

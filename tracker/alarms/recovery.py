@@ -1,26 +1,38 @@
-"""When a standing alarm clears: the rate is back near its baseline, or the service has gone quiet."""
+"""Decide when a standing alarm clears.
+
+It clears when the rate is back near its baseline, when the service has gone quiet, when the rise as a whole
+could be chance after all, or when the raised rate has lasted so long that it is the new baseline.
+"""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
-from ..history import Floats, History
-from ..ratios import ObservedRate
+import numpy as np
 
-_EVIDENCE = 5.0  # nats for the baseline rate against a raised one
+from ..history import Floats, History
+from ..ratios import ObservedRate, lowest_ratio
+
+_EVIDENCE = 5.0  # nats for the baseline rate against a raised one: odds of about 150 to 1
 _RAISED_FACTOR = 2.5  # the least that "raised" means, unless the alarm's own factor is less
-_QUIET_GAPS = 20.0  # mean gaps of the degraded service
-_MAX_DISPERSION = 3.0  # lets bursts lengthen the quiet that is asked for, but not without limit
+_QUIET_GAPS = 20.0  # mean gaps of the degraded service, which chance alone practically never gives
+_MAX_DISPERSION = 3.0  # bursts lengthen the quiet that is asked for, but not without limit
+_DAYS_TO_BASELINE = 30  # long enough to fix a regression; after it, an alarm would only hide the next rise
+_ENTRIES_TO_BASELINE = 400  # the same for a history without a unit: twice the length of a baseline
 
 
 class Recovery(NamedTuple):
+    """Entries are places in the history: gaps, or counted periods."""
+
     cleared: float | None
-    """None while the alarm stands."""
+    """The reading of the clock at which the alarm cleared; None while it stands."""
     resume: int
     """The entry at which watching resumes."""
     degraded_until: int
     """The first entry of what looks like recovery."""
+    is_new_baseline: bool = False
 
 
 def recovery(
@@ -32,27 +44,46 @@ def recovery(
     raised = max(math.sqrt(factor), min(factor, _RAISED_FACTOR))
     gain_per_time, loss_per_failure = (raised - 1) * usual, math.log(raised)
     needed = _EVIDENCE * before.dispersion
-    patience = _QUIET_GAPS * min(before.dispersion, _MAX_DISPERSION)
+    quiet_gaps = _QUIET_GAPS * min(before.dispersion, _MAX_DISPERSION)
+    deadline = _baseline_deadline(history, counts, first)
     failures, exposure, evidence, quiet = after.failures, after.exposure, 0.0, 0.0
-    until = first
+    whole, until = after, first
 
     for index in range(first, len(lengths) + 1):
         is_tail = index == len(lengths)
         count, length = (0.0, history.quiet) if is_tail else (float(counts[index]), float(lengths[index]))
-        gap = exposure / failures
+        start, gap = float(history.times[index - 1]), exposure / failures
         # The geometric mean keeps a crash loop's alarm from flapping in every short pause.
-        long_quiet = max(patience * gap, math.sqrt(gap) / math.sqrt(usual))
+        long_quiet = max(quiet_gaps * gap, math.sqrt(gap) / math.sqrt(usual))
         loss = count * loss_per_failure
         if history.counts is None:
-            wait = min(long_quiet, (needed + loss_per_failure - evidence) / gain_per_time)
-            if length >= wait:
-                return Recovery(float(history.times[index - 1]) + wait, index, until)
-        elif not is_tail:
-            quiet = 0.0 if count else quiet + length
-            if quiet >= long_quiet or evidence + gain_per_time * length - loss >= needed:
-                return Recovery(float(history.times[index]), index + 1, until)
+            # The lower bound of the factor is inversely proportional to the exposure.
+            until_chance = max(0.0, whole.exposure * (lowest_ratio(before, whole) - 1))
+            wait = min(long_quiet, until_chance, (needed + loss_per_failure - evidence) / gain_per_time)
+            if length >= wait and start + wait <= deadline:
+                return Recovery(start + wait, index, until)
+            if start + length >= deadline:
+                return Recovery(deadline, index, until, is_new_baseline=True)
+        whole = replace(whole, failures=whole.failures + count, exposure=whole.exposure + length)
+        if history.counts is not None and not is_tail:
+            quiet, end = 0.0 if count else quiet + length, float(history.times[index])
+            recovered = quiet >= long_quiet or evidence + gain_per_time * length - loss >= needed
+            if recovered or lowest_ratio(before, whole) <= 1:
+                return Recovery(end, index + 1, until)
+            if end >= deadline:
+                return Recovery(end, index + 1, until, is_new_baseline=True)
         evidence = max(0.0, evidence + gain_per_time * length - loss)
         if evidence == 0:  # what looks like recovery must not dilute the degraded rate
             failures, exposure = failures + count, exposure + length
             until = min(index + 1, len(lengths))
     return Recovery(None, len(lengths), until)
+
+
+def _baseline_deadline(history: History, counts: Floats, first: int) -> float:
+    """The reading of the clock at which the raised rate becomes the baseline."""
+    if history.day_length:
+        return float(history.times[first - 1]) + _DAYS_TO_BASELINE * history.day_length
+    later = first + np.flatnonzero(counts[first:])
+    return (
+        float(history.times[later[_ENTRIES_TO_BASELINE]]) if len(later) > _ENTRIES_TO_BASELINE else math.inf
+    )

@@ -32,8 +32,8 @@ class Surge:
     baseline: int
 
 
-def first_surge(gaps: Floats, ticks: Floats, first: int, false_alarms_per_failure: float) -> Surge | None:
-    """The earliest run of gaps, from `first` on, that is too short for the scatter before it to explain."""
+def find_surges(gaps: Floats, ticks: Floats, first: int, false_alarms_per_failure: float) -> list[Surge]:
+    """The runs of gaps, from `first` on, that are too short for the scatter before them; earliest first."""
     times = np.concatenate(([0.0], np.cumsum(gaps)))
     # Only failures before any exposure have no length at all, and they are no baseline.
     lengths = np.maximum(gaps, ticks / 2)
@@ -63,10 +63,10 @@ def first_surge(gaps: Floats, ticks: Floats, first: int, false_alarms_per_failur
         scores: Floats = np.log(mean_gap[column] / usual[row, column]) / error
         # Student's tail, since a young record has not yet shown how much it scatters.
         chances = stdtr(_PRESUMED_FREEDOM + np.minimum(onsets[column] - 1, MEMORY), scores)
-        for hit in np.flatnonzero(chances < allowed[column])[: len(_BASELINES)]:
+        for hit in np.flatnonzero(chances < allowed[column]):
             onset, start = int(onsets[column[hit]]), int(starts[row[hit], column[hit]])
             found.append(Surge(onset + run - 1, float(chances[hit]), onset, start))
-    return min(found, default=None)
+    return sorted(found)
 
 
 def _log_variances(logs: Floats, known: NDArray[np.bool_]) -> Floats:

@@ -13,6 +13,7 @@ from ..trend import laplace
 from .forecast import GapForecast
 from .intensity import present_rate
 from .mixture import RateMixture
+from .persistence import lasting_rate
 
 _TAIL = 0.05
 
@@ -82,7 +83,13 @@ def assess(history: History, budget: float = DEFAULT_BUDGET) -> Estimate:
         return Estimate(None, (0.0, math.inf), history, None, budget)
     if history.failures == 0:
         return Estimate(None, (0.0, -math.log(_TAIL) / history.end), history, None, budget)
-    rate = present_rate(history.by_episode(open_loop=True))
-    intensity = rate.centre()
+    counted = history.by_episode(open_loop=True)
+    rate = present_rate(counted)
+    intensity = present = rate.centre()
     low, high = rate.bounds(_TAIL)
-    return Estimate(intensity, (min(low, intensity), max(high, intensity)), history, rate, budget)
+    # Only a service in operation has waves. In a test record without a unit, a change is a fix, and lasts.
+    if history.day_length and history.counts is None and not history.loop_failures:
+        intensity = lasting_rate(counted, present)
+    shift = intensity / present
+    interval = min(low, low * shift, intensity), max(high, high * shift, intensity)
+    return Estimate(intensity, interval, history, rate, budget)

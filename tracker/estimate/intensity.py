@@ -26,6 +26,7 @@ _SLOPE_SPREAD = 0.6  # normal deviation of a power law's exponent, or of log gro
 _SLOPED_PRIOR = 0.2  # for each of the two kinds of slope
 _BLOCK_GROWTH = 0.2  # a block holds this share of the entries after it...
 _MIN_BLOCKS = 32  # ...up to this fraction of them all
+_FULL_REGIME_FAILURES = 5  # as many as the quickest alarm needs
 _NEGLIGIBLE = 1e-9
 
 
@@ -100,6 +101,7 @@ class _Regimes:
         self._exposure = np.cumsum(inside * lengths, axis=1) + (1 - inside)
         self._failures = failures[:, -1]
         evidence = _constant_evidence(failures, self._exposure, worths[:, None, None])
+        evidence += _log_size_prior(failures)
         log_starts, self._log_fresh = _regime_starts(evidence)
         self._shapes = self._last_shapes(log_starts + evidence[:, :, -1])
         self.log_evidence: Floats = np.logaddexp.reduce(
@@ -122,6 +124,7 @@ class _Regimes:
         worth = _least_one(self._worths[:, None], self._failures[:1]) * np.ones(len(_FRESH_GAPS))
         waited = worth * quiet
         log_weight = self._log_fresh[:, None] - np.log(len(_FRESH_GAPS)) - np.log1p(waited / _FRESH_GAPS)
+        log_weight += _log_size_prior(np.zeros(1))
         # The prior alone must never promise a longer MTTF than the record has shown.
         return log_weight, np.ones_like(worth), np.minimum(_FRESH_GAPS, 1.0) + waited, worth
 
@@ -143,6 +146,11 @@ class _Regimes:
 def _least_one(worth: Floats, failures: Floats) -> Floats:
     """The mean worth of some failures: however bursty they are, the first counts in full."""
     return (1 + worth * (failures - 1)) / failures
+
+
+def _log_size_prior(failures: Floats) -> Floats:
+    """Regimes with very few failures are less likely, so one odd gap is not taken for a change of rate."""
+    return 2 * np.log(np.minimum(1.0, (failures + 0.5) / _FULL_REGIME_FAILURES))
 
 
 def _constant_evidence(failures: Floats, exposure: Floats, worth: Floats) -> Floats:

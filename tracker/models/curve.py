@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...domain.results import Interval
-from ..history import Floats, History
+from ..history import Floats, History, require_history
 from .contract import Candidates
 from .fitter import Fitter, Solution, Status
 from .goodness import GoodnessOfFit, goodness_of_fit
@@ -27,7 +27,7 @@ _Function = Callable[[Floats, Candidates], Floats]
 
 def fit(history: History, name: str) -> Curve:
     """Fit one of `MODEL_NAMES` by maximum likelihood. Trouble with the data is a status, never an error."""
-    return Curve(Fitter(history), name)
+    return Curve(Fitter(require_history(history).by_episode()), name)
 
 
 class Curve:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...domain.results import Trend
-from ..history import History
+from ..history import History, require_history
 from ..trend import laplace
 from .curve import Curve
 from .fitter import Fitter
@@ -35,6 +35,7 @@ def rank(
     Those that the trend test supports come first, so the leader never shows growth that may be chance.
     Within each group the order is by past forecasts or, without any, by AIC.
     """
+    history = require_history(history).by_episode()
     fitter = Fitter(history)
     curves = [curve for name in dict.fromkeys(names) if (curve := Curve(fitter, name)).fitted]
     scores = score_forecasts(history, [curve.name for curve in curves], refits, progress)
