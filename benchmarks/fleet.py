@@ -19,39 +19,45 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from support.backfill import DAY, SERVERS, START, VictoriaMetrics, backfill, host, prometheus_over
+from support.backfill import DAY, SERVERS, START, VictoriaMetrics, backfill, host, prometheus_over, upgraded
 from support.processes import Processes
 
 END = START + 30 * DAY
 MTTF = 20 * DAY
 BAD_HOSTS = 5
-TARGET = 10.0
+OUTAGE = START + 20.3 * DAY
+TARGET = 10.0  # seconds
 
 
 def simulate(hosts, spacing, truth):
-    """Adds up the right answer in `truth` as it goes.
+    """Yield each host's scrapes, and add up the right answer in `truth`.
 
     All hosts move to release 2 in four waves, and one in twenty to a canary that fails three times as often.
-    Of a hundred, three come late, three leave, two have a gap in their scrapes and half a one is reset.
+    3% come late, 3% leave, 2% have a gap in their scrapes and 0.5% are reset. Half run fieldwatch 0.1.
+    In one shared outage, every host crashes thirty times.
     """
     random = np.random.default_rng(1)
     for number in range(hosts):
         times = np.arange(START + round(random.uniform(0, spacing), 3), END, spacing)
-        fate, cut = random.random(), int(random.integers(10, len(times) - 10))
+        draw, cut = random.random(), int(random.integers(10, len(times) - 10))
         bad = number < BAD_HOSTS
-        if fate < 0.06 and not bad:
-            times = times[cut:] if fate < 0.03 else times[:cut]
+        if draw < 0.06 and not bad:
+            times = times[cut:] if draw < 0.03 else times[:cut]
         releases = np.where(times < START + (10 + number % 4 * 0.4) * DAY, "1", "2")
         releases[(times > START + 27.1 * DAY) & (number % 20 == 19)] = "3"
         failed = random.poisson(spacing / MTTF * (20 if bad else 1) * np.where(releases == "3", 3, 1))
-        failed[0] = 0
+        in_outage = (times >= OUTAGE) & (times < OUTAGE + spacing)
+        failed[0] = in_outage[0] = 0
+        episodes, failed = failed + in_outage, failed + 30 * in_outage
         truth["failures"] += int(failed.sum())
         truth["exposure"] += float(times[-1] - times[0])
         before = int(random.poisson(5)), round(random.uniform(0, 200 * DAY), 3)
-        reset_at = cut if 0.08 <= fate < 0.085 else None
+        reset_at = cut if 0.08 <= draw < 0.085 else None
         name = f"host-{number:05}.example.org:9788"
         scrapes = host("api", name, times, failed, before=before, reset_at=reset_at, releases=releases)
-        if 0.06 <= fate < 0.08:
+        if number // 20 % 2 and reset_at is None:
+            scrapes = upgraded(scrapes, episodes)
+        if 0.06 <= draw < 0.08:
             scrapes = scrapes.only((times < times[cut]) | (times > times[cut] + DAY) | (times == times[-1]))
         yield scrapes
 
@@ -91,15 +97,15 @@ def main():
     parser.add_argument("--servers", nargs="+", choices=SERVERS, default=SERVERS)
     parser.add_argument("--spacing", type=int, default=3600, help="seconds between samples")
     parser.add_argument("--runs", type=int, default=3)
-    asked = parser.parse_args()
+    options = parser.parse_args()
     right = True
-    for hosts in asked.hosts:
-        for kind in asked.servers:
+    for hosts in options.hosts:
+        for kind in options.servers:
             processes = Processes()
             try:
-                folder = asked.data / f"{kind}-{hosts}-{asked.spacing}"
-                server, truth = serve(kind, folder, processes, hosts, asked.spacing)
-                runs = [run(server) for _ in range(asked.runs)]
+                folder = options.data / f"{kind}-{hosts}-{options.spacing}"
+                server, truth = serve(kind, folder, processes, hosts, options.spacing)
+                runs = [run(server) for _ in range(options.runs)]
                 server.process.terminate()
                 server.process.wait()
             finally:
@@ -119,6 +125,7 @@ def report(title, runs, truth):
         f"CPU {own:.1f} s + {served:.1f} s in the server, {found['periods']} periods\n"
         f"  first run, with the server just started: {runs[0][0]:.1f} s, {runs[0][2]:.1f} s in the server\n"
         f"  {found['failures']:,} failures of {truth['failures']:,}, {'exact' if exact else 'WRONG'}; "
+        f"{found['episodes']:,} episodes, {len(found['outages'])} shared outages; "
         f"canary {found['releases'][-1]['verdict']}; "
         f"{bad} of {BAD_HOSTS} bad hosts named, and {len(named) - bad} others"
     )

@@ -87,7 +87,8 @@ class Exposition:
         if services != snapshot.services:
             text = self._render_services(snapshot.services)
             self._latest = snapshot.services, text
-        return text + self.families(AGENT_METRICS, [snapshot.agent] if snapshot.agent else [])
+        agents = [snapshot.agent] if snapshot.agent else []
+        return text + self.render_readings(read_metrics(AGENT_METRICS, agents))
 
     def _render_services(self, services: Sequence[ServiceSnapshot]) -> bytes:
         values: dict[str, tuple[ServiceSnapshot, list[Value | Labelled]]] = {}
@@ -98,17 +99,12 @@ class Exposition:
             values[service.name] = known
         self._values, names = values, list(values)
         by_metric = zip(*(of_service for _, of_service in values.values()), strict=True)
-        return self._render_readings(
+        return self.render_readings(
             Readings(metric, names, list(readings))
             for metric, readings in zip(SERVICE_METRICS, by_metric, strict=False)
         )
 
-    def families(
-        self, metrics: Iterable[Metric[Source]], sources: Sequence[Source], services: Sequence[str] = ()
-    ) -> bytes:
-        return self._render_readings(read_metrics(metrics, sources, services))
-
-    def _render_readings(self, all_readings: Iterable[Readings]) -> bytes:
+    def render_readings(self, all_readings: Iterable[Readings]) -> bytes:
         parts: list[bytes] = []
         with self._lock:
             for readings in all_readings:

@@ -1,20 +1,22 @@
-"""Metrics of a whole fleet, which `fieldwatch fleet --listen` serves. Each interval is 90%."""
+"""Metrics of a whole fleet, which `fieldwatch fleet --listen` serves. Confidence intervals are 90%."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..config.settings import TimeBase
 from ..domain.assessments import ObjectiveVerdict, RateEstimate, ReleaseVerdict, StandingAlarm
-from .exposition import Exposition
+from .exposition import Exposition, read_metrics
 from .metric import Labelled, Metric, Value, flag
 
 _BASE = ("time_base",)
 _RELEASES = ("release", "previous")
-_MAX_NAMED = 20
+_MAX_NAMED = 20  # outlying hosts with a series each, to bound the number of series
 
 
 @dataclass(frozen=True, kw_only=True)
 class FleetService:
+    """The pooled results of one service."""
+
     name: str
     time_base: TimeBase
     hosts: int
@@ -23,25 +25,30 @@ class FleetService:
     alarm: StandingAlarm | None
     objective: ObjectiveVerdict | None
     releases: Sequence[ReleaseVerdict]
-    """Those that some host runs now."""
+    """The releases that some host runs now."""
     outliers: Mapping[str, int]
     """Failures by host, worst first."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class FleetSnapshot:
+    """The latest results, and the state of the refreshes. Durations are in seconds."""
+
     interval: float
+    """The pause between refreshes."""
     services: Sequence[FleetService] = ()
     refreshed: float | None = None
     """Unix time of the last refresh that succeeded, which `age` and `duration` also describe."""
     age: float | None = None
     duration: float | None = None
     errors: int = 0
+    """How many refreshes have failed."""
     failed: bool = False
+    """The last refresh failed."""
 
     @property
     def stale(self) -> bool:
-        """Two refreshes in a row have failed, or one has hung."""
+        """Whether the results are as old as after two failed refreshes in a row, or one that hangs."""
         return self.age is None or self.age > 2.5 * (self.interval + (self.duration or 0))
 
 
@@ -57,11 +64,11 @@ def _per_use(read: Callable[[FleetService], Value]) -> _Reader:
 
 
 def _on_either_clock(
-    timed: str, counted: str, meaning: str, read: Callable[[FleetService], Value]
+    time_name: str, uses_name: str, help: str, read: Callable[[FleetService], Value]
 ) -> tuple[Metric[FleetService], ...]:
     return (
-        Metric(f"fleet_{timed}", meaning, _per_time(read), _BASE),
-        Metric(f"fleet_{counted}", f"{meaning}, on the uses clock", _per_use(read)),
+        Metric(f"fleet_{time_name}", help, _per_time(read), _BASE),
+        Metric(f"fleet_{uses_name}", f"{help}, on the uses clock", _per_use(read)),
     )
 
 
@@ -76,6 +83,11 @@ _HOST_METRICS: tuple[Metric[FleetService], ...] = (
 
 _RESULT_METRICS: tuple[Metric[FleetService], ...] = (
     Metric("fleet_failures", "Failures in the window, over all hosts", lambda s: s.estimate.failures),
+    Metric(
+        "fleet_episodes",
+        "The same, with a crash loop or shared outage counted once",
+        lambda s: s.estimate.episodes,
+    ),
     *_on_either_clock(
         "exposure_seconds", "exposure_uses", "Exposure in the window", lambda s: s.estimate.exposure
     ),
@@ -99,7 +111,7 @@ _RESULT_METRICS: tuple[Metric[FleetService], ...] = (
     ),
     Metric(
         "fleet_degradation_ratio",
-        "The failure rate that raised the alarm over the rate before",
+        "The raised failure rate over the rate before",
         lambda s: s.alarm and s.alarm.factor,
     ),
     *_on_either_clock(
@@ -148,11 +160,11 @@ _REFRESH_METRICS: tuple[Metric[FleetSnapshot], ...] = (
 
 
 def render_fleet(exposition: Exposition, fleet: FleetSnapshot) -> bytes:
-    """Results are withdrawn when they are old, and when none of the service's hosts reports."""
+    """Render the metrics. Results are left out if they are stale, or no host of the service reports."""
     services = () if fleet.stale else fleet.services
     reporting = [service for service in services if service.hosts_reporting]
-    return (
-        exposition.families(_HOST_METRICS, services, [service.name for service in services])
-        + exposition.families(_RESULT_METRICS, reporting, [service.name for service in reporting])
-        + exposition.families(_REFRESH_METRICS, [fleet])
+    return exposition.render_readings(
+        read_metrics(_HOST_METRICS, services, [service.name for service in services])
+        + read_metrics(_RESULT_METRICS, reporting, [service.name for service in reporting])
+        + read_metrics(_REFRESH_METRICS, [fleet])
     )

@@ -1,8 +1,8 @@
-"""Failures and exposure pooled over hosts through Prometheus's query API, and analysed as one record."""
+"""Pool failures and exposure over hosts through Prometheus's query API, and analyse them as one record."""
 
+from .analysis import FleetAnalysis, analyze_pool
 from .api import FleetError, QueryApi
 from .canary import FleetRelease
-from .findings import FleetAnalysis, analyze_pool
 from .pooling import Pool, pool_services
 from .scope import Scope, Speeds
 

@@ -1,7 +1,7 @@
 """Compare a fleet's releases, over the same periods wherever they ran side by side."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -10,15 +10,19 @@ from ..domain.results import Interval, ReleaseResult
 from ..tracker.history import Floats
 from ..tracker.releases import Comparison, compare
 from .attribution import ReleaseCounts
-from .counted import counted_history
+from .episodes import counted_history
 
-_SIDE_BY_SIDE_SHARE = 0.5  # of the newer release's exposure
-_WORTHY_SHARE = 0.01  # of the newer release's exposure in a period, for the older to be running beside it
-_ROUNDS = 50
+# Of the newer release's exposure. With less overlap, a side-by-side comparison would waste most of the data.
+_MIN_OVERLAP = 0.5
+# Of the newer release's exposure in a period. A few stragglers do not show how the older release would do.
+_MIN_BASELINE_SHARE = 0.01
+_ITERATIONS = 50  # far more than the fixed point of `_period_effect` needs to settle
 
 
 @dataclass(frozen=True, kw_only=True)
 class FleetRelease(ReleaseResult):
+    """A release, and how it compares with its baseline release."""
+
     hosts: int
     first_seen: datetime
     """The start of the first period in which it ran."""
@@ -27,64 +31,67 @@ class FleetRelease(ReleaseResult):
     """The ratio and the verdict rest only on the periods in which both releases ran."""
 
 
-def compare_all(
-    releases: Sequence[ReleaseCounts], alone: Sequence[ReleaseResult], edges: Floats
+def compare_releases(
+    releases: Sequence[ReleaseCounts], results: Sequence[ReleaseResult], edges: Floats
 ) -> list[FleetRelease]:
-    """Each against the older release that had the most exposure when it arrived."""
-    results: list[FleetRelease] = []
-    for place, (release, own) in enumerate(zip(releases, alone, strict=True)):
-        rival = max(reversed(releases[:place]), key=lambda older: _rivalry(older, release), default=None)
-        change, beside = _compare(rival.by_period, release.by_period) if rival else (None, False)
-        results.append(
-            FleetRelease(
-                name=own.name,
-                start=own.start,
-                exposure=own.exposure,
-                failures=own.failures,
-                episodes=own.episodes,
-                intensity=own.intensity,
-                intensity_interval=own.intensity_interval,
-                ratio=change and change.ratio,
-                ratio_interval=change and Interval.of(change.interval),
-                verdict=change and change.verdict,
-                hosts=release.hosts,
-                first_seen=datetime.fromtimestamp(round(edges[release.first_period]), UTC),
-                compared_with=(rival.name or None) if rival else None,
-                side_by_side=beside,
-            )
-        )
-    return results
+    """Compare each release with the older one that had the most exposure when it arrived.
 
-
-def _rivalry(older: ReleaseCounts, newer: ReleaseCounts) -> tuple[float, float]:
-    """Its exposure as the newer one arrived, and in all since. A straggler on one host is no yardstick."""
-    exposure = older.by_period[1]
-    arrival = exposure[max(newer.first_period - 1, 0) : newer.first_period + 1]
-    return float(arrival.sum()), float(exposure[newer.first_period :].sum())
-
-
-def _compare(older: Floats, newer: Floats) -> tuple[Comparison, bool]:
-    common = (newer[1] > 0) & (older[1] > _WORTHY_SHARE * newer[1])
-    beside = bool(common.any() and newer[1, common].sum() >= _SIDE_BY_SIDE_SHARE * newer[1].sum())
-    if beside:
-        older, newer = older[:, common], newer[:, common]
-        newer[1] *= _hardship(older, newer)
-    return compare(counted_history(older)[0], counted_history(newer)[0]), beside
-
-
-def _hardship(older: Floats, newer: Floats) -> float:
-    """How much worse than the older release's the newer one's times were, for both alike.
-
-    During a rollout the newer has most of its exposure late, so a rise in the whole fleet would be blamed on
-    it. Scaled by this, the ratio of rates is the likeliest one given a rate of its own for each period.
+    `results` describes the same releases. An unnamed release is not compared, since it may be several.
     """
-    failures, ratio, hardship = older[0] + newer[0], 1.0, 1.0
-    if not failures.any():
-        return hardship
-    for _ in range(_ROUNDS):
-        rates = failures / (older[1] + ratio * newer[1])
-        hardship = float(np.average(rates, weights=newer[1]) / np.average(rates, weights=older[1]))
-        if not (older[0].any() and newer[0].any()):
+    compared: list[FleetRelease] = []
+    for index, (release, result) in enumerate(zip(releases, results, strict=True)):
+        first_seen = datetime.fromtimestamp(round(edges[release.first_period]), UTC)
+        alone = replace(result, ratio=None, ratio_interval=None, verdict=None)
+        entry = FleetRelease(**vars(alone), hosts=release.hosts, first_seen=first_seen)
+        older = [each for each in reversed(releases[:index]) if each.name]
+        if older and release.name:
+            baseline = max(older, key=lambda each: _exposure_at_arrival(each, release))
+            change, side_by_side = _compare(baseline, release)
+            entry = replace(
+                entry,
+                ratio=change.ratio,
+                ratio_interval=Interval.of(change.interval),
+                verdict=change.verdict,
+                compared_with=baseline.name,
+                side_by_side=side_by_side,
+            )
+        compared.append(entry)
+    return compared
+
+
+def _exposure_at_arrival(older: ReleaseCounts, newer: ReleaseCounts) -> tuple[float, float]:
+    """The older release's exposure when the newer one arrived and, to break ties, ever since."""
+    at_arrival = older.exposure[max(newer.first_period - 1, 0) : newer.first_period + 1]
+    return float(at_arrival.sum()), float(older.exposure[newer.first_period :].sum())
+
+
+def _compare(older: ReleaseCounts, newer: ReleaseCounts) -> tuple[Comparison, bool]:
+    """Return the comparison, and whether it was made side by side."""
+    before, after = (np.array([each.episodes, each.exposure]) for each in (older, newer))
+    common = (newer.exposure > 0) & (older.exposure > _MIN_BASELINE_SHARE * newer.exposure)
+    side_by_side = bool(common.any() and newer.exposure[common].sum() >= _MIN_OVERLAP * newer.exposure.sum())
+    if side_by_side:
+        before, after = before[:, common], after[:, common]
+        after[1] *= _period_effect(*before, *after)
+    return compare(counted_history(*before)[0], counted_history(*after)[0]), side_by_side
+
+
+def _period_effect(
+    old_episodes: Floats, old_exposure: Floats, new_episodes: Floats, new_exposure: Floats
+) -> float:
+    """How much higher the whole fleet's rate was when the newer release ran than when the older did.
+
+    During a rollout, the newer release has most of its exposure late, so a rise in the whole fleet would be
+    blamed on it. With its exposure scaled by this factor, the ratio of the two rates is the maximum
+    likelihood estimate in a model that gives each period its own rate.
+    """
+    episodes, ratio, effect = old_episodes + new_episodes, 1.0, 1.0
+    if not episodes.any():
+        return effect
+    for _ in range(_ITERATIONS):
+        rates = episodes / (old_exposure + ratio * new_exposure)
+        effect = float(np.average(rates, weights=new_exposure) / np.average(rates, weights=old_exposure))
+        if not (old_episodes.any() and new_episodes.any()):
             break
-        ratio = newer[0].sum() / older[0].sum() * older[1].sum() / newer[1].sum() / hardship
-    return hardship
+        ratio = new_episodes.sum() / old_episodes.sum() * old_exposure.sum() / new_exposure.sum() / effect
+    return effect

@@ -1,172 +1,222 @@
-"""How far the counters rose in each period, from a host's first sample in the window to its last.
+"""Measure how far the counters rose in each period, from a host's first sample in the window to its last.
 
 A rise across a gap belongs to the period in which the host is seen again, for failures and exposure alike.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..tracker.history import Floats
-from .inventory import Timeline, flags
-from .queries import CLOCKS, FAILURES, Queries, Query
+from ..tracker.history import Floats, Indices
+from .inventory import Timeline, unpack
+from .queries import FAILURES, RECORD, UPTIME, Queries, Query
 from .scope import Host
-from .scrapes import Scrapes, read_scrapes, stretches
+from .scrapes import MAX_UPTIME_LEAD, Scrapes, read_scrapes, scrape_steps
 
-_ROUNDING = 1e-13  # of a sum of counters, which the server may add up in any order
+_RELATIVE_ROUNDING = 1e-13  # of a sum of counters, which the server may add up in any order
 
 
 @dataclass(frozen=True)
 class Increases:
-    """Of hosts with one timeline. Each array has a row of failures and a row of exposure."""
+    """The failures and exposure of hosts that have the same timeline."""
 
     hosts: Sequence[Host]
-    by_host: Floats
-    by_period: Floats
+    failures: NDArray[np.int64]
+    """Three rows, with a column for each host and period with failures: index in `hosts`, period, count."""
+    exposure_by_host: Floats
+    exposure_by_period: Floats
     resets: int = 0
-    lost: int = 0
-    """Resets after which the counters did not start from zero."""
+    """How often counters fell or jumped."""
+    skipped: int = 0
+    """Those resets that were not a fresh start from zero, so that one scrape's rise was left out."""
+
+    @property
+    def failures_by_period(self) -> Floats:
+        _, periods, counts = self.failures
+        return np.bincount(periods, counts, len(self.exposure_by_period)).astype(np.float64)
+
+    def adjusted(self, speed: float, excluded: NDArray[np.bool_]) -> Self:
+        """Scale the exposure by the hosts' speed factor, and empty the excluded periods."""
+        kept = self.exposure_by_period * ~excluded
+        # Exposure is not read by both host and period, so each host is taken to lose the same share.
+        kept_share = kept.sum() / (self.exposure_by_period.sum() or 1)
+        return replace(
+            self,
+            failures=self.failures[:, ~excluded[self.failures[1]]],
+            exposure_by_host=speed * kept_share * self.exposure_by_host,
+            exposure_by_period=speed * kept,
+        )
 
 
-def sum_together(queries: Queries, clock: str, hosts: Sequence[Host], timeline: Timeline) -> Increases | None:
-    """The server adds up a batch of hosts. Any that was reset, or lacks a counter, is left out.
+def read_group(queries: Queries, clock: str, hosts: Sequence[Host], timeline: Timeline) -> Increases | None:
+    """Read a batch of hosts with one timeline, and let the server add up their exposure.
 
-    Most failure counters never move, so only those that did are read period by period.
+    A host is left out if it lacks a counter, or if one fell or jumped. Most failure counters never move, so
+    only those that did are read period by period.
     """
-    periods, asked = queries.periods, queries.on(hosts)
-    seen = np.flatnonzero(flags(timeline.seen, len(periods)))
+    periods, selected = queries.periods, queries.on(hosts)
+    seen = np.flatnonzero(unpack(timeline.seen, len(periods)))
     first, last = int(seen[0]), int(seen[-1])
-    counters = _Ends.read(asked, FAILURES, hosts, first, last)
-    clocks = _Ends.read(asked, clock, hosts, first, last)
-    sound = np.zeros(len(hosts), np.bool_) | bool(counters and len(clocks) == 1)
-    for ends in (*counters, *clocks):
-        sound &= ends.rises >= 0
+    start, end = periods.start(first), periods.end(last)
+    kinds = _Endpoints.read(selected, FAILURES, hosts, first, last)
+    clocks = _Endpoints.read(selected, clock, hosts, first, last)
+    if not kinds or len(clocks) != 1:
+        return None
+    usable = np.ones(len(hosts), np.bool_)
+    for counter in (*kinds, *clocks):
+        usable &= counter.rises >= 0
+    for uptime in clocks if clock == UPTIME else _Endpoints.read(selected, UPTIME, hosts, first, last):
+        usable &= ~(uptime.rises > (end - start) / 1000 + MAX_UPTIME_LEAD)
 
-    def resets(among: Queries, *metrics: str) -> set[Host]:
-        fallen = among.between(among.resets(*metrics), periods.edges[first], periods.end(last))
-        return {among.host(series.labels) for series in fallen}
+    def on_risen(*counters: _Endpoints) -> Queries | None:
+        risen = usable & np.any([counter.rises > 0 for counter in counters], axis=0)
+        return queries.on(list(compress(hosts, risen))) if risen.any() else None
 
-    def moved(ends: _Ends) -> Queries:
-        return queries.on(list(compress(hosts, sound & (ends.rises > 0)))).where([("kind", ends.kind)])
-
-    reset = resets(asked, clock, CLOCKS["uptime"])
-    for ends in counters:
-        if np.any(ends.rises[sound] > 0):
-            reset |= resets(moved(ends), FAILURES)
-    sound &= np.array([host not in reset for host in hosts])
-    if not sound.any():
+    reset = selected.hosts_between(selected.resets(clock, UPTIME), start, end)
+    if failing := on_risen(*kinds):
+        reset |= failing.hosts_between(failing.record_changes(), start, end)
+    for counter in kinds:
+        if failing := on_risen(counter):
+            of_kind = failing.where([("kind", counter.kind)])
+            reset |= of_kind.hosts_between(of_kind.resets(FAILURES), start, end)
+    usable &= np.array([host not in reset for host in hosts])
+    if not usable.any():
         return None
 
-    by_host, by_period = np.zeros((2, len(hosts))), np.zeros((2, len(periods)))
-    for row, metric, found in ((0, FAILURES, counters), (1, clock, clocks)):
-        for ends in found:
-            if not np.any(risen := sound & (ends.rises > 0)):
-                continue
-            sums = _sums(moved(ends), metric, range(first, last), timeline.replicated)[seen[:-1]]
-            totals = np.concatenate(([ends.opening[risen].sum()], sums, [ends.closing[risen].sum()]))
-            rises = np.diff(totals)
-            rises[np.abs(rises) <= _ROUNDING * totals[1:]] = 0
+    failures = np.zeros((len(hosts), len(periods)))
+    for counter in kinds:
+        if failing := on_risen(counter):
+            of_kind, risen = failing.where([("kind", counter.kind)]), usable & (counter.rises > 0)
+            inner = of_kind.table(of_kind.last(FAILURES), hosts, range(first, last))[:, seen[:-1]]
+            rises = np.diff(np.column_stack((counter.first, inner, counter.last))[risen])
+            failures[np.ix_(risen, seen)] += rises
             if not np.all(rises >= 0):
                 return None
-            by_period[row, seen] += rises
-            by_host[row] += ends.rises
-    return Increases(list(compress(hosts, sound)), by_host[:, sound], by_period)
+    (exposure,), by_period = clocks, np.zeros(len(periods))
+    if running := on_risen(exposure):
+        risen = usable & (exposure.rises > 0)
+        inner = _sums(running, clock, range(first, last), timeline.replicated)[seen[:-1]]
+        totals = np.concatenate(([exposure.first[risen].sum()], inner, [exposure.last[risen].sum()]))
+        rises = np.diff(totals)
+        rises[np.abs(rises) <= _RELATIVE_ROUNDING * totals[1:]] = 0
+        if not np.all(rises >= 0):
+            return None
+        by_period[seen] = rises
+    return Increases(
+        list(compress(hosts, usable)), _sparse(failures[usable]), exposure.rises[usable], by_period
+    )
 
 
 @dataclass(frozen=True)
-class _Ends:
-    """One counter's first and last reading on each host of a batch; NaN where it has none."""
+class _Endpoints:
+    """One counter's first and last reading on each host of a batch. They are NaN where it has none."""
 
     kind: str
-    opening: Floats
-    closing: Floats
+    first: Floats
+    last: Floats
 
     @classmethod
-    def read(cls, asked: Queries, metric: str, hosts: Sequence[Host], first: int, last: int) -> list[Self]:
-        """One for each kind."""
-        places = {host: place for place, host in enumerate(hosts)}
+    def read(cls, queries: Queries, metric: str, hosts: Sequence[Host], first: int, last: int) -> list[Self]:
+        """Read the periods `first` and `last`, and return one result for each `kind` label."""
+        indices = {host: index for index, host in enumerate(hosts)}
         kinds = defaultdict[str, Floats](lambda: np.full((2, len(hosts)), np.nan))
-        for row, (query, period) in enumerate([(asked.first(metric), first), (asked.last(metric), last)]):
-            for series in asked.during(query, period):
-                place = places[asked.host(series.labels)]
-                kinds[series.labels.get("kind", "")][row, place] = series.points[0][1]
-        return [cls(kind, *np.where(np.isfinite(ends), ends, np.nan)) for kind, ends in kinds.items()]
+        for row, (query, period) in enumerate([(queries.first(metric), first), (queries.last(metric), last)]):
+            for series in queries.during(query, period):
+                index = indices[queries.host(series.labels)]
+                kinds[series.labels.get("kind", "")][row, index] = series.points[0][1]
+        return [cls(kind, *np.where(np.isfinite(rows), rows, np.nan)) for kind, rows in kinds.items()]
 
     @property
     def rises(self) -> Floats:
-        return self.closing - self.opening
+        return self.last - self.first
 
 
-def _sums(asked: Queries, metric: str, wanted: range, replicated: bool) -> Floats:
+def _sums(queries: Queries, metric: str, wanted: range, replicated: bool) -> Floats:
+    """The sum over hosts of a counter's last reading in each period."""
+
     def query(span: str) -> str:
-        # Choosing among replicas doubles the server's work.
-        each = asked.last(metric)(span) if replicated else f"last_over_time({asked.select(metric)}{span})"
+        # Choosing among replicas doubles the server's work, so it is done only where there are some.
+        each = queries.last(metric)(span) if replicated else f"last_over_time({queries.select(metric)}{span})"
         return f"sum({each})"
 
-    return asked.rows(query, wanted).get(frozenset(), np.full(len(asked.periods), np.nan))
+    return queries.rows(query, wanted).get(frozenset(), np.full(len(queries.periods), np.nan))
 
 
-def follow_singly(queries: Queries, clock: str, hosts: Sequence[Host]) -> list[Increases]:
-    """A batch of hosts, each by its own readings. One without a failure counter is left out."""
-    periods, asked = queries.periods, queries.on(hosts)
-    places = {host: place for place, host in enumerate(hosts)}
+def _sparse(failures: Floats) -> NDArray[np.int64]:
+    """Convert a table of hosts by periods to the form of `Increases.failures`."""
+    counts = np.rint(failures).astype(np.int64)
+    hosts, periods = np.nonzero(counts)
+    return np.array([hosts, periods, counts[hosts, periods]], np.int64)
 
-    def table(query: Query) -> Floats:
-        values = np.full((len(hosts), len(periods)), np.nan)
-        for labels, row in asked.rows(query).items():
-            values[places[asked.host(dict(labels))]] = row
-        return values
+
+def read_each(queries: Queries, clock: str, hosts: Sequence[Host]) -> list[Increases]:
+    """Read a batch host by host, with raw samples around resets. A host that lacks a counter is left out."""
+    periods, selected = queries.periods, queries.on(hosts)
+    edges = np.array(periods.edges) / 1000
 
     def readings(of: Callable[[str], Query]) -> Floats:
-        failures = table(lambda span: f"sum {asked.by_host} ({of(FAILURES)(span)})")
-        return np.stack((failures, table(of(clock))), axis=1)
+        """By host, then by counter (failures, exposure, uptime), then by period."""
+        failures, exposure = (
+            selected.table(selected.summed(of(FAILURES)), hosts),
+            selected.table(of(clock), hosts),
+        )
+        uptime = exposure if clock == UPTIME else selected.table(of(UPTIME), hosts)
+        return np.stack((failures, exposure, uptime), axis=1)
 
-    firsts, lasts = readings(asked.first), readings(asked.last)
-    doubtful = (table(asked.resets(FAILURES)) > 0) | (table(asked.resets(clock, CLOCKS["uptime"])) > 0)
-    seen = np.all(np.isfinite(firsts + lasts), axis=1)
-    slices = defaultdict[int, list[Host]](list)
-    for host, place in places.items():
-        own = np.flatnonzero(seen[place])
-        fell = np.any(firsts[place][:, own[1:]] < lasts[place][:, own[:-1]], axis=0)
-        doubtful[place, own[1:][fell]] = doubtful[place, own[:-1][fell]] = True
-        for period in own[doubtful[place, own]].tolist():
-            slices[period].append(host)
+    firsts, lasts = readings(selected.first), readings(selected.last)
+    records = selected.table(selected.last(RECORD), hosts)
+    irregular = lasts[:, 2] - firsts[:, 2] > np.diff(edges) + MAX_UPTIME_LEAD
+    for query in (selected.resets(FAILURES), selected.resets(clock, UPTIME), selected.record_changes()):
+        irregular |= selected.table(query, hosts) > 0
+    has_readings = np.all(np.isfinite(firsts + lasts)[:, :2], axis=1)
+    raw_wanted = defaultdict[int, list[Host]](list)
+    for index, host in enumerate(hosts):
+        seen = np.flatnonzero(has_readings[index])
+        before, after = seen[:-1], seen[1:]
+        rises = firsts[index][:, after] - lasts[index][:, before]
+        breaks = (
+            np.any(rises < 0, axis=0)
+            | (rises[2] > edges[after + 1] - edges[before] + MAX_UPTIME_LEAD)
+            | (np.abs(np.diff(records[index, seen])) > 0)
+        )
+        irregular[index, before[breaks]] = irregular[index, after[breaks]] = True
+        for period in seen[irregular[index, seen]].tolist():
+            raw_wanted[period].append(host)
     raw = read_scrapes(
-        queries, clock, ((slices[k], periods.edges[k], periods.end(k)) for k in sorted(slices))
+        queries, clock, ((raw_wanted[k], periods.start(k), periods.end(k)) for k in sorted(raw_wanted))
     )
-    edges = np.array(periods.edges) / 1000
     return [
-        _of_host(host, firsts[place], lasts[place], np.flatnonzero(seen[place]), raw.get(host), edges)
-        for host, place in places.items()
-        if seen[place].any()
+        _host_increases(host, firsts[index, :2], lasts[index, :2], np.flatnonzero(seen), raw.get(host), edges)
+        for index, (host, seen) in enumerate(zip(hosts, has_readings, strict=True))
+        if seen.any()
     ]
 
 
-def _of_host(
-    host: Host, firsts: Floats, lasts: Floats, seen: NDArray[np.intp], scrapes: Scrapes | None, edges: Floats
+def _host_increases(
+    host: Host, firsts: Floats, lasts: Floats, seen: Indices, scrapes: Scrapes | None, edges: Floats
 ) -> Increases:
-    """Wherever there are raw scrapes, they replace the period's first and last readings."""
-    within, leading = lasts - firsts, np.zeros_like(firsts)
-    unlinked, resets, lost = np.ones(len(seen) - 1, np.bool_), 0, 0
+    """`firsts` and `lasts` have a row of failures and a row of exposure. Raw scrapes replace them."""
+    within, leading_in = lasts - firsts, np.zeros_like(firsts)
+    between_readings, resets, skipped = np.ones(len(seen) - 1, np.bool_), 0, 0
     if scrapes:
-        places = np.searchsorted(edges, scrapes.times) - 1
+        periods = np.searchsorted(edges, scrapes.times) - 1
         readings = np.array([scrapes.failures.sum(axis=0), scrapes.exposure])
-        closely, begins = np.unique(places, return_index=True)
-        firsts[:, closely], lasts[:, closely] = readings[:, begins], readings[:, np.append(begins[1:], 0) - 1]
-        # The readings of any periods between two scrapes speak for that stretch.
-        ranks, steps = np.searchsorted(seen, places), stretches(scrapes)
-        direct = np.diff(ranks) <= 1
-        within[:, closely] = 0
+        raw, begins = np.unique(periods, return_index=True)
+        firsts[:, raw], lasts[:, raw] = readings[:, begins], readings[:, np.append(begins[1:], 0) - 1]
+        # Two scrapes are consecutive only if no period with readings lies between them.
+        ranks, steps = np.searchsorted(seen, periods), scrape_steps(scrapes)
+        consecutive = np.diff(ranks) <= 1
+        within[:, raw] = 0
         for row, amounts in zip(within, (steps.failures, steps.exposure), strict=True):
-            np.add.at(row, places[1:][direct], amounts[direct])
-        unlinked[ranks[:-1][np.diff(ranks) == 1]] = False
-        resets, lost = int(steps.reset[direct].sum()), int(steps.lost[direct].sum())
-    leading[:, seen[1:]] = (firsts[:, seen[1:]] - lasts[:, seen[:-1]]) * unlinked
-    by_period = np.zeros_like(firsts)
-    by_period[:, seen] = np.maximum(within + leading, 0)[:, seen]
-    return Increases([host], by_period.sum(axis=1, keepdims=True), by_period, resets, lost)
+            np.add.at(row, periods[1:][consecutive], amounts[consecutive])
+        between_readings[ranks[:-1][np.diff(ranks) == 1]] = False
+        resets, skipped = int(steps.reset[consecutive].sum()), int(steps.skipped[consecutive].sum())
+    leading_in[:, seen[1:]] = (firsts[:, seen[1:]] - lasts[:, seen[:-1]]) * between_readings
+    rises = np.zeros_like(firsts)
+    rises[:, seen] = np.maximum(within + leading_in, 0)[:, seen]
+    return Increases([host], _sparse(rises[:1]), rises[1].sum(keepdims=True), rises[1], resets, skipped)

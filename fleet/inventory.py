@@ -1,8 +1,8 @@
-"""Which services have data and when; which hosts ran one in which periods, and under which release."""
+"""Find which hosts ran a service in which periods, and under which release."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise
 from multiprocessing.pool import ThreadPool
@@ -11,40 +11,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .api import FleetError
-from .periods import Periods, round_step
 from .queries import FAILURES, INFO, Labels, Queries, Query
 from .scope import Host, host_name
 
-_BUCKETS = 48
-_ENOUGH_SAMPLES = 3  # in one bucket, to tell their spacing
-
-
-@dataclass(frozen=True)
-class Extent:
-    """Milliseconds."""
-
-    start: int
-    end: int
-    spacing: float
-    """Roughly the time between scrapes. It decides the length of periods, and no count depends on it."""
+_PERIODS_TO_COMPARE_REPLICAS = (
+    3  # two comparisons, so that one late scrape does not look like another machine
+)
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """Bit k of each mask stands for period k. Hosts with equal timelines can be summed by the server."""
+    """When a host reported, as bit masks in which bit k stands for period k.
+
+    The server can add up the counters of hosts whose timelines are equal.
+    """
 
     seen: int
+    """The periods in which it has samples."""
     releases: frozenset[tuple[str, int]]
+    """Each release's name, and the periods in which the host ran it."""
     replicated: bool
-    """It has several series of one counter."""
+    """It has several series of one counter, as when two Prometheus servers scrape it."""
     relabelled: bool
-    """No one series covers the whole, so a reset between two of them would pass the server's notice."""
+    """No single series covers all its periods, so the server would miss a reset between two series."""
 
     @property
     def latest_release(self) -> str | None:
         def recency(entry: tuple[str, int]) -> tuple[int, int, str]:
-            # Of two in the last period, the one that ran just before it came first.
-            return entry[1].bit_length(), -entry[1], entry[0]
+            # Of two releases in the last period, the one that also ran before that period is the older.
+            name, mask = entry
+            return mask.bit_length(), -mask, name
 
         return max(self.releases, key=recency)[0] if self.releases else None
 
@@ -53,86 +49,57 @@ class Timeline:
 class HostInventory:
     timelines: dict[Host, Timeline]
     duplicated: int
-    """How many hosts had several series at once."""
+    """How many hosts had several series at the same time."""
     replica_labels: list[str]
-    """The labels in which those differ."""
+    """The labels in which those series differ."""
 
 
-def flags(mask: int, periods: int) -> NDArray[np.bool_]:
-    octets = np.frombuffer(mask.to_bytes(periods // 8 + 1, "little"), np.uint8)
-    return np.unpackbits(octets, count=periods, bitorder="little").astype(np.bool_)
-
-
-def extents(queries: Queries, clock: str, start: int, end: int) -> dict[str, Extent]:
-    """By service. A month's window may hold only minutes of data, so this closes in on it."""
-    buckets = Periods.even(start, end, round_step((end - start) / _BUCKETS))
-    rows = replace(queries, periods=buckets).rows(
-        lambda span: f"max by (service) (count_over_time({queries.select(clock)}{span}))"
-    )
-    found: dict[str, Extent] = {}
-    for labels, samples in rows.items():
-        service, busy = dict(labels).get("service"), np.flatnonzero(samples > 0)
-        if service is None or len(busy) == 0:
-            continue
-        first, last = buckets.edges[int(busy[0])], buckets.end(int(busy[-1]))
-        own = queries.where([("service", service)])
-        if 4 * (last - first) < end - start and (closer := extents(own, clock, first, last)):
-            found |= closer
-        elif samples[busy].max() >= _ENOUGH_SAMPLES:
-            found[service] = Extent(first, last, float((np.diff(buckets.edges)[busy] / samples[busy]).min()))
-        else:
-            found[service] = Extent(first, last, _sparse_spacing(own, clock, first, last))
-    return found
-
-
-def _sparse_spacing(queries: Queries, clock: str, start: int, end: int) -> float:
-    found = queries.between(lambda span: f"max(count_over_time({queries.select(clock)}{span}))", start, end)
-    return (end - start) / max(sum(series.points[0][1] for series in found) - 1, 1)
-
-
-def count_hosts(queries: Queries, clock: str, extent: Extent) -> int:
-    """Roughly, at the end of the extent."""
-    found = queries.between(
-        lambda span: f"count(present_over_time({queries.select(clock)}{span}))",
-        extent.end - (extent.end - extent.start) // 10,
-        extent.end,
-    )
-    return round(sum(series.points[0][1] for series in found))
-
-
-def take_census(queries: Queries, clock: str, workers: ThreadPool) -> HostInventory:
-    counters, infos = workers.imap(queries.presence, (clock, INFO))
+def read_inventory(queries: Queries, clock: str, threads: ThreadPool) -> HostInventory:
+    """List the hosts of one service. Raises FleetError if different machines have the same name."""
+    counters, infos = threads.imap(queries.presence, (clock, INFO))
     series = defaultdict[Host, dict[Labels, int]](dict)
     for labels, mask in counters.items():
         series[queries.host(dict(labels))][labels] = mask
     releases = defaultdict[Host, dict[str, int]](lambda: defaultdict(int))
     for labels, mask in infos.items():
-        named = dict(labels)
-        releases[queries.host(named)][named.get("release", "")] |= mask
+        by_name = dict(labels)
+        releases[queries.host(by_name)][by_name.get("release", "")] |= mask
 
     timelines: dict[Host, Timeline] = {}
-    duplicated: dict[Host, set[str]] = {}
+    differing_labels: dict[Host, set[str]] = {}
     for host, masks in series.items():
         seen = _union(masks.values())
         timelines[host] = Timeline(
             seen, frozenset(releases[host].items()), len(masks) > 1, seen not in masks.values()
         )
         if _overlap(masks.values()):
-            duplicated[host] = {name for labels in masks for name, _ in labels ^ next(iter(masks))}
-    if namesakes := _namesakes(queries, clock, {host: timelines[host] for host in duplicated}):
-        host = min(namesakes)
-        labels = " ".join(
-            f"--host-label {name}" for name in (*sorted(duplicated[host]), *queries.host_labels)
+            differing_labels[host] = {name for labels in masks for name, _ in labels ^ next(iter(masks))}
+    if ambiguous := _ambiguous_hosts(queries, clock, {host: timelines[host] for host in differing_labels}):
+        host = min(ambiguous)
+        flags = " ".join(
+            f"--host-label {name}" for name in (*sorted(differing_labels[host]), *queries.host_labels)
         )
         raise FleetError(
             f"several machines are called {host_name(host)!r}: their counters differ. "
-            f"Name the labels that tell them apart, such as {labels}"
+            f"Name the labels that tell them apart, such as {flags}"
         )
-    return HostInventory(timelines, len(duplicated), sorted(set[str]().union(*duplicated.values())))
+    return HostInventory(
+        timelines, len(differing_labels), sorted(set[str]().union(*differing_labels.values()))
+    )
+
+
+def unpack(mask: int, periods: int) -> NDArray[np.bool_]:
+    """Turn a bit mask into one flag for each period."""
+    octets = np.frombuffer(mask.to_bytes(periods // 8 + 1, "little"), np.uint8)
+    return np.unpackbits(octets, count=periods, bitorder="little").astype(np.bool_)
 
 
 def first_period(mask: int) -> int:
     return (mask & -mask).bit_length() - 1
+
+
+def last_period(mask: int) -> int:
+    return mask.bit_length() - 1
 
 
 def _union(masks: Iterable[int]) -> int:
@@ -140,22 +107,24 @@ def _union(masks: Iterable[int]) -> int:
 
 
 def _overlap(masks: Iterable[int]) -> bool:
-    """Does one series go on after the period in which another began? A change of labels is no overlap."""
-    spans = sorted((first_period(mask), mask.bit_length() - 1) for mask in masks)
+    """Whether one series goes on after the period in which another began. A change of labels does not."""
+    spans = sorted((first_period(mask), last_period(mask)) for mask in masks)
     return any(min(end, later_end) > start for (_, end), (start, later_end) in pairwise(spans))
 
 
-def _namesakes(queries: Queries, clock: str, duplicated: Mapping[Host, Timeline]) -> set[Host]:
-    """Replicas see one counter, so none reads less than another did a period earlier, but for a reset."""
+def _ambiguous_hosts(queries: Queries, clock: str, duplicated: Mapping[Host, Timeline]) -> set[Host]:
+    """Find the names whose duplicate series come from different machines.
+
+    Replicas read the same counter, so none reads less than another did a period earlier, unless it was reset.
+    """
     if not duplicated:
         return set()
     periods = queries.periods
     seen = _union(timeline.seen for timeline in duplicated.values())
-    latest = np.flatnonzero(flags(seen, len(periods)))[-3:].tolist()
+    latest = np.flatnonzero(unpack(seen, len(periods)))[-_PERIODS_TO_COMPARE_REPLICAS:].tolist()
 
     def hosts(query: Query, first: int, last: int) -> set[Host]:
-        found = queries.between(query, periods.edges[first], periods.end(last))
-        return {queries.host(series.labels) for series in found}
+        return queries.hosts_between(query, periods.start(first), periods.end(last))
 
     suspects = set(duplicated)
     for earlier, later in pairwise(latest):

@@ -2,70 +2,85 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import chain, groupby
 
-_SECOND, _MINUTE, _HOUR, _DAY = 1000, 60_000, 3_600_000, 86_400_000
+SECOND, MINUTE, HOUR, DAY = 1000, 60_000, 3_600_000, 86_400_000
 _ROUND_STEPS = (
-    *(count * unit for unit in (_SECOND, _MINUTE) for count in (1, 2, 5, 10, 15, 30)),
-    *(count * _HOUR for count in (1, 2, 3, 6, 12)),
-    *(count * _DAY for count in (1, 2, 3, 7, 14, 28)),
+    *(count * unit for unit in (SECOND, MINUTE) for count in (1, 2, 5, 10, 15, 30)),
+    *(count * HOUR for count in (1, 2, 3, 6, 12)),
+    *(count * DAY for count in (1, 2, 3, 7, 14, 28)),
 )
-_MAX_PERIODS = 150  # with the finer ones, within the 200 that the false-alarm budget is set for
-_MIN_PERIODS = 64
-_HOST_PERIODS = 500_000  # the server's work grows with their product
-_FINER_BY = 12
-# With steps under a minute, VictoriaMetrics replaces the newest points of a range with older ones.
-_UNSETTLED = _MINUTE
+_MAX_PERIODS = 150  # with the finer periods at the end, within the 200 that the false-alarm budget assumes
+_MIN_PERIODS = 64  # fewer would leave the trend test and the alarms too little to work with
+_MAX_HOST_PERIODS = 500_000  # the server's work grows with hosts times periods
+_FINAL_SUBDIVISIONS = 12  # turns the usual 6 hours into 30 minutes
+# With steps under a minute, VictoriaMetrics replaces the newest points of a range query with older ones.
+_UNRELIABLE_TAIL = MINUTE
 
 
 @dataclass(frozen=True)
 class Periods:
-    """Period k holds the samples after `edges[k]`, up to and at `edges[k + 1]`."""
+    """Consecutive periods. Period k holds the samples after `edges[k]`, up to and at `edges[k + 1]`."""
 
     edges: tuple[int, ...]
 
     @classmethod
     def even(cls, start: int, end: int, step: int) -> Periods:
-        """Inner edges are multiples of the step, as subqueries and query frontends require."""
+        """Periods whose inner edges are multiples of the step, as subqueries and query frontends require."""
         return cls((start, *_multiples(start + step // 2, end - step // 2, step), end))
 
     @classmethod
-    def suiting(cls, start: int, end: int, spacing: float, hosts: int) -> Periods:
-        """Long enough to hold two scrapes, and finer at the end, so that a fresh rise is not diluted."""
-        wanted = max(_MIN_PERIODS, min(_MAX_PERIODS, _HOST_PERIODS // max(hosts, 1)))
-        step = round_step(max((end - start) / wanted, 2 * spacing))
-        least = max(step / _FINER_BY, 2 * spacing)
-        fine = next((each for each in _ROUND_STEPS if each >= least and step % each == 0), step)
+    def automatic(cls, start: int, end: int, scrape_interval: float, hosts: int) -> Periods:
+        """Periods of at least two scrapes. The last are shorter, so that a recent rise is not diluted."""
+        wanted = max(_MIN_PERIODS, min(_MAX_PERIODS, _MAX_HOST_PERIODS // max(hosts, 1)))
+        step = round_step(max((end - start) / wanted, 2 * scrape_interval))
+        shortest = max(step / _FINAL_SUBDIVISIONS, 2 * scrape_interval)
+        fine_step = next((each for each in _ROUND_STEPS if each >= shortest and step % each == 0), step)
         earlier = (start, *_multiples(start + step // 2, end - 2 * step, step))
-        return cls(earlier[:-1] + cls.even(earlier[-1], end, fine).edges)
+        return cls(earlier[:-1] + cls.even(earlier[-1], end, fine_step).edges)
 
     def __len__(self) -> int:
         return len(self.edges) - 1
 
-    def length(self, period: int) -> int:
-        return self.edges[period + 1] - self.edges[period]
+    def start(self, period: int) -> int:
+        return self.edges[period]
 
     def end(self, period: int) -> int:
         return self.edges[period + 1]
 
-    def runs(self, wanted: range, longest: int) -> Iterator[range]:
-        """Stretches of equal periods that one query can step through; any other period comes alone."""
+    def length(self, period: int) -> int:
+        return self.end(period) - self.start(period)
 
-        def kind(period: int) -> int:
+    def cut_at(self, ranges: Sequence[tuple[int, int]], margin: float) -> Periods:
+        """Add an edge at both ends of each range, and drop the inner edges within `margin` of a range."""
+        first, *inner, last = self.edges
+        kept = [edge for edge in inner if not any(a - margin < edge < b + margin for a, b in ranges)]
+        cuts = [edge for edge in chain.from_iterable(ranges) if first < edge < last]
+        return Periods(tuple(sorted({first, *kept, *cuts, last})))
+
+    def within(self, ranges: Sequence[tuple[int, int]]) -> list[bool]:
+        """For each period, whether it lies inside one of the ranges."""
+        return [any(a <= self.start(k) and self.end(k) <= b for a, b in ranges) for k in range(len(self))]
+
+    def runs(self, wanted: range, max_length: int) -> Iterator[range]:
+        """Group the periods into runs that one range query can step through. An odd period comes alone."""
+
+        def key(period: int) -> int:
             step, end = self.length(period), self.end(period)
-            unsettled = step < _MINUTE and end > self.edges[-1] - _UNSETTLED
-            return -1 - period if unsettled or end % step or step % _SECOND else step
+            unreliable = step < MINUTE and end > self.edges[-1] - _UNRELIABLE_TAIL
+            return -1 - period if unreliable or end % step or step % SECOND else step
 
-        for _, alike in groupby(wanted, kind):
-            periods = list(alike)
-            for first in periods[::longest]:
-                yield range(first, min(first + longest, periods[-1] + 1))
+        for _, group in groupby(wanted, key):
+            periods = list(group)
+            for first in periods[::max_length]:
+                yield range(first, min(first + max_length, periods[-1] + 1))
 
 
-def round_step(least: float) -> int:
-    return next((step for step in _ROUND_STEPS if step >= least), _ROUND_STEPS[-1])
+def round_step(at_least: float) -> int:
+    """The shortest round duration, such as 5 minutes or 6 hours, that is at least so long."""
+    return next((step for step in _ROUND_STEPS if step >= at_least), _ROUND_STEPS[-1])
 
 
 def _multiples(after: int, before: int, step: int) -> range:

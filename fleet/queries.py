@@ -1,6 +1,6 @@
-"""The PromQL that reads counters by period.
+"""Build and run the PromQL that reads counters by period.
 
-It uses no increase() or rate(), which extrapolate, and each server in its own way.
+It uses no increase() or rate(), because they extrapolate, and each server does so differently.
 """
 
 from __future__ import annotations
@@ -9,38 +9,44 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import chain, groupby
 from os.path import commonprefix
+from typing import TypeVar
 
 import numpy as np
 
 from ..config.settings import TimeBase
 from ..tracker.history import Floats
-from .api import Overload, QueryApi, Series
+from .api import QueryApi, QueryTooLarge, Series
 from .periods import Periods
 from .scope import Host
 
 FAILURES = "fieldwatch_failures_total"
+EPISODES = "fieldwatch_episodes_total"
+UPTIME = "fieldwatch_uptime_seconds_total"
 INFO = "fieldwatch_service_info"
+RECORD = "fieldwatch_record_created_timestamp_seconds"
 CLOCKS: dict[TimeBase, str] = {
-    "uptime": "fieldwatch_uptime_seconds_total",
+    "uptime": UPTIME,
     "cpu": "fieldwatch_cpu_seconds_total",
     "uses": "fieldwatch_uses_total",
 }
 
 Query = Callable[[str], str]
-"""Given the range that spans one period, such as [5000ms]."""
+"""Builds PromQL from the range that spans one period, such as [5000ms]."""
 Labels = frozenset[tuple[str, str]]
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 _MAX_POINTS = 10_000  # Prometheus allows 11,000
 _MASK_BITS = 48  # a sum of so many powers of two is exact in a double
-_LONGEST_HOST_LIST = 7000  # bytes, at most twice in a query; VictoriaMetrics allows one 16 KiB
-_LITERALLY = str.maketrans({sign: "\\" + sign for sign in r"\.+*?()|[]{}^$"})
+_MAX_HOST_LIST = 7000  # bytes; a query holds the list at most twice, and VictoriaMetrics allows 16 KiB
+_REGEX_ESCAPES = str.maketrans({sign: "\\" + sign for sign in r"\.+*?()|[]{}^$"})
 
 
 @dataclass(frozen=True)
 class Queries:
-    """Asks about the series that have some labels, period by period."""
+    """Queries over the series that have certain labels, period by period."""
 
     api: QueryApi
     periods: Periods
@@ -48,15 +54,20 @@ class Queries:
     matchers: tuple[str, ...] = ()
 
     def where(self, pairs: Iterable[tuple[str, str]]) -> Queries:
-        return replace(self, matchers=(*self.matchers, *(f"{name}={_text(value)}" for name, value in pairs)))
+        return replace(
+            self, matchers=(*self.matchers, *(f"{name}={_string(value)}" for name, value in pairs))
+        )
+
+    def excluding(self, label: str, value: str) -> Queries:
+        return replace(self, matchers=(*self.matchers, f"{label}!={_string(value)}"))
 
     def matching(self, label: str, values: Iterable[str]) -> Queries:
-        prefix, middles, suffix = _factored(list(values))
+        prefix, middles, suffix = _factor(list(values))
         pattern = f"{prefix}(?:{'|'.join(middles)}){suffix}"
-        return replace(self, matchers=(*self.matchers, f"{label}=~{_text(pattern)}"))
+        return replace(self, matchers=(*self.matchers, f"{label}=~{_string(pattern)}"))
 
     def on(self, hosts: Sequence[Host]) -> Queries:
-        """`hosts` is one of the `batches`, or part of one."""
+        """Select these hosts, which must be one of the `batches`, or part of one."""
         *shared, own = self.host_labels
         return self.where(zip(shared, hosts[0], strict=False)).matching(own, (host[-1] for host in hosts))
 
@@ -77,15 +88,23 @@ class Queries:
     def last(self, metric: str) -> Query:
         return lambda span: f"max {self._by_counter} (last_over_time({self.select(metric)}{span}))"
 
+    def summed(self, query: Query) -> Query:
+        """Add up the kinds of each host."""
+        return lambda span: f"sum {self.by_host} ({query(span)})"
+
+    def record_changes(self) -> Query:
+        """The hosts on which another database took the place of the first."""
+        return lambda span: f"count {self.by_host} (changes({self.select(RECORD)}{span}) > 0)"
+
     def resets(self, *metrics: str) -> Query:
         """The hosts on which any of these counters fell."""
         tests = [f"resets({self.select(metric)}" for metric in dict.fromkeys(metrics)]
         return lambda span: f"count {self.by_host} ({' or '.join(f'{test}{span}) > 0' for test in tests)})"
 
     def behind(self, metric: str, earlier: int, later: int) -> Query:
-        """For the later period: the counters of which one series reads less than any did in the earlier."""
+        """The counters of which a series reads less in the later period than any did in the earlier."""
         ago = self.periods.end(later) - self.periods.end(earlier)
-        before = self.last(metric)(f"{_span(self.periods.length(earlier))} offset {ago}ms")
+        before = self.last(metric)(f"{_range(self.periods.length(earlier))} offset {ago}ms")
         return lambda span: f"min {self._by_counter} (last_over_time({self.select(metric)}{span})) < {before}"
 
     @property
@@ -93,7 +112,14 @@ class Queries:
         return f"by ({','.join(self.host_labels)},kind)"
 
     def between(self, query: Query, start: int, end: int) -> list[Series]:
-        return self.api.at(query(_span(end - start)), end)
+        return self.api.at(query(_range(end - start)), end)
+
+    def hosts_between(self, query: Query, start: int, end: int) -> set[Host]:
+        return {self.host(series.labels) for series in self.between(query, start, end)}
+
+    def number(self, query: Query, start: int, end: int) -> float:
+        """The value of a query that gives one series, or 0 if it gives none."""
+        return sum(series.points[0][1] for series in self.between(query, start, end))
 
     def during(self, query: Query, period: int) -> list[Series]:
         return self.between(query, *self.periods.edges[period : period + 2])
@@ -102,57 +128,66 @@ class Queries:
         """Each series' value in every period; NaN where it has none."""
         rows = defaultdict[Labels, Floats](lambda: np.full(len(self.periods), np.nan))
 
-        def read(run: range) -> None:
-            step, first, last = (
-                self.periods.length(run[0]),
-                self.periods.end(run[0]),
-                self.periods.end(run[-1]),
-            )
+        def read(run: Sequence[int]) -> list[tuple[Series, Sequence[int]]]:
+            step, first, last = self._steps(run)
             found = (
-                self.api.over(query(_span(step)), first, last, step)
+                self.api.over(query(_range(step)), first, last, step)
                 if run[1:]
                 else self.during(query, run[0])
             )
-            for series in found:
-                times, values = np.array(series.points).reshape(-1, 2).T
-                places = np.rint((times * 1000 - first) / step).astype(np.intp)
-                sound = (places >= 0) & (places < len(run)) & np.isfinite(values)
-                rows[frozenset(series.labels.items())][run[0] + places[sound]] = values[sound]
+            return [(series, run) for series in found]
 
-        for run in self.periods.runs(range(len(self.periods)) if wanted is None else wanted, _MAX_POINTS):
-            _in_halves(read, run)
+        for whole_run in self.periods.runs(
+            range(len(self.periods)) if wanted is None else wanted, _MAX_POINTS
+        ):
+            for series, run in split_on_refusal(read, whole_run):
+                step, first, _ = self._steps(run)
+                times, values = np.fromiter(chain.from_iterable(series.points), np.float64).reshape(-1, 2).T
+                indices = np.rint((times * 1000 - first) / step).astype(np.intp)
+                valid = (indices >= 0) & (indices < len(run)) & np.isfinite(values)
+                rows[frozenset(series.labels.items())][run[0] + indices[valid]] = values[valid]
         return dict(rows)
 
+    def table(self, query: Query, hosts: Sequence[Host], wanted: range | None = None) -> Floats:
+        """The same, for a query with one series for each host: a row for each of `hosts`."""
+        indices = {host: index for index, host in enumerate(hosts)}
+        values = np.full((len(hosts), len(self.periods)), np.nan)
+        for labels, row in self.rows(query, wanted).items():
+            values[indices[self.host(dict(labels))]] = row
+        return values
+
     def presence(self, metric: str) -> dict[Labels, int]:
-        """The periods in which each series has a sample, as bits: one number a series, not one a period."""
+        """The periods in which each series has a sample, as a bit mask, which keeps the answer small."""
         masks = defaultdict[Labels, int](int)
 
-        def read(run: range) -> None:
-            step, first, last = (
-                self.periods.length(run[0]),
-                self.periods.end(run[0]),
-                self.periods.end(run[-1]),
-            )
-            query = f"present_over_time({self.select(metric)}{_span(step)})"
+        def read(run: Sequence[int]) -> list[tuple[dict[str, str], int]]:
+            step, first, last = self._steps(run)
+            query = f"present_over_time({self.select(metric)}{_range(step)})"
             if run[1:]:
                 bit = f"2 ^ ((time() - {first // 1000}) / {step // 1000})"
                 query = f"sum_over_time(({query} * {bit})[{len(run) * step - 1}ms:{step}ms])"
-            for series in self.api.at(query, last):
-                series.labels.pop("__name__", None)
-                masks[frozenset(series.labels.items())] |= round(series.points[0][1]) << run[0]
+            return [
+                (series.labels, round(series.points[0][1]) << run[0]) for series in self.api.at(query, last)
+            ]
 
         for run in self.periods.runs(range(len(self.periods)), _MASK_BITS):
-            _in_halves(read, run)
+            for labels, mask in split_on_refusal(read, run):
+                labels.pop("__name__", None)
+                masks[frozenset(labels.items())] |= mask
         return dict(masks)
+
+    def _steps(self, run: Sequence[int]) -> tuple[int, int, int]:
+        """The step of a run of equal periods, and the ends of its first and last period."""
+        return self.periods.length(run[0]), self.periods.end(run[0]), self.periods.end(run[-1])
 
 
 def batches(hosts: Iterable[Host]) -> Iterator[list[Host]]:
-    """Lists that are short enough for one query, and differ only in their last label."""
+    """Split hosts into lists that are short enough for one query, and differ only in their last label."""
     for _, alike in groupby(sorted(hosts), lambda host: host[:-1]):
         members, batch, size = list(alike), list[Host](), 0
-        for host, middle in zip(members, _factored([host[-1] for host in members])[1], strict=True):
-            more = len(_text(middle).encode()) - 1
-            if batch and size + more > _LONGEST_HOST_LIST:
+        for host, middle in zip(members, _factor([host[-1] for host in members])[1], strict=True):
+            more = len(_string(middle).encode()) - 1
+            if batch and size + more > _MAX_HOST_LIST:
                 yield batch
                 batch, size = [], 0
             batch.append(host)
@@ -160,31 +195,34 @@ def batches(hosts: Iterable[Host]) -> Iterator[list[Host]]:
         yield batch
 
 
-def _factored(values: list[str]) -> tuple[str, list[str], str]:
-    """As patterns: what they all begin with, what each has of its own, and what they all end with.
+def _factor(values: list[str]) -> tuple[str, list[str], str]:
+    """Split values into their common prefix, their middles and their common suffix, escaped for a pattern.
 
-    VictoriaMetrics tries a pattern on every host for every day, so the more hosts in one, the better.
+    VictoriaMetrics tries a pattern on every host for every day, so few long patterns are quicker than many.
     """
     prefix = commonprefix(values)  # noqa: RUF071 (these are not paths)
     suffix = commonprefix([value[len(prefix) :][::-1] for value in values])[::-1]  # noqa: RUF071
-    middles = [value[len(prefix) : len(value) - len(suffix)].translate(_LITERALLY) for value in values]
-    return prefix.translate(_LITERALLY), middles, suffix.translate(_LITERALLY)
+    middles = [value[len(prefix) : len(value) - len(suffix)].translate(_REGEX_ESCAPES) for value in values]
+    return prefix.translate(_REGEX_ESCAPES), middles, suffix.translate(_REGEX_ESCAPES)
 
 
-def _in_halves(read: Callable[[range], None], run: range) -> None:
+def split_on_refusal(
+    read: Callable[[Sequence[_Item]], list[_Result]], items: Sequence[_Item]
+) -> list[_Result]:
+    """Read hosts or periods, and halve them for as long as the server finds the query too large."""
     try:
-        read(run)
-    except Overload:
-        if len(run) == 1:
+        return read(items)
+    except QueryTooLarge:
+        if len(items) == 1:
             raise
-        _in_halves(read, run[: len(run) // 2])
-        _in_halves(read, run[len(run) // 2 :])
+        middle = len(items) // 2
+        return split_on_refusal(read, items[:middle]) + split_on_refusal(read, items[middle:])
 
 
-def _span(length: int) -> str:
-    """Prometheus 2 includes both ends of a range, so a sample on an edge would be in two periods."""
+def _range(length: int) -> str:
+    """A range one millisecond short. Prometheus 2 includes both ends, which would count a sample twice."""
     return f"[{max(length - 1, 1)}ms]"
 
 
-def _text(value: str) -> str:
+def _string(value: str) -> str:
     return json.dumps(value, ensure_ascii=False)

@@ -1,4 +1,4 @@
-"""What to pool: which series, over which time, on which clock."""
+"""The scope of a fleet analysis: which series to pool, over which time, and on which clock."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,13 +17,13 @@ def host_name(host: Host) -> str:
 
 @dataclass(frozen=True)
 class Speeds:
-    """How much work a CPU second does on each host, where the reference host's does 1."""
+    """Speed factors: how much work one CPU second does on each host, relative to a reference host."""
 
     factors: Mapping[str, float] = field(default_factory=dict[str, float])
     """By host name or shell pattern."""
 
     def rule_for(self, name: str) -> str | None:
-        """The host's own name, with or without its port, or else the first pattern that fits."""
+        """The key for a host: its name, with or without its port, or else the first pattern that matches."""
         names = name, name.rpartition(":")[0] or name
         exact = next((each for each in names if each in self.factors), None)
         return exact or next(
@@ -41,15 +41,18 @@ class Speeds:
 
 @dataclass(frozen=True, kw_only=True)
 class Scope:
-    """Times are in seconds."""
-
     start: float
+    """Unix seconds, as is `end`."""
     end: float
     services: tuple[str, ...] = ()
-    """By default, all."""
+    """Empty means all."""
     time_base: TimeBase | None = None
-    """By default, the one that the service's agents agree on, or else uptime."""
+    """None means the one that the service's agents agree on, or else uptime."""
     step: int | None = None
+    """The length of a period in seconds. None chooses one that suits the data."""
+    exclusions: tuple[tuple[float, float], ...] = ()
+    """Ranges, in Unix seconds, whose failures and exposure are left out."""
     host_labels: tuple[str, ...] = ("instance",)
     where: tuple[tuple[str, str], ...] = ()
+    """Labels, with the values that the series must have."""
     speeds: Speeds = field(default_factory=Speeds)

@@ -1,1 +1,1 @@
-"""`fieldwatch fleet`: its options, its output, and serving its results as metrics."""
+"""`fieldwatch fleet`: its options and its output."""

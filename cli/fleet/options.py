@@ -1,4 +1,4 @@
-"""What `fleet` is asked: the server and its credentials, the window, the hosts and their speeds."""
+"""Check and convert the options of `fleet`: the server and its credentials, the window, and the hosts."""
 
 import math
 import re
@@ -20,19 +20,20 @@ from ...tracker.analysis import Progress
 from ..analysis.units import unit_of
 from ..common import BadInput
 
-_MAX_PERIODS = 50_000
+_MAX_PERIODS = 50_000  # a month in minutes; more would take very long and show nothing new
 _LABEL = r"[a-zA-Z_][a-zA-Z0-9_]*"
-_OUR_LABELS = ("__name__", "service", "kind", "release", "time_base")
+_METRIC_LABELS = ("__name__", "service", "exported_service", "kind", "release", "time_base")
 
 
 @dataclass(frozen=True, kw_only=True)
 class FleetOptions:
-    """The flags as given. Files and relative times are read anew each time, so tokens can be rotated."""
+    """The flags as given. Files and relative times are read again at each refresh, so tokens can rotate."""
 
     url: str
     services: tuple[str, ...]
     since: str
     end: str
+    exclusions: tuple[str, ...]
     step: str | None
     time_base: TimeBase | None
     speeds: tuple[str, ...]
@@ -47,13 +48,13 @@ class FleetOptions:
     tenant: str | None
 
     def check(self) -> None:
-        """Raises BadInput or FleetError for all that is wrong before the server is asked."""
+        """Raise BadInput or FleetError for every mistake that shows without asking the server."""
         self.api()
         self.scope()
         unit_of("uptime").read_flag("--objective-mttf", self.objective_mttf)
 
     def pools(self, scope: Scope, progress: Progress | None = None) -> list[Pool]:
-        """With the objective that was asked for, if any."""
+        """Read the pools. --objective-mttf replaces the objective that the agents publish."""
 
         def objective(pool: Pool) -> float | None:
             flag = f"--objective-mttf, for {pool.service}"
@@ -63,8 +64,8 @@ class FleetOptions:
             replace(pool, objective=objective(pool)) for pool in pool_services(self.api(), scope, progress)
         ]
 
-    def idle_speeds(self, scope: Scope, pools: Sequence[Pool]) -> str | None:
-        """A file may well list hosts that do not run these services, but a flag that fits none is a slip."""
+    def unmatched_speeds(self, scope: Scope, pools: Sequence[Pool]) -> str | None:
+        """Describe a --speed that matches no host. A file need only match one host."""
         names = [host.name for pool in pools for host in pool.hosts]
         for rule in (text.rpartition("=")[0].strip() for text in self.speeds):
             if not any(map(Speeds({rule: 1}).rule_for, names)):
@@ -91,11 +92,8 @@ class FleetOptions:
         return QueryApi(self.url, headers, tls)
 
     def scope(self) -> Scope:
-        end = min(_moment(self.end, "--end"), time.time())
-        start = None
-        with suppress(ValueError):
-            start = max(end - parse_duration(self.since), 1.0)
-        start = start or _moment(self.since, "--since", "a duration like 30d, ")
+        end = min(_timestamp(self.end, "--end"), time.time())
+        start = _time_before(end, self.since, "--since")
         if end - start < 1:
             raise BadInput(f"--since {self.since} must be at least a second before --end {self.end}")
         speeds = self._speeds()
@@ -107,6 +105,7 @@ class FleetOptions:
             services=self.services,
             time_base="cpu" if speeds else self.time_base,
             step=self._step(end - start),
+            exclusions=tuple(_exclusion(text, end) for text in self.exclusions),
             host_labels=tuple(dict.fromkeys(_label(name, "--host-label") for name in self.host_labels)),
             where=tuple(map(_condition, self.where)),
             speeds=Speeds(speeds),
@@ -121,7 +120,7 @@ class FleetOptions:
             header = authorization(Credentials(self.token_file, self.username, self.password_file), "")
         except SettingsError as error:
             flag = "--token-file" if self.token_file else "--password-file"
-            # The secret itself, given by mistake in the place of its file, must not be repeated.
+            # The path is not repeated, because it may be the secret itself, given by mistake.
             cause = error.__context__.strerror if isinstance(error.__context__, OSError) else None
             raise BadInput(
                 f"{flag}: {cause or 'not one line of text'}; name a file that holds the secret"
@@ -133,7 +132,7 @@ class FleetOptions:
     def _step(self, window: float) -> int | None:
         if self.step is None:
             return None
-        step = seconds_in(self.step, "--step")
+        step = read_duration(self.step, "--step")
         if step < 1 or step % 1 or window / step > _MAX_PERIODS:
             raise BadInput(
                 f"--step must be whole seconds, and cut the window into {_MAX_PERIODS:,} periods at most"
@@ -163,14 +162,35 @@ class FleetOptions:
         return speeds
 
 
-def seconds_in(text: str, flag: str) -> Duration:
+def read_duration(text: str, flag: str) -> Duration:
     try:
         return parse_duration(text)
     except ValueError as error:
         raise BadInput(f"{flag}: {error}") from None
 
 
-def _moment(text: str, flag: str, otherwise: str = "") -> float:
+def _time_before(end: float, text: str, flag: str) -> float:
+    """Read a duration before `end`, a date or Unix time."""
+    try:
+        return max(end - parse_duration(text), 1.0)
+    except ValueError:
+        return _timestamp(text, flag, "a duration like 30d, ")
+
+
+def _exclusion(text: str, window_end: float) -> tuple[float, float]:
+    # The slash is ISO 8601's form of a range.
+    parts = next((parts for sign in ("..", "/", ",") if len(parts := text.split(sign)) == 2), None)
+    if not parts or not all(map(str.strip, parts)):
+        raise BadInput(f"--exclude {text}: write START..END, such as 2026-01-31T14:00..2026-01-31T15:30")
+    start, end = (_time_before(window_end, part.strip(), "--exclude") for part in parts)
+    if end <= start:
+        raise BadInput(
+            f"--exclude {text}: the end must be after the start. A duration counts back from --end"
+        )
+    return start, end
+
+
+def _timestamp(text: str, flag: str, otherwise: str = "") -> float:
     # Nine or ten digits, since a smaller number is more likely a duration without its unit.
     if re.fullmatch(r"[1-9]\d{8,9}(\.\d+)?", text, re.ASCII):
         return float(text)
@@ -183,7 +203,7 @@ def _moment(text: str, flag: str, otherwise: str = "") -> float:
 
 
 def _label(name: str, flag: str) -> str:
-    if not re.fullmatch(_LABEL, name) or name in _OUR_LABELS:
+    if not re.fullmatch(_LABEL, name) or name in _METRIC_LABELS:
         raise BadInput(f"{flag}: {name!r} is not the name of a label that hosts have, such as job or cluster")
     return name
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from fieldwatch.fleet import FleetError, QueryApi, Scope, Speeds, analyze_pool, pool_services
 from fieldwatch.fleet.periods import Periods
 from fieldwatch.fleet.queries import Queries
-from support.backfill import DAY, HOUR, SERVERS, START, host, serving
+from support.backfill import DAY, HOUR, SERVERS, START, host, serving, upgraded
 
 END = START + 10 * DAY
 HOURS = np.arange(START, END + 1, HOUR)
@@ -22,11 +22,11 @@ def at(*scrapes, length=None):
     return np.bincount(np.array(scrapes, int), minlength=length or len(HOURS))
 
 
-def troubled(service, spacing, scrapes, hosts, seed):
+def irregular_hosts(service, interval, scrapes, hosts, seed):
     """For each host: all its possible scrapes, those that each replica made, and where it was reset."""
     random = np.random.default_rng(seed)
     for number in range(hosts):
-        times = START + round(random.uniform(0, spacing / 2), 3) + spacing / 2 * np.arange(2 * scrapes)
+        times = START + round(random.uniform(0, interval / 2), 3) + interval / 2 * np.arange(2 * scrapes)
         reset_at = int(random.integers(5, len(times))) if number % 7 == 0 else None
         failed = random.poisson(3 / scrapes, len(times))
         before = int(random.integers(0, 9)), 50.0 * DAY
@@ -40,8 +40,8 @@ def troubled(service, spacing, scrapes, hosts, seed):
 
 
 FLEETS = {
-    "hourly": list(troubled("hourly", HOUR, 240, 100, 1)),
-    "quick": list(troubled("quick", 1, 600, 16, 2)),
+    "hourly": list(irregular_hosts("hourly", HOUR, 240, 100, 1)),
+    "quick": list(irregular_hosts("quick", 1, 600, 16, 2)),
 }
 
 
@@ -60,7 +60,7 @@ def truth(service, start, end):
     return found
 
 
-def everything():
+def all_scrapes():
     for fleet in FLEETS.values():
         for whole, replicas, _ in fleet:
             yield from (
@@ -73,6 +73,20 @@ def everything():
     backup.failures["crash"][100:] -= 12
     backup.clocks["uptime_seconds_total"][100:] -= 30 * DAY
     yield backup
+    for number in range(25):
+        # Two hosts get a database with 59 more failures: within a period, and at the edge of one.
+        swapped = np.arange(len(HOURS)) >= 100 + 3 * (number % 2)
+        for service, added_uptime in (("older-database", 300 * DAY), ("same-age-database", 0)):
+            each = host(service, f"h{number}", HOURS, at(10, 200), kinds=("crash",))
+            each.failures["crash"] += 59 * swapped * (number < 2)
+            each.clocks["uptime_seconds_total"] += added_uptime * swapped * (number < 2)
+            yield each if added_uptime else upgraded(each, created=START - DAY + 7 * swapped * (number < 2))
+    late = host("late-commit", "h", HOURS, at(105), kinds=("crash",))
+    late.clocks["uptime_seconds_total"][101:105] = late.clocks["uptime_seconds_total"][100]
+    yield late
+    for name, target in (("one", "node"), ("two", "node"), ("mixed", "node"), ("clash", "gap")):
+        yield host(target, "textfile", HOURS, at(*range(1, len(name) + 1))).labelled(exported_service=name)
+    yield from (host(name, "scraped", HOURS, at(7)) for name in ("mixed", "clash"))
     for number in range(25):
         alone = host("one-counter", f"h{number}", HOURS, at(20, 120, 140, 160), kinds=("crash",))
         alone.failures["crash"][100:] -= number == 0
@@ -101,7 +115,7 @@ def everything():
 
 @pytest.fixture(scope="module", params=SERVERS)
 def api(request, tmp_path_factory):
-    with serving(request.param, tmp_path_factory.mktemp("server"), everything()) as server:
+    with serving(request.param, tmp_path_factory.mktemp("server"), all_scrapes()) as server:
         yield QueryApi(server.url)
 
 
@@ -111,7 +125,7 @@ def pooled(api, service, start=START, end=END, **scope):
 
 
 def totals(pool):
-    return pytest.approx(pool.by_period.sum(axis=1).tolist(), abs=1e-3, rel=1e-10)
+    return pytest.approx([pool.failures.sum(), pool.exposure.sum()], abs=1e-3, rel=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -139,9 +153,9 @@ def test_a_host_is_named_for_failing_again_and_again_but_not_for_one_burst(api):
 
 def test_failures_land_in_the_period_of_their_scrape(api):
     pool = pooled(api, "half")
-    (busy,) = np.flatnonzero(pool.by_period[0])
+    (busy,) = np.flatnonzero(pool.failures)
     assert pool.edges[busy] < HOURS[20] <= pool.edges[busy + 1]
-    assert pool.by_period[1] == pytest.approx(22 * np.diff(pool.edges.round()))
+    assert pool.exposure == pytest.approx(22 * np.diff(pool.edges.round()))
 
 
 def test_a_host_brings_no_history_from_before_its_first_sample(api):
@@ -166,6 +180,37 @@ def test_a_restored_backup_is_no_spike(api):
     assert "did not restart at zero: 1" in pool.notes[-1]
 
 
+@pytest.mark.parametrize("time_base", ["uptime", "cpu"])
+@pytest.mark.parametrize("service", ["older-database", "same-age-database"])
+def test_another_hosts_database_adds_no_failures_and_no_exposure(api, service, time_base):
+    pool = pooled(api, service, time_base=time_base)
+    assert totals(pool) == [50, (25 * 240 - 2) * HOUR * (0.5 if time_base == "cpu" else 1)]
+    assert "did not restart at zero: 2" in pool.notes[-1]
+
+
+def test_counters_that_catch_up_after_a_failing_database_are_kept(api):
+    assert totals(pooled(api, "late-commit", step=12 * HOUR)) == [1, 240 * HOUR]
+
+
+def test_a_service_is_found_where_prometheus_renamed_its_label(api):
+    assert [totals(pooled(api, name)) for name in ("one", "two")] == [[3, 240 * HOUR]] * 2
+    assert totals(pooled(api, "mixed")) == [6, 480 * HOUR]
+    with pytest.raises(FleetError, match="honor_labels"):
+        pooled(api, "clash")
+
+
+def test_an_exclusion_reaches_to_the_scrape_that_shows_its_failures(api):
+    exclusions = ((HOURS[19] + 60, HOURS[19] + 360),)
+    assert totals(pooled(api, "half", exclusions=exclusions)) == [0, 22 * 239 * HOUR]
+
+
+def test_exclusions_may_overlap_and_reach_beyond_the_window(api):
+    exclusions = ((START - DAY, HOURS[50]), (HOURS[40], HOURS[110]), (HOURS[230], END + DAY))
+    pool = pooled(api, "rollout", exclusions=exclusions)
+    assert totals(pool) == [25, 25 * 120 * HOUR]
+    assert sum(release.failures.sum() for release in pool.releases) == 25
+
+
 def test_a_reset_of_one_counter_does_not_hide_in_the_sum(api):
     assert totals(pooled(api, "one-counter")) == [100, 25 * 240 * HOUR]
 
@@ -177,14 +222,14 @@ def test_a_reset_between_two_series_of_one_host(api):
 def test_exposure_does_not_count_without_a_failure_counter(api):
     pool = pooled(api, "half")
     assert totals(pool) == [22, 22 * 240 * HOUR]
-    assert pool.notes == ["Hosts left out for lack of fieldwatch_failures_total: 3"]
+    assert pool.notes[-1] == "Hosts left out for lack of fieldwatch_failures_total: 3"
 
 
 def test_releases_are_told_apart_to_the_scrape(api):
     old, new = pooled(api, "rollout", step=12 * HOUR).releases
-    assert [(r.name, r.hosts, r.by_period[0].sum()) for r in (old, new)] == [("old", 25, 31), ("new", 22, 44)]
-    assert new.by_period[1].sum() == sum(141 - number % 3 for number in range(22)) * HOUR
-    assert old.by_period[1].sum() + new.by_period[1].sum() == 25 * 240 * HOUR
+    assert [(r.name, r.hosts, r.failures.sum()) for r in (old, new)] == [("old", 25, 31), ("new", 22, 44)]
+    assert new.exposure.sum() == sum(141 - number % 3 for number in range(22)) * HOUR
+    assert old.exposure.sum() + new.exposure.sum() == 25 * 240 * HOUR
 
 
 def test_names_stay_text(api):
@@ -222,7 +267,7 @@ def test_speed_factors_scale_exposure(api):
     assert totals(pool) == [2, 210 * HOUR]
 
 
-def test_silence_at_the_end_of_the_window_is_told(api):
+def test_silence_at_the_end_of_the_window_is_reported(api):
     assert pooled(api, "late").silent_since is None
     pool = pooled(api, "late", end=END + 3 * DAY)
     assert (pool.silent_since, pool.hosts_reporting) == (END, 0)
@@ -235,7 +280,7 @@ def test_a_few_slow_scrapes_are_no_silence(api):
 
 def test_more_periods_than_one_query_may_have(api):
     pool = pooled(api, "overtaken", step=75)
-    assert pool.by_period.shape[1] > 11_000
+    assert len(pool.exposure) > 11_000
     assert totals(pool) == [4, 240 * HOUR]
 
 

@@ -16,11 +16,11 @@ TIMES = np.arange(0, 350 * DAY + 1, 6 * HOUR)
 
 def node(name, events):
     """It is up while no fault is open."""
-    moments = np.array([0, *(event["event_time"] * DAY for event in events), TIMES[-1]])
+    times = np.array([0, *(event["event_time"] * DAY for event in events), TIMES[-1]])
     began = np.array([event["event_type"] == "fault_start" for event in events], bool)
     up = np.append(0, np.cumsum(np.where(began, 1, -1))) == 0
-    uptime = np.interp(TIMES, moments, np.append(0, np.cumsum(np.diff(moments) * up))).round(3)
-    faults = np.searchsorted(moments[1:-1][began], TIMES, side="right")
+    uptime = np.interp(TIMES, times, np.append(0, np.cumsum(np.diff(times) * up))).round(3)
+    faults = np.searchsorted(times[1:-1][began], TIMES, side="right")
     labels = {"service": "gpu", "instance": name}
     return Scrapes(labels, FIRST + TIMES, {"crash": faults}, {"uptime_seconds_total": uptime})
 
@@ -34,12 +34,12 @@ def test_recovers_every_fault(kind, tmp_path):
     nodes = [node(name, own) for name, own in events.items()]
     with serving(kind, tmp_path, nodes) as server:
         (pool,) = pool_services(QueryApi(server.url), Scope(start=FIRST - DAY, end=FIRST + TIMES[-1]))
-    findings = analyze_pool(pool).analysis.result
-    assert (findings.failures, len(pool.hosts), sum(each.failures > 0 for each in pool.hosts)) == (
+    verdicts = analyze_pool(pool).analysis.result
+    assert (verdicts.failures, len(pool.hosts), sum(each.failures > 0 for each in pool.hosts)) == (
         584,
         400,
         231,
     )
-    assert findings.exposure == pytest.approx(
+    assert verdicts.exposure == pytest.approx(
         sum(n.clocks["uptime_seconds_total"][-1] for n in nodes), rel=1e-9
     )

@@ -7,10 +7,15 @@ from fieldwatch.fleet.outliers import HostCounts, find_outliers
 from fieldwatch.tracker.dispersion import neighbour_dispersion
 
 
+def host_counts(number, count, exposure, expected, dispersion=1.0):
+    counts = {"failures": int(count), "episodes": int(count)}
+    return HostCounts(name=str(number), **counts, exposure=exposure, expected=expected, dispersion=dispersion)
+
+
 def named(failures, exposures):
     rate = sum(failures) / (sum(exposures) or 1)
     hosts = [
-        HostCounts(str(number), int(count), exposure, rate * exposure, None, True)
+        host_counts(number, count, exposure, rate * exposure)
         for number, (count, exposure) in enumerate(zip(failures, exposures, strict=True))
     ]
     return sorted(int(outlier.host) for outlier in find_outliers(hosts))
@@ -39,9 +44,7 @@ def test_bad_hosts_are_named_and_do_not_hide_each_other(hosts, bad):
 def named_by_period(counts):
     totals, lengths = counts.sum(axis=1), np.ones(counts.shape[1])
     hosts = [
-        HostCounts(
-            str(number), int(total), 1.0, totals.mean(), None, True, neighbour_dispersion(own, lengths)
-        )
+        host_counts(number, total, 1.0, totals.mean(), neighbour_dispersion(own, lengths))
         for number, (total, own) in enumerate(zip(totals, counts, strict=True))
     ]
     return [int(outlier.host) for outlier in find_outliers(hosts)]

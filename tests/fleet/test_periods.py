@@ -13,11 +13,11 @@ DAY = 86_400_000
     st.floats(100, 3_600_000),
     st.integers(0, 100_000),
 )
-def test_periods_cover_the_window_and_runs_cover_the_periods(start, length, spacing, hosts):
-    periods = Periods.suiting(start, start + length, spacing, hosts)
+def test_periods_cover_the_window_and_runs_cover_the_periods(start, length, scrape_interval, hosts):
+    periods = Periods.automatic(start, start + length, scrape_interval, hosts)
     assert (periods.edges[0], periods.edges[-1]) == (start, start + length)
     assert len(periods) <= 200
-    assert len(periods) == 1 or min(map(periods.length, range(len(periods)))) >= spacing
+    assert len(periods) == 1 or min(map(periods.length, range(len(periods)))) >= scrape_interval
     runs = list(periods.runs(range(len(periods)), 7))
     assert [period for run in runs for period in run] == list(range(len(periods)))
     for run in (run for run in runs if len(run) > 1):
@@ -27,7 +27,7 @@ def test_periods_cover_the_window_and_runs_cover_the_periods(start, length, spac
 
 
 def test_the_latest_periods_are_finer():
-    periods = Periods.suiting(100 * DAY, 130 * DAY, 15_000, 100)
+    periods = Periods.automatic(100 * DAY, 130 * DAY, 15_000, 100)
     assert (periods.length(1), periods.length(len(periods) - 2)) == (DAY // 4, DAY // 48)
 
 

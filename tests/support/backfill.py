@@ -29,7 +29,7 @@ class Scrapes:
     failures: dict
     """Counter readings by kind."""
     clocks: dict
-    """Counter readings by metric name, without the prefix."""
+    """The readings of the other counters and gauges, by metric name without the prefix."""
     releases: np.ndarray | None = None
     gauges: list = field(default_factory=list)
     """(name, labels, value) of each constant series."""
@@ -62,9 +62,9 @@ class Scrapes:
 
 
 def host(service, instance, times, failed, *, before=(0, 0.0), reset_at=None, cpu=0.5, kinds=KINDS, **more):
-    """Always up, with `failed[i]` failures just before scrape i, and `before` = (failures, uptime) at first.
+    """A host of release 0.1 that is always up, with `failed[i]` failures just before scrape i.
 
-    The database is lost just after the scrape before number `reset_at`.
+    `before` is its failures and uptime at the start. Its database is lost before scrape number `reset_at`.
     """
     times, failed = np.asarray(times, float), np.asarray(failed, int)
     turn = np.arange(len(times)) % min(2, len(kinds))
@@ -76,6 +76,13 @@ def host(service, instance, times, failed, *, before=(0, 0.0), reset_at=None, cp
             counter[reset_at:] -= counter[reset_at - 1]
     clocks = {"uptime_seconds_total": uptime.round(3), "cpu_seconds_total": (uptime * cpu).round(3)}
     return Scrapes({"service": service, "instance": instance}, times, failures, clocks, **more)
+
+
+def upgraded(scrapes, episodes=None, created=START - DAY):
+    """Add the metrics that release 0.1 lacks. By default, each failure is an episode."""
+    total = sum(scrapes.failures.values()) if episodes is None else np.cumsum(episodes)
+    added = {"episodes_total": total, "record_created_timestamp_seconds": np.zeros(len(total), int) + created}
+    return replace(scrapes, clocks=scrapes.clocks | added)
 
 
 def backfill(folder, scrapes):

@@ -35,17 +35,17 @@ def hosts():
 
 
 @pytest.fixture(scope="session")
-def past(tmp_path_factory):
+def prometheus(tmp_path_factory):
     """A Prometheus that holds ten days of five services."""
     with serving("prometheus", tmp_path_factory.mktemp("past"), hosts()) as server:
         yield server
 
 
 @pytest.fixture
-def fleet(past):
+def fleet(prometheus):
     """Runs the command on those ten days, and returns what it printed, or its services by name."""
 
-    def run(*arguments, url=past.url, status=0):
+    def run(*arguments, url=prometheus.url, status=0):
         flags = ["fleet", "--prometheus", url, "--end", str(END), *map(str, arguments)]
         result = CliRunner().invoke(cli, flags, catch_exceptions=False)
         assert result.exit_code == status, result.output
@@ -59,7 +59,8 @@ def fleet(past):
 class _Forwarding(BaseHTTPRequestHandler):
     def do_POST(self):
         form = self.rfile.read(int(self.headers["Content-Length"]))
-        self.server.heard.append(self.headers)
+        self.server.requests.append(self.headers)
+        self.server.forms.append(form)
         status, body = self.server.intercept(self.headers) or self._forward(form)
         body = gzip.compress(body if isinstance(body, bytes) else json.dumps(body).encode())
         self.send_response(status)
@@ -70,7 +71,7 @@ class _Forwarding(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def _forward(self, form):
-        with urllib.request.urlopen(self.server.behind + self.path, form) as response:
+        with urllib.request.urlopen(self.server.upstream + self.path, form) as response:
             return 200, response.read()
 
     def log_message(self, *_arguments):
@@ -80,9 +81,10 @@ class _Forwarding(BaseHTTPRequestHandler):
 class Proxy(ThreadingHTTPServer):
     """`intercept` is given a request's headers, and may return a status and a body to answer with."""
 
-    def __init__(self, behind):
+    def __init__(self, upstream):
         super().__init__(("127.0.0.1", 0), _Forwarding)
-        self.behind, self.heard, self.intercept = behind, [], lambda _headers: None
+        self.upstream, self.intercept = upstream, lambda _headers: None
+        self.requests, self.forms = [], []
         self.url, self._tls = f"http://127.0.0.1:{self.server_port}", None
 
     def secure(self, cert, key):
@@ -100,8 +102,8 @@ class Proxy(ThreadingHTTPServer):
 
 
 @pytest.fixture
-def proxy(past):
-    with Proxy(past.url) as server:
+def proxy(prometheus):
+    with Proxy(prometheus.url) as server:
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         yield server
         server.shutdown()

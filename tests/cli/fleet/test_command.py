@@ -39,7 +39,7 @@ def test_text_begins_with_what_to_look_at(fleet):
     text = fleet()
     assert re.search(r"^api +40 .* worse release, outlying hosts$", text, re.M)
     assert re.search(r"^worker +3 .* worsening +degraded$", text, re.M)
-    assert re.search(r"^idle +1 +0 +3.34d or more", text, re.M)
+    assert re.search(r"^idle +1 +0 +0 +3.34d or more", text, re.M)
     assert re.search(r"^2.0 +8 .* 1.9, side by side .* worse$", text, re.M)
     assert "No host has reported since 2026-01-03 00:00 UTC" in text
 
@@ -47,6 +47,13 @@ def test_text_begins_with_what_to_look_at(fleet):
 @pytest.mark.parametrize("since", ["2d", "2026-01-09", "2026-01-09T01:00+01:00", "1767916800"])
 def test_since_is_a_duration_or_a_date(fleet, since):
     assert fleet("--service", "idle", "--since", since, "--json")["idle"]["exposure"] == 2 * DAY
+
+
+@pytest.mark.parametrize("times", ["2026-01-03..2026-01-05", "2026-01-03T00:00Z/2026-01-05T00:00Z", "8d..6d"])
+def test_exclude_leaves_out_failures_and_exposure(fleet, times):
+    found = fleet("--service", "unequal", "--exclude", times, "--json", *QUICK)["unequal"]
+    assert (found["failures"], found["exposure"]) == (9, (241 - 48) * HOUR)
+    assert "Left out by --exclude: 2 failures" in found["notes"]
 
 
 def test_speeds_come_from_flags_and_a_file(fleet, tmp_path):
@@ -70,12 +77,15 @@ def test_report(fleet, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("flags", "said"),
+    ("flags", "message"),
     [
         ("--since 30", "--since '30': write a duration like 30d"),
         ("--since 2027-01-01", "before --end"),
         ("--end soon", "--end 'soon'"),
         ("--end 2020-01-01", "no fieldwatch_uptime_seconds_total in this window"),
+        ("--exclude 2026-01-05", "write START..END"),
+        ("--exclude 2026-01-05..2026-01-04", "the end must be after the start"),
+        ("--exclude 2026-01-05..soon", "--exclude 'soon'"),
         ("--service apj", "did you mean api?"),
         ("--step 1s", "50,000 periods at most"),
         ("--step 1500ms --since 1h", "whole seconds"),
@@ -96,8 +106,8 @@ def test_report(fleet, tmp_path):
         ("--interval 1m", "only with --listen"),
     ],
 )
-def test_bad_input(fleet, flags, said):
-    assert said in fleet(*flags.split(), status=2)
+def test_bad_input(fleet, flags, message):
+    assert message in fleet(*flags.split(), status=2)
 
 
 def test_every_option_is_documented():

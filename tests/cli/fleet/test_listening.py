@@ -88,10 +88,10 @@ def test_results_are_served_withdrawn_when_stale_and_served_again(fleet, proxy, 
 def test_stops_while_the_server_hangs(proxy, processes):
     released = threading.Event()
     # The first few queries come from the main thread, and the rest from workers.
-    proxy.intercept = lambda _: len(proxy.heard) > 8 and released.wait() and (503, b"")
+    proxy.intercept = lambda _: len(proxy.requests) > 8 and released.wait() and (503, b"")
     flags = ["--end", START + 10 * DAY, "--since", "10d", "--service", "api", "--listen", "127.0.0.1:0"]
     process = processes.start([*FIELDWATCH, "fleet", "--prometheus", proxy.url, *flags])
-    wait_for(lambda: len(proxy.heard) > 8)
+    wait_for(lambda: len(proxy.requests) > 8)
     process.terminate()
     try:
         assert process.wait(60) == 0
@@ -115,7 +115,7 @@ def test_the_reference_lists_exactly_the_served_metrics_and_their_labels():
             time_base=time_base,
             hosts=3,
             hosts_reporting=2,
-            estimate=RateEstimate(9, 90.0, 0.1, 0.05, 0.2, 10.0, 5.0, 20.0, "steady"),
+            estimate=RateEstimate(9, 90.0, 0.1, 0.05, 0.2, 10.0, 5.0, 20.0, "steady", episodes=8),
             alarm=StandingAlarm(START, START + DAY, 3.0),
             objective=ObjectiveVerdict(100.0, "missed"),
             releases=[ReleaseVerdict("2", "1", START, 5, 10.0, 4.0, 2.0, 8.0, "worse")],

@@ -58,9 +58,9 @@ def test_counts_what_happened_while_it_was_scraped(kind, tmp_path, processes):
         # VictoriaMetrics shows a failed scrape as a sample of NaN.
         return [[point for point in series.points if not math.isnan(point[1])] for series in found]
 
-    def scraped_after(moment):
+    def scraped_after(timestamp):
         def hosts():
-            return sum(any(stamp > moment for stamp, _ in points) for points in uptimes(time.time()))
+            return sum(any(stamp > timestamp for stamp, _ in points) for points in uptimes(time.time()))
 
         wait_for(lambda: hosts() == 2, 120, 0.2)
 

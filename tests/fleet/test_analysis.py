@@ -9,28 +9,28 @@ PERIODS = 60
 
 
 def analysed(by_period, releases=()):
+    failures, exposure = np.array(by_period, float)
     pool = Pool(
         service="api",
         time_base="uptime",
-        edges=3600.0 * np.arange(len(by_period[0]) + 1),
-        by_period=np.array(by_period, float),
-        hosts=[],
-        releases=list(releases),
-        objective=None,
-        silent_since=None,
-        notes=[],
+        edges=3600.0 * np.arange(len(failures) + 1),
+        failures=failures,
+        episodes=failures,
+        episodes_with_ongoing_loops=failures,
+        exposure=exposure,
+        releases=releases,
     )
     return analyze_pool(pool)
 
 
 def compared(seed, **releases):
-    """Each release is its rate and its exposure, by period."""
+    """Each release is given as its failure rate and its exposure, by period."""
     random = np.random.default_rng(seed)
-    counts = [
-        ReleaseCounts(name, 1, int(np.argmax(ran > 0)), np.array([random.poisson(rate * ran), ran]))
-        for name, (rate, ran) in releases.items()
-    ]
-    return analysed(sum(each.by_period for each in counts), counts).releases
+    counts = []
+    for name, (rate, exposure) in releases.items():
+        failures = random.poisson(rate * exposure).astype(float)
+        counts.append(ReleaseCounts(name, 1, int(np.argmax(exposure > 0)), failures, failures, exposure))
+    return analysed(np.sum([[each.failures, each.exposure] for each in counts], axis=0), counts).releases
 
 
 def between(first, last, exposure):
@@ -40,11 +40,11 @@ def between(first, last, exposure):
 def test_estimates_and_alarms_are_those_of_one_history():
     counts = np.random.default_rng(1).poisson([5] * 50 + [25] * 10)
     history = History.from_counts(counts, np.full(PERIODS, 100.0))
-    findings = analysed([counts, history.gaps]).analysis.result
+    verdicts = analysed([counts, history.gaps]).analysis.result
     estimate = assess(history)
-    assert (findings.mttf, findings.trend, findings.degraded) == (estimate.mttf, "worsening", True)
-    assert [alarm.failure for alarm in findings.alarms] == [alarm.failure for alarm in degradations(history)]
-    assert findings.alarms[-1].since_date.timestamp() == 50 * 3600
+    assert (verdicts.mttf, verdicts.trend, verdicts.degraded) == (estimate.mttf, "worsening", True)
+    assert [alarm.failure for alarm in verdicts.alarms] == [alarm.failure for alarm in degradations(history)]
+    assert verdicts.alarms[-1].since_date.timestamp() == 50 * 3600
 
 
 def test_failures_in_periods_without_exposure_are_kept():
@@ -54,8 +54,8 @@ def test_failures_in_periods_without_exposure_are_kept():
 
 def test_no_exposure_at_all_gives_no_estimate():
     result = analysed([[0, 3], [0, 0]])
-    findings = result.analysis.result
-    assert (findings.failures, findings.mttf, result.average_intensity) == (3, None, None)
+    verdicts = result.analysis.result
+    assert (verdicts.failures, verdicts.mttf, result.average_intensity) == (3, None, None)
 
 
 def test_a_worse_canary_is_found():
@@ -70,14 +70,14 @@ def test_a_canary_is_not_blamed_for_trouble_that_hit_every_host():
     assert canary.verdict == "undecided"
 
 
-def test_nor_is_a_release_that_spread_while_the_whole_fleet_got_worse():
+def test_a_release_is_not_blamed_if_it_spread_while_the_whole_fleet_got_worse():
     share, rate = np.linspace(0.05, 0.95, PERIODS), np.geomspace(1, 10, PERIODS)
     old, new = compared(3, old=(rate, 100 * (1 - share)), new=(rate, 100 * share))
     assert (new.failures / new.exposure) / (old.failures / old.exposure) > 1.7
     assert (new.verdict, new.ratio) == ("undecided", pytest.approx(1, abs=0.06))
 
 
-def test_the_yardstick_is_the_release_that_most_hosts_ran():
+def test_the_baseline_is_the_release_that_most_hosts_ran():
     *_, fixed = compared(
         4,
         stable=(1, between(0, 40, 20.0)),
@@ -85,3 +85,8 @@ def test_the_yardstick_is_the_release_that_most_hosts_ran():
         fixed=(0.3, between(40, 60, 20.0)),
     )
     assert (fixed.verdict, fixed.compared_with, fixed.side_by_side) == ("better", "stable", False)
+
+
+def test_a_release_is_not_compared_with_an_unnamed_past():
+    _, named = compared(5, **{"": (1, between(0, 40, 20.0)), "2.0": (9, between(40, 60, 20.0))})
+    assert (named.verdict, named.ratio, named.compared_with) == (None, None, None)
