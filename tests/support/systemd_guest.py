@@ -16,7 +16,8 @@ from .programs import require
 REPOSITORY = Path(__file__).parents[2]
 _MODULES = ("virtio_pci", "virtio_blk", "virtio_console", "crc32c_generic", "ext4", "9pnet_virtio", "9p")
 _SHARES = {
-    "usr": "/usr",
+    # Another distribution's /usr brings another version of systemd.
+    "usr": os.environ.get("FIELDWATCH_QEMU_USR", "/usr"),
     "opt/python": sys.base_prefix,
     "opt/packages": sysconfig.get_path("purelib"),
     "opt/source/fieldwatch": REPOSITORY,
@@ -111,7 +112,11 @@ def _make_disk(folder):
         _write(tree / name, text)
     for unit in _UNWANTED.split():
         (tree / "etc/systemd/system" / unit).symlink_to("/dev/null")
-    subprocess.run([require("mke2fs"), "-q", "-t", "ext4", "-d", tree, folder / "disk.img", "1G"], check=True)
+    subprocess.run(
+        [require("mke2fs"), "-q", "-t", "ext4", "-d", tree, folder / "disk.img", "1G"],
+        check=True,
+        capture_output=True,
+    )
 
 
 class Guest:
@@ -149,6 +154,13 @@ class Guest:
 
     def write(self, path, text):
         self.run(f"mkdir -p {Path(path).parent}; printf %s {shlex.quote(text)} >{path}")
+
+    def define(self, **units):
+        """Install service units, each given as the lines of its [Service] section."""
+        for name, lines in units.items():
+            text = "\n".join(["[Service]", *lines, "[Install]", "WantedBy=multi-user.target", ""])
+            self.write(f"/etc/systemd/system/{name}.service", text)
+        self.run("systemctl daemon-reload")
 
     def reboot(self):
         self._send("systemctl reboot; sleep 600")

@@ -1,9 +1,10 @@
-"""Stand-ins for systemctl and journalctl, and the test's handle on the systemd behind them.
+"""Stand-ins for systemctl and journalctl, and a class with which tests play the part of systemd.
 
 The records, and their order, are those of systemd 252; see tests/agent/drivers/systemd/systemd-252.jsonl.
 """
 
 import fcntl
+import fnmatch
 import json
 import os
 import select
@@ -22,6 +23,7 @@ _IDS = {
     "failed": "d9b373ed55a64feb8242e02dbe79a49c",
     "succeeded": "7ad2d189f7e94e70a38c781354912448",
     "scheduled": "5eb03494b6584870a536b337290809b3",
+    "oom": "fe6faa94e7774663a0da52717891d8ef",
     "consumed": "ae8f7b866b0347b9af31fe1c80b127c0",
 }
 _NEW = {
@@ -35,6 +37,7 @@ _NEW = {
     "ActiveEnterTimestampMonotonic": 0,
     "CPUUsageNSec": "[not set]",
     "LogLevelMax": -1,
+    "Type": "simple",
 }
 # Above the kernel's limit, so that it is no real process's.
 _FIRST_PID = 5_000_000
@@ -86,7 +89,7 @@ class Systemd:
 
     @contextmanager
     def unit(self, name):
-        """What is done to it here happens all at once, as far as systemctl can tell."""
+        """The changes made inside this block are atomic, as far as systemctl can tell."""
         with self.units() as units:
             yield Unit(self, units.setdefault(name, _NEW | {"Id": name}))
 
@@ -105,13 +108,14 @@ class Systemd:
             "_PID": 1,
             "UNIT": state["Id"],
             "INVOCATION_ID": state["InvocationID"],
-            "MESSAGE_ID": _IDS[what],
+            "MESSAGE_ID": _IDS.get(what),
             "MESSAGE": f"{state['Id']}: {what}",
             "PRIORITY": 5,
         } | fields
         with self.journal.open("a") as journal:
             if self.logging:
-                print(json.dumps({name: str(value) for name, value in record.items()}), file=journal)
+                texts = {name: str(value) for name, value in record.items() if value is not None}
+                print(json.dumps(texts), file=journal)
 
     def main(self, program):
         words = sys.argv[1:]
@@ -125,7 +129,7 @@ class Systemd:
 
     def _systemctl(self, options, words):
         verb, *names = words
-        if verb in ("start", "stop", "try-restart"):
+        if verb in ("start", "stop", "restart", "try-restart"):
             self.do(names[0], verb.replace("-", "_"))
             return
         with self.units() as units:
@@ -133,23 +137,37 @@ class Systemd:
                 for name, state in units.items():
                     print(name, state["LoadState"], state["ActiveState"], state["SubState"], "A service")
                 return
+            names = [
+                each for name in names for each in (fnmatch.filter(units, name) if "*" in name else [name])
+            ]
             states = [units.get(name, _NEW | {"Id": name, "LoadState": "not-found"}) for name in names]
             states = [units.get(state.get("alias of"), state) for state in states] or [units.get("", {})]
         wanted = options["--property"].split(",")
         print("\n".join("".join(f"{k}={v}\n" for k, v in s.items() if k in wanted) for s in states), end="")
 
-    def _journalctl(self, options, matches):
-        if "--lines" in options:
-            print(*self.journal.read_text().splitlines()[-1:])
+    def _journalctl(self, options, words):
+        groups = [
+            [match.partition("=")[::2] for match in group.split()] for group in " ".join(words).split("+")
+        ]
+
+        def matches(line):
+            record = json.loads(line)
+            return any(all((name, record.get(name)) in group for name, _ in group) for group in groups)
+
+        first = int(options["--cursor"].split(";")[1][2:], 16) if "--cursor" in options else 0
+        if "--reverse" in options:
+            lines = self.journal.read_text()[:first].splitlines(keepends=True)
+            sys.stdout.writelines(filter(matches, reversed(lines)))
             return
-        first = int(options["--cursor"].split(";")[1][2:], 16)
+        if "--lines" in options:
+            print(*[*filter(matches, self.journal.read_text().splitlines())][-1:])
+            return
         hung_up = select.poll()
         hung_up.register(1, 0)
         with self.journal.open() as journal:
             journal.seek(first)
             while (line := journal.readline()) or ("--follow" in options and not hung_up.poll(10)):
-                record = json.loads(line) if line else {}
-                if all(f"{name}={record.get(name)}" in matches for name in ("_PID", "UNIT")):
+                if line and matches(line):
                     print(line, end="", flush=True)
 
 
@@ -169,11 +187,39 @@ class Unit:
             self.log("starting", JOB_TYPE="start")
             self.crash(1, command="ExecStartPre")
             return self.log("not started", JOB_TYPE="start", JOB_RESULT="failed")
+        if self.state["Type"] != "simple":
+            return self._start_without_daemon()
         self.state["starts"] = self.state.get("starts", 0) + 1
         self.set(ActiveState="active", SubState="running", MainPID=_FIRST_PID + self.state["starts"])
         self.set(ActiveEnterTimestampMonotonic=time.monotonic_ns() // 1000)
         self.log("started", JOB_TYPE="start", JOB_RESULT="done")
         return self.state["MainPID"]
+
+    def _start_without_daemon(self):
+        """A oneshot job stays activating until `finish`. A forking unit gets no main process."""
+        self.log("starting", JOB_TYPE="start")
+        self.set(InactiveExitTimestampMonotonic=time.monotonic_ns() // 1000)
+        if self.state["Type"] == "oneshot":
+            self.set(ActiveState="activating", SubState="start", MainPID=_FIRST_PID)
+            return _FIRST_PID
+        self.set(ActiveState="active", SubState="running")
+        return self.log("started", JOB_TYPE="start", JOB_RESULT="done")
+
+    def finish(self, status=0, remain=False):
+        if status:
+            self.crash(status)
+            self.log("not started", JOB_TYPE="start", JOB_RESULT="failed")
+            return
+        self.set(ActiveState="active", SubState="exited", MainPID=0) if remain else self.end()
+        self.log("started", JOB_TYPE="start", JOB_RESULT="done", MESSAGE=f"Finished {self.state['Id']}.")
+
+    def write(self, text):
+        """Output of the unit's own process."""
+        sender = {"_SYSTEMD_UNIT": self.state["Id"], "_SYSTEMD_INVOCATION_ID": self.state["InvocationID"]}
+        for line in text.splitlines():
+            self.log(
+                "output", MESSAGE=line, UNIT=None, INVOCATION_ID=None, _PID=self.state["MainPID"], **sender
+            )
 
     def die(self, status, how="exited", command="ExecStart"):
         self.log("exited", COMMAND=command, EXIT_CODE=how, EXIT_STATUS=status)
@@ -208,8 +254,9 @@ class Unit:
             return
         self.log("stopped", JOB_TYPE=job, JOB_RESULT="done")
 
-    def try_restart(self):
-        if self.state["ActiveState"] != "active":
-            return None
+    def restart(self):
         self.stop("restart")
         return self.start()
+
+    def try_restart(self):
+        return self.restart() if self.state["ActiveState"] == "active" else None

@@ -3,12 +3,14 @@
 import asyncio
 import logging
 import time
+from contextlib import aclosing
 from typing import Protocol
 
 from ...host import Host
-from .journal import journal_end, read_journal
+from .journal import journal_end, read_entries, records_command
+from .output import read_last_output
 from .programs import Unavailable, output_of
-from .records import Position, Record
+from .records import Entry, Position, Record
 from .state_tracker import UnitStateTracker
 from .units import PROPERTIES, UnitState, parse_properties, show_command
 
@@ -20,6 +22,8 @@ _QUERY_PAUSE = 0.1
 _MIN_RETRY_DELAY, _MAX_RETRY_DELAY = 0.5, 30.0
 # The end of a stall is known only to within one pulse of the daemon's clock, in seconds.
 _STALL_MARGIN = 0.5
+# Reading last output delays the next records. In crash loops it gets this share of the time, in such bursts.
+_OUTPUT_TIME_SHARE, _OUTPUT_BURST_SECONDS = 0.5, 10.0
 _JOURNAL_REMEDY = "the daemon must be root or in the group systemd-journal, and journald must keep records"
 
 
@@ -29,8 +33,11 @@ class Subscriber(Protocol):
     unit: str
     tracker: UnitStateTracker
 
-    def on_record(self, record: Record, *, stalled: bool) -> None:
-        """systemd logged `record` for the unit. `stalled` means that the daemon was stalled at that time."""
+    def on_record(self, record: Record, output: list[Entry], *, stalled: bool) -> None:
+        """systemd logged `record` for the unit. `stalled` means that the daemon was stalled at that time.
+
+        If the record shows a failure, `output` is what the unit's processes last wrote.
+        """
 
     def on_state(self, state: UnitState) -> None:
         """The answer to `request_state`."""
@@ -47,7 +54,10 @@ class Connection:
     def __init__(self, host: Host) -> None:
         self.journal_problem: str | None = None
         self.state_problem: str | None = None
+        self.is_reading_output = False
+        """Records are waiting meanwhile, so it means nothing that one is missing."""
         self._host = host
+        self._output_budget, self._budget_updated = _OUTPUT_BURST_SECONDS, time.monotonic()
         self._names: dict[Subscriber, str | None] = {}
         """Each unit's name in the journal, once known. It differs from the configured name for an alias."""
         self._journal_task: asyncio.Task[None] | None = None
@@ -141,29 +151,55 @@ class Connection:
 
     async def _follow(self) -> None:
         """Deliver the records that were missed, and then new ones, until journalctl fails."""
-        children = self._host.children
         names = {each: name for each, name in self._names.items() if name}
-
-        def deliver(record: Record) -> None:
-            stalled = self._logged_during_stall(record)
-            for each, name in names.items():
-                if name == record.unit and each in self._names and each.tracker.is_unread(record.position):
-                    each.on_record(record, stalled=stalled)
-            if self._latest and self._latest.precedes(record.position):
-                self._latest = record.position
-
-        end = await journal_end(children)
+        end = await journal_end(self._host.children)
         for each in names:
             if each.tracker.position is None and each in self._names:
                 each.skip_to(end)
         oldest = min((each.tracker.position or end for each in names), key=lambda position: position.rank)
         if oldest != end:
-            await read_journal(children, set(names.values()), oldest, deliver, follow=False)
+            await self._deliver_records(names, oldest, follow=False)
         self.journal_problem, self._latest = None, end
         for each in names.keys() & self._names.keys():
             each.on_journal_access(readable=True)
         self.request_state(*names)
-        await read_journal(children, set(names.values()), end, deliver, follow=True)
+        await self._deliver_records(names, end, follow=True)
+
+    async def _deliver_records(self, names: dict[Subscriber, str], start: Position, *, follow: bool) -> None:
+        command = records_command(set(names.values()), start, follow=follow)
+        async with aclosing(read_entries(self._host.children, command)) as entries:
+            async for entry in entries:
+                record = entry.to_record()
+                stalled = self._logged_during_stall(record)
+                readers = [
+                    each
+                    for each, name in names.items()
+                    if name == record.unit and each.tracker.is_unread(record.position)
+                ]
+                # The output comes first, so that the failure, its cause and the cursor are stored together.
+                failing = any(each.tracker.shows_failure(record) for each in readers)
+                output = await self._read_last_output(record) if failing else []
+                for each in readers:
+                    if each in self._names:
+                        each.on_record(record, output, stalled=stalled)
+                if self._latest and self._latest.precedes(record.position):
+                    self._latest = record.position
+
+    async def _read_last_output(self, record: Record) -> list[Entry]:
+        began = time.monotonic()
+        earned = (began - self._budget_updated) * _OUTPUT_TIME_SHARE
+        self._output_budget, self._budget_updated = (
+            min(_OUTPUT_BURST_SECONDS, self._output_budget + earned),
+            began,
+        )
+        if self._output_budget <= 0:
+            return []
+        self.is_reading_output = True
+        try:
+            return await read_last_output(self._host.children, record.unit, record.position)
+        finally:
+            self.is_reading_output = False
+            self._output_budget -= time.monotonic() - began
 
     def _logged_during_stall(self, record: Record) -> bool:
         """No exposure is counted while the daemon is stalled, so failures from then must not be fitted."""

@@ -4,21 +4,24 @@ The journal tells what happened to the unit. Its state adds the main PID, and sh
 """
 
 import time
+from collections.abc import Iterable
 
 import msgspec
 
 from ....domain.changes import Bookmarked, Counted
-from ....domain.records import Outcome
+from ....domain.records import Outcome, RestartReason
 from ...host import Host, Timer
 from ...recording.events import FailureEvent
 from ...system.procfs import Process
 from ..base import Driver, Listener
+from .causes import UnitFailure, is_expected
 from .connection import Connection
 from .jobs import Jobs
-from .records import Message, Position, Record
-from .state_tracker import Began, Ended, Event, Idle, UnitStateTracker
+from .output import output_of_run, with_last_output
+from .records import Entry, Message, Position, Record
+from .state_tracker import Began, Ended, Event, Idle, StopForced, UnitStateTracker, WorkerKilled
 from .units import UnitState, cpu_seconds, full_name, name_problem
-from .usage import Usage
+from .usage import Usage, has_processes
 
 # Seconds for which a change of state may lack its record. journald usually needs milliseconds.
 _MAX_JOURNAL_LAG = 5.0
@@ -28,6 +31,8 @@ _MIN_CPU_PAUSE = 0.05
 _SAMPLES_PER_QUERY = 12
 # Seconds after which a quiet unit's cursor is advanced, so that the next daemon has little to read.
 _MAX_CURSOR_AGE = 3600.0
+# A unit that still runs this many seconds after an OOM kill has lost only a worker.
+_OOM_SURVIVAL = 2.0
 _connections: dict[Host, Connection] = {}
 
 
@@ -45,11 +50,14 @@ class Unit(Driver):
         self._unit_problem = name_problem(self.unit)
         self._journal_is_readable = False
         self._observing = False
-        """Its state has been seen since the journal was opened, so what happens now is observed."""
+        """The state has been read since the journal was opened, so what happens now is observed."""
         self._mismatch_since: float | None = None
         self._journal_is_silent = False
+        self._without_process: UnitState | None = None
+        """The state, while the unit is active but nothing of it runs."""
+        self._last_output: list[Entry] = []
         self._running: str | None = None
-        """The invocation that the service takes for its present run."""
+        """The invocation that the service regards as its current run."""
         self._usage = Usage("", from_start=False)
         self._earlier_cpu = 0.0
         self._began = 0.0
@@ -68,7 +76,7 @@ class Unit(Driver):
 
     def objection(self, *, restarting: bool) -> str | None:
         self._update_problem()
-        return (self.problem or "systemd has not answered yet") if self.doubtful else None
+        return (self.problem or "systemd has not answered yet") if not self._observing else None
 
     def attach(self) -> None:
         if not self._unit_problem:
@@ -79,21 +87,22 @@ class Unit(Driver):
         self._samples += 1
         if self._running:
             # Without a cgroup to read, CPU time comes with the state, which one command gives for all units.
-            if (not self._usage.measure() and self._usage.is_known) or self._usage.lost_main_process():
+            usage = self._usage
+            if (not usage.measure() and usage.is_known) or usage.lost_main_process() or self._needs_polling():
                 self._request_state()
         elif self._samples % _SAMPLES_PER_QUERY == 0:
             self._request_state()
         self._update_problem()
 
     def launch(self) -> None:
-        self._jobs.start()
+        self._jobs.start(already_active=self._without_process is not None)
         self._request_state()
 
     def terminate(self, *, restarting: bool) -> None:
         if self._running or self._jobs.starting:
             self._jobs.stop(restarting=restarting, running=self._running is not None)
         else:
-            # The run has ended by itself, and what follows is systemd's business.
+            # The run has ended by itself, and systemd decides what follows.
             self.service.cleared()
 
     def keep_down(self) -> None:
@@ -101,7 +110,7 @@ class Unit(Driver):
             self._jobs.stop(restarting=False, running=self._running is not None)
 
     def kill(self) -> None:
-        """Left to systemd, after the unit's own TimeoutStopSec."""
+        """systemd does this, after the unit's own TimeoutStopSec."""
 
     def take_cpu(self) -> float:
         earlier, self._earlier_cpu = self._earlier_cpu, 0.0
@@ -126,17 +135,12 @@ class Unit(Driver):
 
     # Called by the connection
 
-    def on_record(self, record: Record, *, stalled: bool) -> None:
+    def on_record(self, record: Record, output: list[Entry], *, stalled: bool) -> None:
         self._mismatch_since, self._journal_is_silent = None, False
         if record.message_id == Message.RESOURCES and record.invocation_id == self._usage.invocation:
             self._usage.note_total(cpu_seconds(record.cpu_usage_nsec))
-        for event in self.tracker.read(record):
-            superseded = isinstance(event, Began) and self._running not in (None, self.tracker.invocation)
-            if superseded and record.position.monotonic > self._began:
-                # The record of its end was lost.
-                self._release("unobserved")
-            self._handle(event, observed=self._observing and not stalled)
-        self._save()
+        self._last_output = output or self._last_output
+        self._handle(self.tracker.read(record), observed=self._observing and not stalled)
         self._request_state()
 
     def skip_to(self, position: Position) -> None:
@@ -152,34 +156,46 @@ class Unit(Driver):
         self._update_problem()
 
     def on_state(self, state: UnitState) -> None:
-        self._unit_problem = state.problem
+        self._unit_problem, self.tracker.is_job = state.problem, state.is_job
         if self._unit_problem:
             self._stop_observing()
         elif self._journal_is_readable and not self._journal_is_silent:
             self._compare(state)
         self._update_problem()
 
+    def _needs_polling(self) -> bool:
+        """systemd logs nothing when a job's main process starts, or an active unit's cgroup empties."""
+        if self._usage.pid:
+            return False
+        return self.tracker.phase == "starting" or not self._usage.pids()
+
     def _request_state(self) -> None:
         self._connection.request_state(self)
 
     def _compare(self, state: UnitState) -> None:
+        """Act on what the state adds to the records read so far."""
         tracker, first_state = self.tracker, not self._observing
-        self._observing, self.doubtful = True, False
+        self._observing, self._without_process = True, None
         same = state.invocation == tracker.invocation
-        if state.invocation == self._usage.invocation and not state.is_up:
+        is_running = state.is_up or state.job_is_working
+        if state.invocation == self._usage.invocation and not is_running:
             self._usage.note_total(state.cpu)
-        if same and tracker.death and state.active_state == "deactivating" and state.result != "success":
-            # Its verdict reaches the journal only after the cleaning up, which may take minutes.
+        is_cleaning_up = state.active_state == "deactivating" and state.result != "success"
+        if same and is_cleaning_up and tracker.death and tracker.phase != "starting":
+            # systemd logs its result only after the clean-up, which may take minutes.
             self._handle(tracker.fail(state.result, tracker.death), observed=not first_state)
-            self._save()
+        elif self._running and (state.invocation != self._running or state.is_down):
+            self._await_record()
+        elif state.is_up and not has_processes(state):
+            self._note_no_process(state, observed=not first_state)
         elif self._running:
-            if state.invocation != self._running or state.is_down:
-                self._await_record()
-            elif state.is_up:
-                self._follow_main_process(state)
-        elif state.is_up and (first_state or (same and tracker.phase != "over")):
-            self._begin_run(state)
-        elif state.is_up:
+            if is_running:
+                self._follow_run(state)
+        elif is_running and (first_state or (same and tracker.phase != "over")):
+            # While a unit reloads, its only process may be the reload command.
+            if state.pid or state.active_state in ("active", "activating"):
+                self._begin_run(state)
+        elif (is_running and not same) or (state.is_down and tracker.failed_start):
             self._await_record()
         elif state.awaits_restart and not self._jobs.stopping_for:
             self.service.intended(running=True)
@@ -192,82 +208,151 @@ class Unit(Driver):
         if self._usage.invocation != state.invocation:
             self._reset_usage(state.invocation, from_start=False)
         self._usage.locate(state)
-        self._running, self._began, self._mismatch_since = state.invocation, state.active_since, None
+        self._running, self._began, self._mismatch_since = state.invocation, state.running_since, None
+        if state.job_is_working:
+            self.tracker.adopt(state.invocation, "starting")
+        self._note_main_process(state)
         self._jobs.start_finished()
         self._cpu_timer.set(_MIN_CPU_PAUSE)
-        self.service.appeared(state.pid, max(0.0, time.monotonic() - state.active_since))
+        self.service.appeared(state.pid, max(0.0, time.monotonic() - state.running_since))
 
-    def _follow_main_process(self, state: UnitState) -> None:
+    def _follow_run(self, state: UnitState) -> None:
         self._mismatch_since = None
         if state.pid and state.pid != self._usage.pid and not self._jobs.stopping_for:
             self.service.released("handover")
             self._begin_run(state)
-        else:
-            self._usage.locate(state)
+            return
+        self._usage.locate(state)
+        self._note_main_process(state)
+        if (oom := self.tracker.oom) and not self.tracker.oom_reported and not self.tracker.death:
+            if (wait := oom.position.monotonic + _OOM_SURVIVAL - time.monotonic()) > 0:
+                self._state_timer.set(wait)
+            else:
+                self._handle(self.tracker.survived_oom(), observed=True)
+
+    def _note_main_process(self, state: UnitState) -> None:
+        """Remember a run without a main process, because systemd will not notice when it crashes."""
+        without = state.pid is None
+        if state.active_state == "active" and without != self.tracker.without_main_process:
+            self.tracker.adopt(state.invocation, "running")
+            self.tracker.without_main_process = without
+            self._save()
+
+    def _note_no_process(self, state: UnitState, *, observed: bool) -> None:
+        """The unit is active (exited), and nothing of it runs."""
+        tracker = self.tracker
+        self._mismatch_since = None
+        if self._running:
+            tracker.adopt(state.invocation, "running")
+        same = state.invocation == tracker.invocation
+        if same and tracker.phase == "starting":
+            # The record of its start is still to come.
+            self._await_record()
+            return
+        if same and tracker.phase != "over":
+            self._handle(tracker.lost_processes(), observed=observed)
+        self._without_process = state
 
     def _await_record(self) -> None:
-        """The unit has changed, and the journal has not said so. Usually its record is on the way."""
+        """The unit has changed, and the journal has not said so. Usually the record is on its way."""
         now = self.host.clock.now() - self.host.clock.lost
-        if self._mismatch_since is None:
+        if self._mismatch_since is None or self._connection.is_reading_output:
             self._mismatch_since = now
         if now - self._mismatch_since < _MAX_JOURNAL_LAG:
             self._state_timer.set(_MAX_JOURNAL_LAG / 2)
             return
-        self._mismatch_since, self._journal_is_silent = None, True
+        self._mismatch_since = None
+        if self.tracker.failed_start:
+            # Nothing follows the result of a start whose job was cancelled.
+            self._handle(self.tracker.conclude(), observed=True)
+            return
+        self._journal_is_silent = True
         self._stop_observing()
         self._connection.reopen_journal()
 
-    def _handle(self, event: Event, *, observed: bool) -> None:
-        match event:
-            case Began(restart):
-                # The service counts the restarts that it asked for.
-                if restart and not self._jobs.starting:
-                    self.host.record(Counted(self.service.name, "restarts", restart))
-                if observed and not self._running:
-                    self._reset_usage(self.tracker.invocation, from_start=True)
-                self.service.intended(running=True)
-            case Ended():
-                self._end(event, observed=observed)
-            case Idle(why):
-                ours = self._jobs.stopping_for == "stop"
-                self._jobs.stop_finished(start_is_queued=why == "restart" or not ours)
-                if ours:
-                    return
-                if why != "restart":
-                    self._jobs.abandon("it was stopped meanwhile" if why == "stop" else self._start_failed)
-                self.service.intended(running=why != "stop")
+    def _handle(self, events: Iterable[Event], *, observed: bool) -> None:
+        """Act on the tracker's events, and store its new state in the same transaction as their effects."""
+        for event in events:
+            match event:
+                case Began(restart):
+                    self._on_began(restart, observed=observed)
+                case Ended():
+                    self._on_ended(event, observed=observed)
+                case Idle(reason):
+                    self._on_idle(reason)
+                case WorkerKilled(failure) if self.service.settings.workers != "ignore":
+                    self.service.report(failure.to_event(is_job=False), observed=observed)
+                case StopForced() if observed:
+                    self.service.killed("it did not stop within TimeoutStopSec, and got SIGKILL")
+                case _:
+                    pass
+        self._save()
 
-    def _end(self, event: Ended, *, observed: bool) -> None:
-        if self._is_expected(event.failure):
-            event = self.tracker.excuse(event)
-        failure = event.failure
+    def _on_began(self, restart: RestartReason | None, *, observed: bool) -> None:
+        position, self._without_process = self.tracker.position, None
+        if (
+            self._running not in (None, self.tracker.invocation)
+            and position
+            and position.monotonic > self._began
+        ):
+            # The record of the previous run's end was lost.
+            self._release("unobserved")
+        # The service counts the restarts that it asked for.
+        if restart and not self._jobs.starting:
+            self.host.record(Counted(self.service.name, "restarts", restart))
+        if observed and not self._running:
+            self._reset_usage(self.tracker.invocation, from_start=True)
+        self.service.intended(running=True)
+
+    def _on_idle(self, reason: str) -> None:
+        self._without_process, requested = None, self._jobs.stopping_for == "stop"
+        self._jobs.stop_finished(start_is_queued=reason == "restart" or not requested)
+        if requested:
+            return
+        if reason == "stop":
+            self._jobs.abandon("it was stopped meanwhile")
+        elif reason == "failure":
+            self._jobs.abandon(f"systemd did not start it; see `systemctl status {self.unit}`")
+        self.service.intended(running=reason != "stop")
+
+    def _on_ended(self, ended: Ended, *, observed: bool) -> None:
+        outcome, failure = ended.outcome, ended.failure and self._describe(ended.failure)
+        self._last_output = []
+        if failure and is_expected(failure, self.service.settings.expected_exits):
+            self.tracker.excuse()
+            outcome, failure = "exit", None
         if self._running and (self._running != self.tracker.invocation or self.tracker.phase != "over"):
-            # Late news of an invocation before the one that we found running.
+            # This is late news of an invocation before the one that is running.
             if failure and self.tracker.phase == "over":
                 self.service.report(failure, observed=False)
             return
         if failure and not observed:
             self.service.report(failure, observed=False)
-        started = event.duration is not None and not (failure and failure.kind == "start")
+        started = ended.duration is not None and not (failure and failure.kind == "start")
         if observed and started and not self._running and not self._jobs.stopping_for:
-            # It was over before we could ask for its PID.
+            # The run was over before systemctl could give its PID.
             self._running = self.tracker.invocation
             self._jobs.start_finished()
-            self.service.appeared(None, event.duration or 0.0)
+            self.service.appeared(None, ended.duration or 0.0)
         if self._running and failure and observed:
             self._end_run()
             self.service.exited(failure)
         elif self._running:
-            self._release("unobserved" if failure else event.outcome)
+            self._release("unobserved" if failure else outcome)
         elif failure and observed:
             self._jobs.start_finished()
             self.service.launch_failed(failure)
-        elif event.outcome == "exit" and self._jobs.starting:
+        elif outcome == "exit" and self._jobs.starting:
             self._jobs.abandon("it ended, or was skipped, as it started")
-        if event.outcome != "operator":
+        if outcome != "operator":
             self._jobs.stop_finished()
-        if self.tracker.wanted or event.outcome == "operator" or not started:
+        if self.tracker.wanted or outcome == "operator" or not started:
             self.service.intended(running=bool(self.tracker.wanted))
+
+    def _describe(self, failure: UnitFailure) -> FailureEvent:
+        event = failure.to_event(is_job=self.tracker.is_job)
+        output = output_of_run(self._last_output, self.tracker.invocation, self.tracker.started)
+        return with_last_output(event, output, self.service.settings)
 
     def _release(self, outcome: Outcome) -> None:
         self._end_run()
@@ -279,8 +364,8 @@ class Unit(Driver):
         self._running = None
 
     def _stop_observing(self) -> None:
-        """While its failures would go unseen, its uptime must not count either."""
-        self._observing, self.doubtful = False, True
+        """While the unit's failures would be missed, its uptime must not count either."""
+        self._observing, self._without_process, self.doubtful = False, None, True
         if self._running:
             self._release("unobserved")
             self._jobs.abandon("its state is unknown")
@@ -292,21 +377,15 @@ class Unit(Driver):
         self._usage = Usage(invocation, from_start=from_start)
 
     def _measure_between_samples(self) -> None:
-        """A cgroup vanishes with its run, and a short run may well end before the first sample."""
+        """A cgroup is removed when its run ends, and a short run may end before the first sample."""
         pause = max(_MIN_CPU_PAUSE, (time.monotonic() - self._began) / 10)
         if self._usage.measure() and pause < self.host.sample_interval:
             self._cpu_timer.set(pause)
 
-    def _is_expected(self, failure: FailureEvent | None) -> bool:
-        exit = failure.exit if failure and failure.kind == "crash" else None
-        return exit is not None and bool({exit.code, exit.signal} & set(self.service.settings.expected_exits))
-
-    @property
-    def _start_failed(self) -> str:
-        return f"systemd did not start it; see `systemctl status {self.unit}`"
-
     def _update_problem(self) -> None:
-        connection, unit = self._connection, self.unit
+        connection, unit, empty = self._connection, self.unit, self._without_process
+        crashed = empty and empty.invocation == self.tracker.invocation and self.tracker.outcome == "failure"
+        self.doubtful = not self._observing or (empty is not None and not crashed)
         problems = (
             self._unit_problem,
             connection.state_problem,
@@ -315,6 +394,8 @@ class Unit(Driver):
             and f"the journal did not tell that {unit} started or ended; systemd must log, "
             "and journald must store, at the level info",
             self._jobs.last_error,
+            crashed and f"systemd still calls {unit} active, and will not restart it; restart it yourself",
+            empty and empty.advice_without_process,
             self._running and not self._usage.is_known and f"no CPU time: set CPUAccounting=yes in {unit}",
         )
         self.problem = next((each for each in problems if each), None)

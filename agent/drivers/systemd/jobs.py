@@ -27,11 +27,12 @@ class Jobs:
         self._command_lock = asyncio.Lock()
         self._start_timer = Timer(lambda: self.abandon("it has not started within restart.start_timeout"))
 
-    def start(self) -> None:
+    def start(self, *, already_active: bool) -> None:
+        """systemd ignores a start of a unit that it calls active, even if the unit has no process."""
         self.starting = True
         self._start_timer.set(self._service.settings.restart.start_timeout)
         if not self._start_is_queued:
-            self._send("start")
+            self._send("restart" if already_active else "start")
 
     def stop(self, *, restarting: bool, running: bool) -> None:
         self.start_finished()

@@ -1,42 +1,49 @@
-"""Read systemd's records of some units from the journal."""
+"""Read the journal through journalctl, without blocking the daemon."""
 
 import asyncio
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import AsyncGenerator, Iterable, Sequence
 from contextlib import ExitStack
 
 from ...system.children import Children, Exit
 from .programs import Unavailable, environment, first_line, output_of
-from .records import FIELDS, Position, Record, parse_record
+from .records import FIELDS, Entry, Position, parse_entry
 
-_JOURNALCTL = ("journalctl", "--system", "--quiet", "--output=json", f"--output-fields={','.join(FIELDS)}")
-_CHUNK = 16384
+JOURNALCTL = ("journalctl", "--quiet", "--output=json")
+_SYSTEM_RECORDS = (*JOURNALCTL, "--system", f"--output-fields={','.join(FIELDS)}")
+# Bytes read at each turn of the event loop, so that a long backlog delays nothing else.
+_CHUNK_BYTES = 16384
 
 
 async def journal_end(children: Children) -> Position:
     """The position of the last record. This also checks access: without it, the journal looks empty."""
-    lines = (await output_of(children, *_JOURNALCTL, "--lines=1")).splitlines()
-    if not lines or not (last := parse_record(lines[-1])):
+    lines = (await output_of(children, *_SYSTEM_RECORDS, "--lines=1")).splitlines()
+    if not lines or not (last := parse_entry(lines[-1])):
         raise Unavailable("journalctl shows no system records")
     return last.position
 
 
-async def read_journal(
-    children: Children, units: Iterable[str], start: Position, take: Callable[[Record], None], *, follow: bool
-) -> None:
-    """Pass records to `take` until the journal ends, or forever with `follow`. `start` may be repeated."""
-    # Not --after-cursor: where the cursor's record is gone or filtered out, that drops the next one.
-    command = [*_JOURNALCTL, "--no-tail", f"--cursor={start.cursor}", *["--follow"] * follow]
-    # The kernel vouches for _PID, so no other process can put failures in a unit's name.
-    command += ["_PID=1", *(f"UNIT={unit}" for unit in sorted(units))]
+def records_command(units: Iterable[str], start: Position, *, follow: bool) -> list[str]:
+    """The command that prints systemd's records of these units. The record at `start` may come again."""
+    # Not --after-cursor: if the cursor's record is gone or filtered out, that drops the next record.
+    command = [*_SYSTEM_RECORDS, "--no-tail", f"--cursor={start.cursor}", *["--follow"] * follow]
+    # The kernel supplies _PID, so no other process can report failures in a unit's name.
+    return [*command, "_PID=1", *(f"UNIT={unit}" for unit in sorted(units))]
+
+
+async def read_entries(children: Children, command: Sequence[str]) -> AsyncGenerator[Entry]:
+    """Run journalctl and yield its entries. Raises Unavailable if it fails, or stops following.
+
+    Use it with `contextlib.aclosing`, so that journalctl ends when the caller does.
+    """
     ended: asyncio.Future[Exit] = asyncio.get_running_loop().create_future()
     with ExitStack() as undo:
         try:
             errors = os.memfd_create("errors")
             undo.callback(os.close, errors)
-            output, theirs = os.pipe()
+            output, write_end = os.pipe()
             undo.callback(os.close, output)
-            with open(theirs, "wb", buffering=0) as stdout:
+            with open(write_end, "wb", buffering=0) as stdout:
                 pid = children.spawn_helper(
                     command,
                     lambda exit: None if ended.done() else ended.set_result(exit),
@@ -47,28 +54,22 @@ async def read_journal(
         except OSError as error:
             raise Unavailable(f"cannot run journalctl: {error.strerror or error}") from None
         undo.callback(lambda: children.kill_helper(pid) if ended.cancelled() or not ended.done() else None)
-        await _read_lines(output, take)
+        rest = b""
+        while chunk := await _read_chunk(output):
+            *lines, rest = (rest + chunk).split(b"\n")
+            for entry in filter(None, map(parse_entry, lines)):
+                yield entry
         exit = await ended
-        if follow or exit.code != 0:
-            raise Unavailable(f"journalctl {exit}: {first_line(os.pread(errors, _CHUNK, 0))}".rstrip(": "))
+        if "--follow" in command or exit.code != 0:
+            cause = first_line(os.pread(errors, _CHUNK_BYTES, 0))
+            raise Unavailable(f"journalctl {exit}: {cause}".rstrip(": "))
 
 
-async def _read_lines(descriptor: int, take: Callable[[Record], None]) -> None:
-    """A chunk at each turn of the loop, so that a long backlog delays nothing else."""
-    loop, readable, rest = asyncio.get_running_loop(), asyncio.Event(), b""
-    os.set_blocking(descriptor, False)
+async def _read_chunk(descriptor: int) -> bytes:
+    loop, readable = asyncio.get_running_loop(), asyncio.Event()
     loop.add_reader(descriptor, readable.set)
     try:
-        while await readable.wait():
-            readable.clear()
-            try:
-                chunk = os.read(descriptor, _CHUNK)
-            except BlockingIOError:
-                continue
-            if not chunk:
-                return
-            *lines, rest = (rest + chunk).split(b"\n")
-            for record in filter(None, map(parse_record, lines)):
-                take(record)
+        await readable.wait()
     finally:
         loop.remove_reader(descriptor)
+    return os.read(descriptor, _CHUNK_BYTES)

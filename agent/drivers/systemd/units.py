@@ -1,13 +1,16 @@
 """A unit's present state, as `systemctl show` gives it."""
 
 import re
+import time
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
 _OTHER_TYPES = re.compile(r"\.(socket|target|timer|path|mount|automount|swap|device|slice|scope)\Z")
 _NAME = re.compile(r"[\w:.\\-]+(@[\w:.@\\-]+)?\.service", re.ASCII)
-_MAX_NAME_LENGTH = 255
+_MAX_NAME_LENGTH = 255  # systemd's own limit
 _LOG_LEVEL_INFO = 6
+# How old versions of systemctl print a missing value.
 _NOT_SET = 2**64 - 1
 
 
@@ -36,7 +39,8 @@ def parse_properties(output: bytes) -> list[dict[str, str]]:
 
 PROPERTIES = (
     *("Id", "LoadState", "ActiveState", "SubState", "Result", "InvocationID", "MainPID", "ControlGroup"),
-    *("ActiveEnterTimestampMonotonic", "CPUUsageNSec", "LogLevelMax"),
+    *("ActiveEnterTimestampMonotonic", "InactiveExitTimestampMonotonic", "CPUUsageNSec", "LogLevelMax"),
+    *("Type", "SourcePath", "ConsistsOf"),
 )
 
 
@@ -49,23 +53,52 @@ class UnitState(NamedTuple):
     result: str
     invocation: str
     pid: int | None
+    """The main process, if systemd knows one."""
     cgroup: str
-    active_since: float
+    running_since: float
+    """In monotonic seconds. A job's run includes its start."""
     cpu: float | None
+    """Seconds used by this invocation, if systemd accounts for them."""
     muted: bool
+    """LogLevelMax= drops systemd's own records of the unit."""
+    is_job: bool
+    """It has Type=oneshot."""
+    is_init_script: bool
+    parts: tuple[str, ...]
+    """The services that name it in PartOf=."""
 
     @classmethod
-    def of(cls, shown: dict[str, str]) -> Self:
-        name, load_state, active_state, sub_state, result, invocation, pid, cgroup, since, cpu, level = (
-            shown.get(each, "") for each in PROPERTIES
-        )
+    def of(cls, properties: dict[str, str]) -> Self:
+        shown = defaultdict(str, properties)
+        is_job, level = shown["Type"] == "oneshot", _number(shown["LogLevelMax"])
+        since = shown["InactiveExitTimestampMonotonic" if is_job else "ActiveEnterTimestampMonotonic"]
         return cls(
-            *(name, load_state, active_state, sub_state, result, invocation),
-            pid=_number(pid) or None,
-            cgroup=cgroup,
-            active_since=(_number(since) or 0) / 1e6,
-            cpu=cpu_seconds(cpu),
-            muted=level.isdecimal() and int(level) < _LOG_LEVEL_INFO,
+            *(
+                shown[name]
+                for name in ("Id", "LoadState", "ActiveState", "SubState", "Result", "InvocationID")
+            ),
+            pid=_number(shown["MainPID"]) or None,
+            cgroup=shown["ControlGroup"],
+            running_since=(_number(since) or time.monotonic() * 1e6) / 1e6,
+            cpu=cpu_seconds(shown["CPUUsageNSec"]),
+            muted=level is not None and level < _LOG_LEVEL_INFO,
+            is_job=is_job,
+            is_init_script="/init.d/" in shown["SourcePath"],
+            parts=tuple(sorted(name for name in shown["ConsistsOf"].split() if name.endswith(".service"))),
+        )
+
+    @property
+    def job_is_working(self) -> bool:
+        return self.is_job and self.active_state == "activating" and not self.awaits_restart
+
+    @property
+    def advice_without_process(self) -> str:
+        """What to tell the operator about a unit that is active (exited), and has no process."""
+        problem = f"{self.name} is active, but has no process, so it has no uptime"
+        if self.parts:
+            return f"{problem}; watch the unit that does the work: {', '.join(self.parts)}"
+        return (
+            f"{problem}; restart it if its daemon has died, or watch the unit or process that does the work"
         )
 
     @property

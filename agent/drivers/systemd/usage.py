@@ -1,4 +1,4 @@
-"""What one invocation of a unit uses, read from its cgroup without a fork."""
+"""Read a unit's CPU time, memory and processes from its cgroup, without running systemctl."""
 
 import os
 import re
@@ -9,13 +9,19 @@ from ...system.procfs import Process, read_file, read_process
 from .units import UnitState
 
 _CGROUP_ROOTS = ("/sys/fs/cgroup", "/sys/fs/cgroup/unified")
+# Where systemd keeps processes on a host with cgroup v1 only. It has no CPU time.
+_LEGACY_ROOT = "/sys/fs/cgroup/systemd"
+# Enough for the PIDs of 100,000 processes.
 _MAX_BYTES = 2**20
+# An answer from systemctl is at most this many seconds old when it is used.
 _MAX_STATE_AGE = 2.0
 
 
 class Usage:
+    """The resources of one invocation."""
+
     def __init__(self, invocation: str, *, from_start: bool) -> None:
-        """Unless it is watched `from_start`, the CPU time before the first reading is not ours to count."""
+        """Unless the invocation is watched `from_start`, CPU time before the first reading is left out."""
         self.invocation, self._from_start = invocation, from_start
         self.pid: int | None = None
         self._lost_pid: int | None = None
@@ -30,6 +36,7 @@ class Usage:
         return self._cpu is not None
 
     def locate(self, state: UnitState) -> None:
+        """Find the cgroup, and align its CPU time with systemd's figure."""
         self.pid = state.pid
         self.note_total(state.cpu)
         for folder in (root + state.cgroup for root in _CGROUP_ROOTS if state.cgroup):
@@ -39,15 +46,15 @@ class Usage:
                 self.measure()
 
     def _earlier_cpu(self, surplus: float, state: UnitState) -> float:
-        """A cgroup that leftover processes kept alive also holds the time of earlier invocations.
+        """The CPU time of earlier invocations, which a cgroup keeps if leftover processes kept it alive.
 
-        But a new run may well have used the `surplus` itself, since systemd answered.
+        `surplus` is the cgroup's total less systemd's figure. A new run may have used that itself meanwhile.
         """
-        age = min(time.monotonic() - state.active_since, _MAX_STATE_AGE)
+        age = min(time.monotonic() - state.running_since, _MAX_STATE_AGE)
         return 0.0 if self._from_start and surplus <= age * (os.cpu_count() or 1) else surplus
 
     def measure(self) -> bool:
-        """False if the cgroup is gone, is the next invocation's, or was never to be read."""
+        """Read the CPU time. False if the cgroup is gone, unreadable, or that of the next invocation."""
         reading = _cgroup_cpu(self._folder) if self._folder else None
         if reading is None or reading[0] != self._inode:
             self._folder = None
@@ -56,7 +63,7 @@ class Usage:
         return True
 
     def lost_main_process(self) -> bool:
-        """True once for each. It may only have handed over to another, or be hidden from us."""
+        """True once for each main PID that is missing from /proc. It may have handed over, or be hidden."""
         if self.pid == self._lost_pid or os.path.exists(f"/proc/{self.pid}"):
             return False
         self._lost_pid = self.pid
@@ -86,15 +93,28 @@ class Usage:
     def pids(self) -> list[int]:
         if self._folder is None:
             return [self.pid] if self.pid else []
-        pids: list[int] = []
-        for folder, _, _ in os.walk(self._folder):
-            with suppress(OSError):
-                pids += map(int, read_file(f"{folder}/cgroup.procs", _MAX_BYTES).split())
-        return pids
+        return _cgroup_pids(self._folder)
+
+
+def has_processes(state: UnitState) -> bool:
+    """Whether an active unit has any process. With RemainAfterExit=, it stays active without one."""
+    if state.pid or state.sub_state != "exited":
+        return True
+    return bool(state.cgroup) and any(
+        _cgroup_pids(root + state.cgroup) for root in (*_CGROUP_ROOTS, _LEGACY_ROOT)
+    )
+
+
+def _cgroup_pids(top: str) -> list[int]:
+    pids: list[int] = []
+    for folder, _, _ in os.walk(top):
+        with suppress(OSError):
+            pids += map(int, read_file(f"{folder}/cgroup.procs", _MAX_BYTES).split())
+    return pids
 
 
 def _cgroup_cpu(folder: str) -> tuple[int, float] | None:
-    """Its inode tells it from a later cgroup of the same name."""
+    """The cgroup's inode, which distinguishes it from a later one of the same name, and its CPU seconds."""
     with suppress(OSError):
         if found := re.match(rb"usage_usec (\d+)", read_file(f"{folder}/cpu.stat")):
             return os.stat(folder).st_ino, int(found[1]) / 1e6

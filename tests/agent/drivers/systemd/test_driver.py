@@ -256,10 +256,11 @@ def test_a_refused_restart_or_stop_shows_and_the_run_goes_on(daemon, systemd, wa
     assert daemon.sql("SELECT count(*) FROM runs") == [(1,)]
 
 
-def test_cpu_time_comes_from_the_cgroup_and_the_closing_record(daemon, systemd, tmp_path):
+def test_cpu_time_comes_from_the_cgroup_and_the_closing_record(daemon, systemd, processes, tmp_path):
     cgroup = tmp_path / "cgroup"
     cgroup.mkdir()
     (cgroup / "cpu.stat").write_text("usage_usec 100000000\n")
+    (cgroup / "cgroup.procs").write_text(f"{processes.start(['sleep', '1000']).pid}\n")
     (cgroup / "memory.stat").write_text("anon 3000\nfile 900000\nfile_mapped 500\n")
     systemd.do(API, "start")
     # The path leads out of /sys/fs/cgroup, which the tests leave alone.
@@ -270,7 +271,7 @@ def test_cpu_time_comes_from_the_cgroup_and_the_closing_record(daemon, systemd, 
     (cgroup / "new").write_text("usage_usec 102500000\n")
     (cgroup / "new").replace(cgroup / "cpu.stat")
     wait_for(lambda: daemon.metric("cpu_seconds_total", "api") == 2.5)
-    assert daemon.service("api").memory == 3500
+    wait_for(lambda: daemon.service("api").memory == 3500)
     with systemd.unit(API) as unit:
         shutil.rmtree(cgroup)
         unit.crash(1)
@@ -395,6 +396,116 @@ def test_a_new_main_process_is_a_handover(daemon, systemd, watch):
 
     runs_as(daemon, 6_000_000)
     assert (daemon.failures(), restarts(daemon)) == ([], {})
+
+
+def test_a_unit_without_a_process_has_no_uptime_and_names_the_unit_that_has_one(daemon, systemd):
+    with systemd.unit(API) as unit:
+        unit.set(Type="oneshot", ConsistsOf="api@15-main.service api.timer")
+        unit.start()
+        unit.finish(remain=True)
+    daemon.start({"api": {"unit": "api"}}, env=systemd.env)
+
+    wait_for(
+        lambda: (problem(daemon) or "").endswith("watch the unit that does the work: api@15-main.service")
+    )
+    assert counts_no_uptime(daemon) and daemon.metric("uptime_seconds_total", "api") == 0
+    daemon.run("stop", "api")
+    wait_for(lambda: systemd.calls("stop") and daemon.service("api").state == "stopped")
+    assert daemon.failures() == []
+
+
+def test_an_init_scripts_cgroup_that_empties_is_a_crash(daemon, systemd):
+    systemd.do(API, "set", Type="forking")
+    systemd.do(API, "start")
+    daemon.start({"api": {"unit": "api"}}, env=systemd.env)
+    daemon.reaches("api", "running")
+
+    systemd.do(API, "set", SubState="exited")
+    daemon.reaches("api", "down")
+    assert "will not restart it" in problem(daemon)
+    daemon.run("start", "api")
+    daemon.reaches("api", "running")
+    systemd.do(API, "try_restart")
+    wait_for(lambda: daemon.sql("SELECT count(*) FROM runs") == [(3,)])
+    daemon.stop()
+    systemd.do(API, "set", SubState="exited")
+    daemon.start(env=systemd.env)
+
+    assert [(each["kind"], each["observed"]) for each in daemon.failed("api", 2)] == [
+        ("crash", True),
+        ("crash", False),
+    ]
+    assert (daemon.service("api").state, daemon.metric("service_wanted", "api")) == ("down", 1)
+
+
+def test_a_jobs_activation_is_its_run(daemon, systemd):
+    systemd.do(API, "set", Type="oneshot")
+    daemon.start({"api": {"unit": "api"}}, env=systemd.env)
+    daemon.reaches("api", "stopped")
+
+    runs_as(daemon, systemd.do(API, "start"))
+    wait_for(lambda: daemon.metric("uptime_seconds_total", "api") > 0)
+    assert daemon.metric("service_up", "api") == 1
+    systemd.do(API, "finish")
+    wait_for(lambda: daemon.metric("service_wanted", "api") == 0)
+    runs_as(daemon, systemd.do(API, "start"))
+    systemd.do(API, "finish", 4)
+
+    assert [(each["kind"], each["message"]) for each in daemon.failed("api")] == [
+        ("crash", "exited with code 4")
+    ]
+    assert daemon.sql("SELECT outcome FROM runs") == [("exit",), ("crash",)]
+
+
+def test_a_worker_killed_for_memory_and_a_forced_stop_are_counted(daemon, systemd, watch):
+    watch()
+
+    systemd.do(API, "log", "oom")
+    assert [(each["kind"], each["observed"]) for each in daemon.failed("api")] == [("worker", True)]
+    with systemd.unit(API) as unit:
+        unit.begin_stop()
+        unit.crash(9, "killed", "timeout")
+        unit.log("stopped", JOB_TYPE="stop", JOB_RESULT="done")
+
+    wait_for(lambda: daemon.metric("forced_stops_total", "api") == 1)
+    assert len(daemon.failures()) == 1
+
+
+def test_maintenance_and_a_dependencys_outage_excuse_a_units_crash(daemon, systemd):
+    for name in (API, "db.service"):
+        systemd.do(name, "start")
+    daemon.start({"api": {"unit": "api", "after": ["db"]}, "db": {"unit": "db"}}, env=systemd.env)
+    wait_for(lambda: daemon.metric("service_ready") == 2)
+
+    daemon.run("maintenance", "db", "--for", "1h")
+    systemd.do("db.service", "crash", 1)
+    wait_for(lambda: daemon.metric("service_dependency_down", "api") == 1)
+    runs_as(daemon, systemd.do(API, "crash", 2, revive=True))
+    systemd.do("db.service", "start")
+    daemon.run("maintenance", "db", "--end")
+    daemon.running("db")
+    daemon.samples()
+    assert daemon.failures() == [] and not systemd.calls("--no-block")
+
+    systemd.do("db.service", "crash", 3)
+    assert [each["exit_code"] for each in daemon.failed("db")] == [3]
+
+
+def test_a_crash_keeps_its_own_runs_last_output_as_evidence_and_cause(daemon, systemd, watch):
+    watch()
+
+    with systemd.unit(API) as unit:
+        unit.write(
+            "connecting with password=hunter2\nTraceback (most recent call last):\n"
+            "  File \"/srv/shop/api.py\", line 7, in price\nKeyError: 'pen'"
+        )
+        unit.crash(1, revive=True)
+        unit.crash(1, revive=True)
+
+    explained, silent = daemon.failed("api", 2)
+    assert "KeyError: 'pen'" in explained["message"] and silent["message"] == "exited with code 1"
+    evidence = daemon.run("failures", "--id", explained["id"])
+    assert "connecting with password" in evidence and "hunter2" not in evidence
 
 
 def test_a_host_without_systemd_says_so(daemon, tmp_path):

@@ -31,12 +31,6 @@ class Machine(Guest):
             done
         """)
 
-    def define(self, **units):
-        for name, lines in units.items():
-            text = "\n".join(["[Service]", *lines, "[Install]", "WantedBy=multi-user.target", ""])
-            self.write(f"/etc/systemd/system/{name}.service", text)
-        self.run("systemctl daemon-reload")
-
     def watch(self, services, by="fieldwatch"):
         """With a new database, under the starter settings."""
         starter = (REPOSITORY / "deploy/systemd/fieldwatch.toml").read_text()

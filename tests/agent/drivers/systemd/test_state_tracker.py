@@ -1,4 +1,4 @@
-"""Records that systemd 252 really wrote, for units made to end in each way."""
+"""Records that three versions of systemd really wrote, for the units in support/systemd_recording.py."""
 
 import json
 from pathlib import Path
@@ -9,71 +9,138 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fieldwatch.agent.drivers.systemd.records import Message, Position, Record, parse_record
-from fieldwatch.agent.drivers.systemd.state_tracker import Began, Ended, UnitStateTracker
+from fieldwatch.agent.drivers.systemd.state_tracker import (
+    Began,
+    Ended,
+    StopForced,
+    UnitStateTracker,
+    WorkerKilled,
+)
 
-LINES = (Path(__file__).parent / "systemd-252.jsonl").read_bytes().splitlines()
-RECORDS = [parse_record(line) for line in LINES]
+LINES = {
+    version: (Path(__file__).parent / f"systemd-{version}.jsonl").read_bytes().splitlines()
+    for version in (247, 252, 257)
+}
+HUNG_STOPPING = "hang: it began to stop by itself, and hung for TimeoutStopSec"
+# For each unit: its events, and whether it is still meant to run.
+ENDINGS = {
+    "revived": (
+        [
+            *("crash: killed by SIGSEGV", "restart for failure", "exit", "restart for exit"),
+            *("operator", "restart for operator", "operator"),
+        ],
+        False,
+    ),
+    "loop": (["crash: exited with code 3", "restart for failure", "crash: exited with code 3"], True),
+    "no-program": (["start: cannot start: ExecStart exited with code 203"], True),
+    "bad-pre": (["start: cannot start: ExecStartPre exited with code 1"], True),
+    "bad-fork": (["start: cannot start: ExecStart exited with code 6"], True),
+    "early-exit": (["start: cannot start: ExecStart exited with code 5"], True),
+    "never-ready": (["start: cannot start: it was not ready within TimeoutStartSec"], True),
+    "no-env-file": (["start: cannot start: systemd could not prepare it"], True),
+    "needy": (["start: cannot start: a unit that it needs failed"], True),
+    "watchdog": (["hang: no heartbeat within WatchdogSec"], True),
+    "hog": (["oom: killed by the kernel, out of memory"], True),
+    "worker-hog": (["worker: worker killed by the kernel, out of memory", "operator"], False),
+    "time-limit": (["preventive"], True),
+    "stuck-stopping": ([HUNG_STOPPING], True),
+    "stuck-child": ([HUNG_STOPPING], True),
+    "stubborn": (["operator", "forced"], False),
+    "java": (["operator"], False),
+    "stopped-starting": (["operator"], False),
+    "clean": (["exit"], False),
+    "exec-condition": (["exit"], False),
+    "condition": (["operator"], False),
+    "slow-cleanup": (["crash: killed by SIGKILL"], False),
+    "waiting": (["crash: exited with code 1"], False),
+    "umbrella": ([], True),
+    "job": (["exit"], False),
+    "job-fails": (["crash: exited with code 4"], True),
+    "job-hangs": (["hang: it did not finish within TimeoutStartSec"], True),
+    "job-bad-pre": (["start: cannot start: ExecStartPre exited with code 1"], True),
+    "job-stopped": (["operator"], False),
+}
 
 
-def records_of(unit):
-    return [record for record in RECORDS if record.unit == f"{unit}.service"]
+def as_in_239(line):
+    """The record as RHEL 8 writes it, going by its source: an exit has neither MESSAGE_ID nor COMMAND."""
+    fields = json.loads(line)
+    if fields.get("MESSAGE_ID") == Message.PROCESS_EXITED:
+        del fields["MESSAGE_ID"], fields["COMMAND"]
+        if "Control process" in fields["MESSAGE"]:
+            code, status = fields.pop("EXIT_CODE"), fields.pop("EXIT_STATUS")
+            fields["MESSAGE"] = f"{fields['UNIT']}: Control process exited, code={code} status={status}"
+    elif fields.get("MESSAGE_ID") == Message.FAILED:
+        # Only its later updates have an ID for this one.
+        del fields["MESSAGE_ID"], fields["UNIT_RESULT"]
+    return json.dumps(fields).encode()
+
+
+RECORDS = {version: list(map(parse_record, lines)) for version, lines in LINES.items()}
+RECORDS[239] = [parse_record(as_in_239(line)) for line in LINES[247]]
+
+
+def records_of(unit, version=252):
+    return [record for record in RECORDS[version] if record.unit == f"{unit}.service"]
+
+
+def tracker_for(unit):
+    return UnitStateTracker(is_job=unit.startswith(("job", "umbrella")))
 
 
 def events_of(tracker, records):
     words = []
-    for event in (
-        event for each in records if tracker.is_unread(each.position) for event in tracker.read(each)
-    ):
-        match event:
-            case Began(restart) if restart:
-                words.append(f"restart for {restart}")
-            case Ended(outcome, failure):
-                words.append(f"{failure.kind}: {failure.message}" if failure else outcome)
+    for record in records:
+        for event in tracker.read(record) if tracker.is_unread(record.position) else ():
+            match event:
+                case Began(restart) if restart:
+                    words.append(f"restart for {restart}")
+                case Ended(_, failure) | WorkerKilled(failure) if failure:
+                    described = failure.to_event(is_job=tracker.is_job)
+                    words.append(f"{described.kind}: {described.message}")
+                case Ended(outcome):
+                    words.append(outcome)
+                case StopForced():
+                    words.append("forced")
     return words
 
 
-@pytest.mark.parametrize(
-    ("unit", "events", "wanted"),
-    [
-        (
-            "a",
-            [
-                *("crash: killed by SIGSEGV", "restart for failure", "exit", "restart for exit"),
-                *("operator", "restart for operator", "operator"),
-            ],
-            True,
-        ),
-        ("loop", ["crash: exited with code 3", "restart for failure", "crash: exited with code 3"], True),
-        ("noexe", ["start: cannot start: ExecStart exited with code 203"], True),
-        ("pre", ["start: cannot start: ExecStartPre exited with code 1"], True),
-        ("slow", ["start: cannot start: it was not ready within TimeoutStartSec"], True),
-        ("res", ["start: cannot start: systemd could not prepare it"], True),
-        ("dog", ["hang: no heartbeat within WatchdogSec"], True),
-        ("oom", ["oom: killed by the kernel, out of memory"], True),
-        ("maxt", ["preventive"], True),
-        ("stub", ["operator"], False),
-        ("j143", ["operator"], False),
-        ("clean", ["exit"], False),
-        ("cond", ["exit"], False),
-        ("shot", [], True),
-        ("post", ["crash: killed by SIGKILL"], False),
-        ("wait", ["crash: exited with code 1"], False),
-    ],
-)
-def test_each_unit_ends_as_it_was_made_to(unit, events, wanted):
-    tracker = UnitStateTracker()
-    assert events_of(tracker, records_of(unit)) == events
-    assert tracker.wanted is wanted
+@pytest.mark.parametrize("version", RECORDS)
+def test_each_unit_ends_as_it_was_made_to(version):
+    expected = dict(ENDINGS)
+    if version == 239:
+        # It does not say which command failed.
+        for unit, code in {"bad-pre": 1, "job-bad-pre": 1, "bad-fork": 6}.items():
+            expected[unit] = [f"start: cannot start: a start command exited with code {code}"], True
+    trackers = {unit: tracker_for(unit) for unit in ENDINGS}
+
+    found = {
+        unit: (events_of(each, records_of(unit, version)), each.wanted) for unit, each in trackers.items()
+    }
+
+    assert found == expected
 
 
-@pytest.mark.parametrize("unit", sorted({record.unit.removesuffix(".service") for record in RECORDS}))
-def test_a_new_daemon_may_take_over_at_any_record_and_read_all_again(unit):
-    records = records_of(unit)
-    for cut in range(len(records)):
-        first = UnitStateTracker()
-        before = events_of(first, records[:cut])
-        second = msgspec.json.decode(msgspec.json.encode(first), type=UnitStateTracker)
-        assert before + events_of(second, records) == events_of(UnitStateTracker(), records)
+def test_a_new_daemon_may_take_over_at_any_record_and_read_all_again():
+    for unit, (events, _) in ENDINGS.items():
+        records = records_of(unit)
+        for cut in range(len(records)):
+            first = tracker_for(unit)
+            before = events_of(first, records[:cut])
+            second = msgspec.json.decode(msgspec.json.encode(first), type=UnitStateTracker)
+            assert before + events_of(second, records) == events, (unit, cut)
+
+
+def test_a_bookmark_of_the_first_release_is_read_on_from_the_middle_of_a_crash():
+    exited, failed = records_of("waiting")[1:3]
+    position = msgspec.to_builtins(exited.position)
+    death = {"POSITION": position, "COMMAND": "ExecStart", "EXIT_CODE": "exited", "EXIT_STATUS": "1"}
+    bookmark = {"position": position, "invocation": exited.invocation_id, "phase": "running", "started": 1.0}
+    bookmark |= {"death": death, "oom": None, "result": "", "outcome": None, "restart": None, "wanted": True}
+
+    tracker = msgspec.convert(bookmark, UnitStateTracker)
+
+    assert events_of(tracker, [exited, failed]) == ["crash: exited with code 1"]
 
 
 def make_records(*entries):
@@ -83,15 +150,15 @@ def make_records(*entries):
     ]
 
 
-@pytest.mark.parametrize(("died", "kind"), [(101, "oom"), (500, "crash")])
-def test_a_kill_for_memory_explains_only_a_death_that_follows_closely(died, kind):
+@pytest.mark.parametrize(("died", "kinds"), [(101, ["oom"]), (500, ["worker", "crash"])])
+def test_a_kill_for_memory_explains_only_a_death_that_follows_closely(died, kinds):
     records = make_records(
         (1, Message.STARTED, {}),
-        (100, Message.KILLED_BY_OOMD, {}),
+        (100, Message.KILLED_BY_KERNEL, {}),
         (died, Message.PROCESS_EXITED, {"command": "ExecStart", "exit_code": "killed", "exit_status": "9"}),
         (died + 1, Message.FAILED, {"unit_result": "signal"}),
     )
-    assert events_of(UnitStateTracker(), records)[0].startswith(kind)
+    assert [each.partition(":")[0] for each in events_of(UnitStateTracker(), records)] == kinds
 
 
 def test_a_failed_reload_is_not_the_cause_of_a_later_end():
@@ -101,7 +168,7 @@ def test_a_failed_reload_is_not_the_cause_of_a_later_end():
         (3, Message.STOPPING, {}),
         (4, Message.FAILED, {"unit_result": "timeout"}),
     )
-    assert events_of(UnitStateTracker(), records) == ["operator"]
+    assert events_of(UnitStateTracker(), records) == ["operator", "forced"]
 
 
 def test_the_start_limit_is_a_failure_where_none_led_to_it():
@@ -129,10 +196,10 @@ JSON = st.recursive(st.none() | st.integers() | st.text(max_size=8), st.lists, m
 @given(st.data())
 def test_no_field_however_odd_raises(data):
     tracker = UnitStateTracker()
-    for line in data.draw(st.lists(st.sampled_from(LINES), max_size=8)):
+    for line in data.draw(st.lists(st.sampled_from(LINES[252]), max_size=8)):
         fields = json.loads(line)
         fields[data.draw(st.sampled_from(sorted(fields)))] = data.draw(JSON)
         if record := parse_record(json.dumps(fields).encode()):
-            list(tracker.read(record))
-            assert tracker.position == record.position
+            events_of(tracker, [record])
+            assert not tracker.is_unread(record.position)
     assert parse_record(b"-- No entries --") is None
