@@ -255,7 +255,7 @@ class Refits:
 
 def _task(service: Service) -> RefitTask:
     settings = service.settings
-    policy = service.tuner.task(sets_backoff=service.driver.revives)
+    policy = service.tuner.task(sets_backoff=service.driver.restarts_after_exit)
     return RefitTask(settings.time_base, settings.objective, settings.false_alarm_budget, policy)
 
 

@@ -82,7 +82,7 @@ class Driver(ABC):
         self.host, self.service = host, service
         self.problem: str | None = None
         """What keeps the driver from working properly. `status` shows it."""
-        self.doubtful = False
+        self.state_unknown = False
         """The service may be running, but the driver cannot identify its process."""
 
     @property
@@ -105,7 +105,7 @@ class Driver(ABC):
         return True
 
     @property
-    def revives(self) -> bool:
+    def restarts_after_exit(self) -> bool:
         """Whether fieldwatch, rather than another manager, restarts the service after an exit."""
         return self.can_launch
 

@@ -20,6 +20,8 @@ class ProcessDriver(Driver):
         super().__init__(host, service)
         self.main: Process | None = None
         self.tree: Tree | None = None
+        self._tree_is_empty = False
+        """A thorough scan found no member. None can appear later, so a restart needs no second scan."""
         self._exit_watch: ExitWatch | None = None
         self._oom_counter = None
         self._cpu_of_past_trees = 0.0
@@ -62,7 +64,7 @@ class ProcessDriver(Driver):
 
     def _follow(self, tree: Tree, main: Process | None) -> None:
         self._forget_tree()
-        self.tree = tree
+        self.tree, self._tree_is_empty = tree, False
         self.host.process_table.track(tree)
         if main:
             self._set_main(tree, main, is_child=tree.from_birth)
@@ -99,9 +101,10 @@ class ProcessDriver(Driver):
         return failure_from_exit(exit, self.host.oom.evidence(pid, self._oom_counter) if may_be_oom else None)
 
     def _update_tree(self) -> None:
-        if self.tree:
+        if self.tree and not self._tree_is_empty:
             self.host.process_table.refresh_thoroughly()
             self.tree.measure()
+            self._tree_is_empty = not self.tree.members
 
     def _processes_to_stop(self) -> list[Process]:
         return self.processes()
@@ -119,7 +122,7 @@ class ProcessDriver(Driver):
         self._sweep_pause = min(self._sweep_pause * 2, _MAX_SWEEP_PAUSE)
         self._update_tree()
         left = [each for each in self._processes_to_stop() if each.identity not in stop.forbidden]
-        if not left and self.main is None and not stop.command_is_running and self._is_gone():
+        if not left and self.main is None and not stop.command_is_running and self._all_are_reaped():
             self._cleared()
             return
         signalled = stop.signalled
@@ -132,7 +135,7 @@ class ProcessDriver(Driver):
         if self._exit_watch:
             self._exit_watch.poll()
 
-    def _is_gone(self) -> bool:
+    def _all_are_reaped(self) -> bool:
         """Whether no member waits for the daemon to reap it. The next run could take a zombie for alive."""
         members = self.tree.members.values() if self.tree else ()
         return not any(not each.alive and each.parent == os.getpid() for each in members)

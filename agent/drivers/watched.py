@@ -88,7 +88,7 @@ class Watched(ProcessDriver):
         super().sample()
         # Only a new process can compete with a main process that is known.
         new_processes = time.monotonic() - self.host.process_table.changed_at < RETITLE_SECONDS
-        if self.main is None or self.doubtful or new_processes:
+        if self.main is None or self.state_unknown or new_processes:
             self._search()
 
     def launch(self) -> None:
@@ -133,7 +133,7 @@ class Watched(ProcessDriver):
 
     def _find(self) -> SearchResult:
         found = self._finder.find(self.main, self._orphans)
-        self.doubtful = found.uncertain
+        self.state_unknown = found.uncertain
         self.problem = found.problem if found.uncertain or not self.main else None
         return found
 

@@ -89,7 +89,7 @@ class Health:
                 self._lifecycle.mark_unhealthy(HealthProblem(event.kind, event.channel, silence))
             if not service.may_restart():
                 service.history.save_health_problem()
-            elif self.driver.revives:
+            elif self.driver.restarts_after_exit:
                 self._lifecycle.replace_unhealthy_run(self._now())
             else:
                 service.restart("failure")

@@ -69,7 +69,7 @@ class Service:
 
     @property
     def state_is_unknown(self) -> bool:
-        return self.driver.doubtful and self.lifecycle.run is None
+        return self.driver.state_unknown and self.lifecycle.run is None
 
     def snapshot(self) -> ServiceSnapshot:
         """Safe to call from any thread."""
@@ -232,7 +232,7 @@ class Service:
 
     def _restart_policy(self) -> RestartPolicy:
         tuned = self.tuner.in_force
-        policy = RestartPolicy.from_settings(self.settings.restart, restarts=self.driver.revives)
+        policy = RestartPolicy.from_settings(self.settings.restart, restarts=self.driver.restarts_after_exit)
         return replace(policy, backoff_initial=tuned["backoff_initial"], backoff_max=tuned["backoff_max"])
 
     def _take_cpu(self) -> float:

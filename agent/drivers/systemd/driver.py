@@ -44,7 +44,7 @@ class Unit(Driver):
         self.unit = full_name(service.settings.unit or "")
         self._stream = f"journal:{self.unit}"
         self.tracker = _saved_tracker(service.saved.bookmarks.get(self._stream))
-        self.doubtful = True
+        self.state_unknown = True
         self._connection = _connections.setdefault(host, Connection(host))
         self._jobs = Jobs(host, service, self.unit)
         self._unit_problem = name_problem(self.unit)
@@ -67,7 +67,7 @@ class Unit(Driver):
     # Called by the service
 
     @property
-    def revives(self) -> bool:
+    def restarts_after_exit(self) -> bool:
         return False
 
     @property
@@ -365,7 +365,7 @@ class Unit(Driver):
 
     def _stop_observing(self) -> None:
         """While the unit's failures would be missed, its uptime must not count either."""
-        self._observing, self._without_process, self.doubtful = False, None, True
+        self._observing, self._without_process, self.state_unknown = False, None, True
         if self._running:
             self._release("unobserved")
             self._jobs.abandon("its state is unknown")
@@ -385,7 +385,7 @@ class Unit(Driver):
     def _update_problem(self) -> None:
         connection, unit, empty = self._connection, self.unit, self._without_process
         crashed = empty and empty.invocation == self.tracker.invocation and self.tracker.outcome == "failure"
-        self.doubtful = not self._observing or (empty is not None and not crashed)
+        self.state_unknown = not self._observing or (empty is not None and not crashed)
         problems = (
             self._unit_problem,
             connection.state_problem,
