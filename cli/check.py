@@ -184,7 +184,8 @@ def _texts(value: object, keys: Keys) -> Iterator[tuple[Keys, str]]:
 
 def _restart_problems(service: ServiceSettings) -> Iterator[Problem]:
     restart, is_watched_process = service.restart, bool(service.pidfile or service.match)
-    if restart.when == "on-failure" and 0 not in service.expected_exits and not service.unit:
+    exit_is_judged_here = service.command or is_watched_process
+    if exit_is_judged_here and restart.when == "on-failure" and 0 not in service.expected_exits:
         message = "an exit with code 0 counts as a crash, and is restarted; add expected_exits = [0]"
         yield ("restart", "when"), message
     if (service.probe or service.memory_limit) and is_watched_process and not restart.command:

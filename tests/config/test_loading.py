@@ -88,6 +88,8 @@ def test_every_line_of_the_starter_file_is_valid_once_uncommented():
     settings = parse_settings(re.sub(r"(?m)^# (?=\[|[\w.]+ = )", "", text), PATH)
 
     assert list(settings.services) == ["api", "nginx", "worker", "postgres"]
+    nginx, worker = settings.services["nginx"], settings.services["worker"]
+    assert nginx.expected_exits == worker.expected_exits == (0,) and nginx.restart.when == "on-failure"
 
 
 NAMES = st.sampled_from(
