@@ -8,6 +8,7 @@ from importlib import import_module
 import click
 
 _COMMANDS = {
+    "scan": "scan.command:command",
     "run": "run:command",
     "demo": "demo.command:command",
     "init": "init.command:command",

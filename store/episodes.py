@@ -6,7 +6,7 @@ recorded, so the counter never falls.
 
 from typing import NamedTuple
 
-from ..domain.episodes import EpisodeGrouper, are_related, group_times, grouper_for
+from ..domain.episodes import MAX_CALENDAR_GAP, EpisodeGrouper, are_related, group_times, grouper_for
 from .counting import count
 from .library import Database
 
@@ -15,8 +15,6 @@ _SELECT = (
     f"SELECT id, {_POSIX_TIME}, uptime, observed, release, fingerprint, persistence, episode FROM failures"
 )
 _RESTART_WAS_STABLE: dict[str | None, bool] = {"transient": True, "persistent": False}
-# Uptime stands still while a service is stopped. Failures this many seconds apart are separate anyway.
-_MAX_CALENDAR_GAP = 86400
 
 
 class _Row(NamedTuple):
@@ -91,7 +89,7 @@ def _joins(grouper: EpisodeGrouper, previous: _Row | None, row: _Row) -> bool:
     calendar_gap = abs(row.time - previous.time)
     # No uptime is recorded while the daemon is away.
     gap = abs(row.uptime - previous.uptime) if row.observed and previous.observed else calendar_gap
-    related = calendar_gap <= _MAX_CALENDAR_GAP and are_related(
+    related = calendar_gap <= MAX_CALENDAR_GAP and are_related(
         same_release=row.release == previous.release,
         same_cause=row.fingerprint == previous.fingerprint,
         restart_was_stable=_RESTART_WAS_STABLE.get(previous.persistence),

@@ -30,7 +30,7 @@ report_option = click.option(
     type=click.Path(path_type=Path, dir_okay=False, readable=False),
     metavar="OUT.html",
     callback=_check_path,
-    help="Also write the analysis as one self-contained page.",
+    help="Also write the result as one self-contained page.",
 )
 
 
@@ -39,8 +39,11 @@ def write_report(
 ) -> None:
     from ...report.build import build_report  # needs the `report` extra
 
-    html = build_report(analysis, subject, progress).encode(errors="replace")
+    save_page(path, build_report(analysis, subject, progress))
+
+
+def save_page(path: Path, html: str) -> None:
     try:
-        path.write_bytes(html)
+        path.write_bytes(html.encode(errors="replace"))
     except OSError as error:
         raise BadInput(f"{path}: cannot write the report: {error.strerror}; choose another place") from None

@@ -56,6 +56,8 @@ class Connection:
         self.state_problem: str | None = None
         self.is_reading_output = False
         """Records are waiting meanwhile, so it means nothing that one is missing."""
+        self.past_lock = asyncio.Lock()
+        """Held while a unit's past is read, so that only one child process does that at a time."""
         self._host = host
         self._output_budget, self._budget_updated = _OUTPUT_BURST_SECONDS, time.monotonic()
         self._names: dict[Subscriber, str | None] = {}

@@ -26,11 +26,15 @@ def environment() -> dict[str, str]:
     return inherited | {"SYSTEMD_COLORS": "0"}
 
 
-async def output_of(children: Children, *command: str, timeout: float = _COMMAND_TIMEOUT) -> bytes:
+async def output_of(
+    children: Children, *command: str, given: bytes = b"", timeout: float = _COMMAND_TIMEOUT
+) -> bytes:
     """Run the command and return its standard output. Raises Unavailable if it fails."""
     try:
         async with asyncio.timeout(timeout):
-            finished = await run_command(children, command, keep=_MAX_OUTPUT_BYTES, env=environment())
+            finished = await run_command(
+                children, command, given=given, keep=_MAX_OUTPUT_BYTES, env=environment()
+            )
     except TimeoutError:
         raise Unavailable(f"{command[0]} did not answer within {timeout:.0f} s") from None
     except OSError as error:

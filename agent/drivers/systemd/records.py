@@ -88,8 +88,8 @@ class Entry(Struct, rename="upper", gc=False):
 
     realtime: int = field(name="__REALTIME_TIMESTAMP")
     """Microseconds since 1970."""
-    monotonic: int | None = field(name="__MONOTONIC_TIMESTAMP", default=None)
-    """Microseconds since the boot."""
+    monotonic: int = field(name="__MONOTONIC_TIMESTAMP", default=-1)
+    """Microseconds since the boot. If an export lacks it, `parse_entry` uses `realtime`."""
     cursor: str = field(name="__CURSOR", default="")
     boot: str = field(name="_BOOT_ID", default="")
     machine: str = field(name="_MACHINE_ID", default="")
@@ -120,16 +120,15 @@ class Entry(Struct, rename="upper", gc=False):
 
     @property
     def text(self) -> str:
-        return _text(self.message)
+        return field_text(self.message)
 
     @property
     def position(self) -> Position:
-        monotonic = self.realtime if self.monotonic is None else self.monotonic
-        return Position(self.cursor, self.boot, monotonic / 1e6, self.realtime / 1e6)
+        return Position(self.cursor, self.boot, self.monotonic / 1e6, self.realtime / 1e6)
 
     def to_record(self) -> Record:
         """The entry as a record of systemd, in the form that current versions use."""
-        message_id, text = self.message_id, _text(self.message)
+        message_id, text = self.message_id, field_text(self.message)
         result, command, code, status = self.unit_result, self.command, self.exit_code, self.exit_status
         if message_id == Message.STARTED:
             if "skipped" in text and _SKIPPED_TEXT.search(text):
@@ -176,11 +175,13 @@ def parse_entry(line: bytes) -> Entry | None:
     except (ValueError, RecursionError):
         try:
             fields = msgspec.json.decode(line.decode(errors="replace"), type=dict[str, object])
-            texts = {name: text for name, value in fields.items() if (text := _text(value))}
+            texts = {name: text for name, value in fields.items() if (text := field_text(value))}
             entry = msgspec.convert(texts, Entry, strict=False)
         except (ValueError, RecursionError):
             return None
-    return entry if 0 <= entry.realtime < _MAX_TIMESTAMP > (entry.monotonic or 0) >= 0 else None
+    if entry.monotonic < 0:
+        entry.monotonic = entry.realtime
+    return entry if 0 <= entry.realtime < _MAX_TIMESTAMP and entry.monotonic < _MAX_TIMESTAMP else None
 
 
 def parse_record(line: bytes) -> Record | None:
@@ -188,7 +189,7 @@ def parse_record(line: bytes) -> Record | None:
     return entry and entry.to_record()
 
 
-def _text(value: object) -> str:
+def field_text(value: object) -> str:
     """A field's value as text.
 
     journalctl writes a list of bytes for a value with control characters, a list of values for a repeated
@@ -202,4 +203,4 @@ def _text(value: object) -> str:
     try:
         return bytes(items).decode(errors="replace")
     except (TypeError, ValueError):
-        return _text(items[0])
+        return field_text(items[0])

@@ -1,0 +1,1 @@
+"""`fieldwatch scan`: the reliability of a host's units, from its journal."""
