@@ -14,6 +14,7 @@ _LOCAL_FILE_SYSTEMS = {
     *("ext2", "ext3", "ext4", "xfs", "btrfs", "zfs", "jfs", "bcachefs"),
     *("f2fs", "ubifs", "vfat", "exfat", "tmpfs", "overlay"),
 }
+_OCTAL_ESCAPE = re.compile(r"\\([0-7]{3})")
 
 
 class HostMemory(NamedTuple):
@@ -41,7 +42,7 @@ def read_disks(paths: Iterable[str | PurePath], mounts: Path = Path("/proc/self/
     types = _mounted_types(mounts)
     holders = (
         next((str(each) for each in (path, *path.parents) if str(each) in types), "")
-        for path in map(PurePath, paths)
+        for path in map(PurePath, dict.fromkeys(paths))
     )
     disks: list[Disk] = []
     for mount_point in dict.fromkeys(holders):
@@ -59,8 +60,7 @@ def _mounted_types(mounts: Path) -> dict[str, str]:
     """Return each mount point's file system type. A later mount hides an earlier one."""
     types: dict[str, str] = {}
     with suppress(OSError):
-        for line in mounts.read_bytes().splitlines():
-            _, escaped, kind, *_ = line.split(b" ")
-            mount_point = re.sub(rb"\\([0-7]{3})", lambda octal: bytes([int(octal[1], 8)]), escaped)
-            types[os.fsdecode(mount_point)] = os.fsdecode(kind)
+        for line in os.fsdecode(mounts.read_bytes()).split("\n")[:-1]:
+            _, escaped, kind, *_ = line.split(" ", 3)
+            types[_OCTAL_ESCAPE.sub(lambda octal: chr(int(octal[1], 8)), escaped)] = kind
     return types

@@ -32,6 +32,8 @@ class ResourceMonitor:
     ) -> None:
         """`cgroup_memory` is the kernel's own count in bytes, if the service has a cgroup to itself."""
         if not processes:
+            # They have just ended, or /proc hides them. Their last readings remain as evidence.
+            self.memory = Memory(cgroup_memory) if cgroup_memory else self.memory
             return
         self._sampled_at = time.monotonic()
         self._host_memory = _host_memory_during(int(self._sampled_at))

@@ -1,6 +1,7 @@
 """Report a worker that dies of a fault signal, or that the kernel kills for lack of memory."""
 
 import logging
+import os
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from ..host import Host
 from ..recording.events import worker_failure
 from ..recording.rate_limits import BatchedCounters, TokenBucket
 from ..system.children import Exit
-from ..system.procfs import Process
+from ..system.procfs import Process, read_process
 from .sources import FAULT_SIGNALS, Source, open_source
 
 log = logging.getLogger(__name__)
@@ -83,6 +84,9 @@ class WorkerWatch(Collector):
         earlier, self._latest = self._latest, {each.pid: each for each in self.service.driver.processes()}
         self.processes = earlier | self._latest
         problem = self._source.update(self)
+        pid = self.service.pid
+        if pid and not self.processes and _belongs_to_another_user(pid) and not read_process(pid):
+            problem = "cannot see crashes of workers: /proc hides other users' processes (hidepid)"
         if problem and not self.problem:
             log.warning("%s: %s", self.service.name, problem)
         self.problem = problem
@@ -99,3 +103,12 @@ class WorkerWatch(Collector):
             return
         name = self.processes[pid].name if pid in self.processes else ""
         self.service.report(replace(worker_failure(exit, pid, name, out_of_memory), time=timestamp))
+
+
+def _belongs_to_another_user(pid: int) -> bool:
+    """Whether a process exists that the daemon may not signal. This works even if /proc hides it."""
+    try:
+        os.kill(pid, 0)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False

@@ -30,9 +30,12 @@ FAULT_SIGNALS = (
     signal.SIGSYS,
 )
 _EXITS: dict[int, Exit] = {each: Exit(signal=each.name) for each in (*FAULT_SIGNALS, signal.SIGKILL)}
-# After an event, its socket is read at this interval in seconds until it is quiet, so floods come in batches.
-_DEATH_BATCH_INTERVAL = 0.1
-_FORK_BATCH_INTERVAL = 0.25
+# Seconds between reads of a socket, so that a flood comes in batches. Forks are needed only when a process
+# dies, so they are read just often enough to keep their socket's buffer of 5,000 from filling.
+_PAUSE_AFTER_DEATHS = 0.1
+_PAUSE_AFTER_FEW_FORKS = 1.0
+_PAUSE_AFTER_MANY_FORKS = 0.25
+_MANY_FORKS = 500
 # Forks are remembered until a sample has found the new processes, and for at least this many seconds.
 _MIN_FORK_MEMORY = 10.0
 # Long enough for Prometheus to scrape the problem.
@@ -105,8 +108,8 @@ class ConnectorSource:
         self._forgot_at = time.monotonic()
         self._overflowed_at = -math.inf
         self._readers = (
-            _BatchReader(host, connector.forks, self._read_forks, _FORK_BATCH_INTERVAL),
-            _BatchReader(host, connector.deaths, self.catch_up, _DEATH_BATCH_INTERVAL),
+            _BatchReader(host, connector.forks, self._read_forks),
+            _BatchReader(host, connector.deaths, self._read_deaths),
         )
 
     def update(self, subscriber: Subscriber) -> str | None:
@@ -143,29 +146,39 @@ class ConnectorSource:
             reader.close()
         self._connector.close()
 
-    def _read_forks(self) -> None:
-        self._ancestry.add(self._connector.read_forks())
+    def _read_deaths(self) -> float:
+        self.catch_up()
+        return _PAUSE_AFTER_DEATHS
+
+    def _read_forks(self) -> float:
+        forks = list(self._connector.read_forks())
+        self._ancestry.add(forks)
+        return _PAUSE_AFTER_MANY_FORKS if len(forks) >= _MANY_FORKS else _PAUSE_AFTER_FEW_FORKS
 
 
 class _BatchReader:
-    """Calls `read` when a socket has data, and again after `interval` seconds, but no more often."""
+    """Calls `read` when a socket has data, and then pauses for the seconds that `read` returns."""
 
-    def __init__(self, host: Host, source: socket.socket, read: Callable[[], None], interval: float) -> None:
-        self._loop, self._socket, self._read, self._interval = host.loop, source, read, interval
+    def __init__(self, host: Host, source: socket.socket, read: Callable[[], float]) -> None:
+        # Given a socket instead of its number, asyncio formats the socket's address at each registration.
+        self._loop, self._descriptor, self._read = host.loop, source.fileno(), read
         self._timer = Timer(self._listen)
         self._listen()
 
     def close(self) -> None:
         self._timer.cancel()
-        self._loop.remove_reader(self._socket)
+        self._loop.remove_reader(self._descriptor)
 
     def _listen(self) -> None:
-        self._loop.add_reader(self._socket, self._read_batch)
+        self._loop.add_reader(self._descriptor, self._read_batch)
 
     def _read_batch(self) -> None:
-        self._loop.remove_reader(self._socket)
-        self._timer.set(self._interval)
-        self._read()
+        self._loop.remove_reader(self._descriptor)
+        pause = _PAUSE_AFTER_FEW_FORKS
+        try:
+            pause = self._read()
+        finally:
+            self._timer.set(pause)
 
 
 class PidfdSource:

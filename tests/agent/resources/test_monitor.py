@@ -97,6 +97,14 @@ def test_idle_processes_are_not_read_again(sleepers, monkeypatch, kernel_counts)
     assert (monitor.memory, monitor.threads, monitor.descriptors) == first and first[1:] == (2, 6)
 
 
+def test_a_cgroups_memory_is_known_even_if_proc_hides_its_processes():
+    monitor = ResourceMonitor()
+
+    monitor.sample([], 5 * MIB, None)
+
+    assert (monitor.memory.bytes, monitor.threads, monitor.descriptors) == (5 * MIB, None, None)
+
+
 def test_without_access_to_memory_maps_the_reading_is_marked_as_an_estimate(sleepers, monkeypatch):
     pids, read_file = [each.pid for each in sleepers], memory.read_file
     assert memory.measure_together(pids).exact
