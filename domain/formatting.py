@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ..config.durations import format_duration
+from .results import Interval, ObjectiveStatus, objective_status
 from .units import SECONDS_PER_UNIT
 
 # A ratio beyond this compares a crash loop with normal running, and its digits mean nothing.
@@ -70,6 +71,15 @@ def ratio_with_interval(ratio: float | None, interval: tuple[float | None, float
     if bounds == (None, None):
         return "-"
     return span(bounds, times_as_often) if ratio is None else with_interval(ratio, bounds, times_as_often)
+
+
+def objective_reason(status: ObjectiveStatus, mttf_interval: Interval, objective: float) -> str:
+    """Why a verdict is what it is, where the interval alone does not show it; otherwise empty."""
+    if mttf_interval.low is None or objective_status(mttf_interval, objective) != "undecided":
+        return ""
+    if status == "undecided":
+        return "the interval reaches both sides of it"
+    return "this was clear earlier, and the MTTF has stayed on that side since"
 
 
 def false_alarm_caution(false_alarms_allowed: float) -> str:

@@ -111,7 +111,9 @@ class EstimateResult:
 
     failures: int
     episodes: int
-    """The failures, with those of one outage or crash loop counted once. The estimates rest on these."""
+    """The failures, with those of one outage or crash loop counted once."""
+    counts_episodes: bool
+    """Whether the estimates rest on episodes that are fewer than the failures."""
     loop_failures: int
     """The failures so far of a crash loop that still goes on, or 0. The present rate counts each of them."""
     exposure: float

@@ -1,9 +1,13 @@
 """What a report's reader should do, the most pressing first."""
 
-from ..domain.formatting import rough
+from collections.abc import Sequence
+
+from ..domain.formatting import times_as_often
+from ..domain.results import FailureDetail
 from .context import ReportContext, cause_name, release_name
 
-_LEADING_SHARE = 0.2
+# A cause is worth naming if it recurs, and if fixing it would remove a noticeable share of the failures.
+_MIN_LEADING_COUNT, _MIN_LEADING_SHARE = 3, 0.2
 
 
 def actions(context: ReportContext) -> list[str]:
@@ -22,6 +26,8 @@ def _about_the_change(context: ReportContext) -> list[str]:
     if context.release and context.release.verdict == "worse":
         name = release_name(context.release.name)
         return [f"Fix or roll back release {name}, unless its load or surroundings changed at the same time."]
+    if context.result.loop_failures:
+        return ["Stop the crash loop first."]
     if context.alarm:
         return ["Find what changed when the rise began: a release, a setting, the load or a dependency."]
     if context.direction == "worsening":
@@ -32,12 +38,12 @@ def _about_the_change(context: ReportContext) -> list[str]:
 def _about_the_objective(context: ReportContext) -> list[str]:
     result, formats = context.result, context.formats
     objective = result.objective
-    if objective is None or objective.verdict == "met":
+    if objective is None or objective.verdict == "met" or result.loop_failures:
         return []
     if objective.verdict == "undecided" or result.mttf is None:
         return ["Do not count on the objective yet: the true MTTF could lie on either side of it."]
-    shortfall = rough(objective.mttf / result.mttf)
-    step = f"To meet the objective, failures must become about {shortfall} times rarer."
+    shortfall = times_as_often(objective.mttf / result.mttf)
+    step = f"To meet the objective, failures must become {shortfall} times rarer."
     leader = result.models[0]
     if (
         context.direction == "improving"
@@ -53,13 +59,19 @@ def _about_the_objective(context: ReportContext) -> list[str]:
 
 
 def _about_the_cause(context: ReportContext) -> list[str]:
-    total = context.since_the_rise(context.subject.details)
-    counts = [context.since_the_rise(group) for group in context.causes]
-    most = max(counts, default=0)
-    if len(counts) < 2 or most < max(3, _LEADING_SHARE * total):
+    alarm = context.alarm
+
+    def weight(details: Sequence[FailureDetail]) -> int:
+        recent = [detail for detail in details if alarm is None or detail.at > alarm.since]
+        return context.episodes_of(recent) if by_episode else len(recent)
+
+    by_episode = context.result.counts_episodes and not context.result.loop_failures
+    total, weights = weight(context.subject.details), list(map(weight, context.causes))
+    most = max(weights, default=0)
+    if len(weights) < 2 or most < max(_MIN_LEADING_COUNT, _MIN_LEADING_SHARE * total):
         return []
-    name = cause_name(context.causes[counts.index(most)], 90)
-    scope = "failures since the rise began" if context.alarm else "failures"
+    name = cause_name(context.causes[weights.index(most)], 90)
+    scope = ("episodes" if by_episode else "failures") + (" since the rise began" if alarm else "")
     return [f"Start with the commonest cause, behind {most:,} of the {total:,} {scope}: “{name}”"]
 
 

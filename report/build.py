@@ -47,6 +47,7 @@ def _sections(context: ReportContext) -> list[Section]:
         Section("Over time", [failures_chart(context, timeline), *rate_charts(context, timeline)]),
         Section("Releases", _drawn(releases_chart(context)), tables.release_table(context)),
         Section("Degradation alarms", tables=tables.alarm_table(context)),
+        Section("Crash loops and outages", tables=tables.episode_table(context)),
         *extras,
         Section(
             "Checks on the trend and the model", _drawn(trend_chart(context, timeline), u_plot_chart(context))

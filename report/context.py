@@ -7,13 +7,15 @@ from datetime import UTC, datetime
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
 from ..domain.fingerprints import fingerprint
 from ..domain.formatting import ProseFormat, printable
 from ..domain.results import AlarmResult, Decision, FailureDetail, ReleaseResult
 from ..tracker.analysis import Analysis, AnalysisResult, PastEstimate
 from ..tracker.demonstration import Chart, Demonstration, demonstrate
 from ..tracker.dispersion import dispersion
-from ..tracker.history import History
+from ..tracker.history import Floats, History
 from ..tracker.verdicts import FailureRecord
 from .content import ReportSubject
 
@@ -53,6 +55,11 @@ class ReportContext:
         return ProseFormat(self.record.unit, 2 if width > 0.3 else 3 if width > 0.02 else 4)
 
     @property
+    def noun(self) -> str:
+        """What the figures count."""
+        return "episode" if self.result.counts_episodes else "failure"
+
+    @property
     def alarm(self) -> AlarmResult | None:
         return self.result.standing_alarm
 
@@ -83,7 +90,18 @@ class ReportContext:
         for detail in self.subject.details:
             if key := detail.fingerprint or keys.get(detail.message):
                 groups[key].append(detail)
-        return sorted(groups.values(), key=lambda group: (-len(group), -group[-1].at))
+        weight = self.episodes_of if self.result.counts_episodes else len
+        return sorted(groups.values(), key=lambda group: (-weight(group), -len(group), -group[-1].at))
+
+    @cached_property
+    def _episode_times(self) -> Floats:
+        history = self.record.history
+        return history.times[history.episode_places()[0]]
+
+    def episodes_of(self, details: Sequence[FailureDetail]) -> int:
+        """In how many episodes the failures fell."""
+        places = np.searchsorted(self._episode_times, [detail.at for detail in details], side="right")
+        return len(np.unique(places))
 
     def since_the_rise(self, details: Sequence[FailureDetail]) -> int:
         """How many of the failures came during the standing alarm; all of them if there is none."""
@@ -93,7 +111,7 @@ class ReportContext:
     @cached_property
     def demonstration(self) -> DemonstrationTest | None:
         objective, release = self.result.objective, self.record.present_release
-        history = self.record.present_history.by_episode()
+        history = self.record.present_history.by_episode(open_loop=True)
         if objective is None or history.end == 0:
             return None
         name = release_name(release.name) if release and release.name else None

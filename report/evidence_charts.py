@@ -11,7 +11,7 @@ from .context import DemonstrationTest, ReportContext, release_name
 from .time_charts import drawn_curves, log_range, staircase
 from .timeline import MAX_MARKS
 
-_KOLMOGOROV_95 = 1.36
+_KOLMOGOROV_95 = 1.36  # the 95% point of the Kolmogorov distribution
 _RELEASE_INKS: dict[str | None, Ink] = {"better": "good", "worse": "bad"}
 _DECISIONS: dict[Decision, str] = {
     "accept": "Accepted: {what} has crossed into the green.",
@@ -25,7 +25,7 @@ def releases_chart(context: ReportContext) -> Chart | None:
     if len(releases) < 2:
         return None
     size, per = context.formats.rate_scale(
-        context.result.intensity or context.result.intensity_interval.high or 0
+        max(one.intensity or one.intensity_interval.high or 0 for one in releases)
     )
     y_range = log_range([size * side for one in releases for side in one.intensity_interval if side])
     return Chart(
@@ -34,7 +34,7 @@ def releases_chart(context: ReportContext) -> Chart | None:
         "worse than the release before, and green clearly better."
         + ("" if all(one.failures for one in releases) else " A bar without a dot had no failures."),
         x_label="",
-        y_label=f"Failures per {per}",
+        y_label=f"{context.noun.capitalize()}s per {per}",
         x_range=(-0.6, len(releases) - 0.4),
         y_range=y_range,
         y_scale="log",
@@ -100,7 +100,7 @@ def demonstration_chart(context: ReportContext) -> Chart | None:
         title="Demonstration chart",
         caption=_demonstration_caption(context, demonstration),
         x_label="Running time, in multiples of the MTTF objective",
-        y_label="Failures",
+        y_label=f"{context.noun.capitalize()}s",
         x_range=(0, right),
         y_range=(-0.02 * top, top),
         y_scale="whole",

@@ -2,12 +2,20 @@
 
 from itertools import takewhile
 
-from ..domain.formatting import counted, false_alarm_caution, percentage, rough, span
+from ..domain.formatting import (
+    counted,
+    false_alarm_caution,
+    objective_reason,
+    percentage,
+    ratio_with_interval,
+    times_as_often,
+)
 from .actions import actions
 from .content import Tile, Tone
 from .context import Direction, ReportContext, release_name
 
-_FEW_FAILURES = 10
+_FEW_FAILURES = 10  # below this, the interval spans more than a factor of three
+_MATCHING_DECISIONS = {"met": "accept", "missed": "reject"}
 # For the headline, for the tile, and the tone of both.
 _DIRECTIONS: dict[Direction, tuple[str, str, Tone]] = {
     "degraded": ("The failure rate has jumped, and has not recovered.", "Degraded", "bad"),
@@ -32,8 +40,11 @@ def headline(context: ReportContext) -> tuple[str, Tone]:
     sentences, tones = list[str](), {tone}
     if result.mttf is None:
         sentences.append(f"No {'further ' * result.failures}failure in {context.running(result.exposure)}.")
+    elif result.loop_failures:
+        sentences.append(f"A crash loop is going on, with a failure every {context.running(result.mttf)}.")
+        tones = {"bad"}
     else:
-        sentences += [f"About one failure every {context.running(result.mttf)}.", change]
+        sentences += [f"About one {context.noun} every {context.running(result.mttf)}.", change]
     if context.release and context.release.verdict == "worse":
         sentences.append(f"Release {release_name(context.release.name)} is worse than the one before.")
         tones.add("bad")
@@ -54,11 +65,14 @@ def tiles(context: ReportContext) -> list[Tile]:
             (f"Over {formats.length(low)}", "with 95% confidence") if low else ("Unknown", "no running time")
         )
     _, direction, tone = _DIRECTIONS[context.direction]
-    basis = f"rate up {rough(context.alarm.factor)} times" if context.alarm else "over the whole record"
+    basis = (
+        f"rate up {times_as_often(context.alarm.factor)} times" if context.alarm else "over the whole record"
+    )
+    episodes = f"{counted(result.episodes, 'episode')} " if result.counts_episodes else ""
     shown = [
         Tile("Mean time to failure now", *mttf),
         Tile("Trend", direction, basis, tone),
-        Tile("Failures", f"{result.failures:,}", f"in {context.running(result.exposure)}"),
+        Tile("Failures", f"{result.failures:,}", f"{episodes}in {context.running(result.exposure)}"),
     ]
     if objective := result.objective:
         aim = f"MTTF of {formats.exactly(objective.mttf)}"
@@ -93,6 +107,13 @@ def _how_reliable(context: ReportContext) -> list[str]:
         ]
         if average != formats.length(result.mttf):
             said.append(f"Over the whole record it averaged {average}.")
+        if result.loop_failures:
+            said.append(f"The present figure counts all {result.loop_failures:,} failures of the crash loop.")
+        if result.counts_episodes:
+            other = "The other" if result.loop_failures else "All"
+            said.append(
+                f"{other} figures count episodes: the failures of one outage or crash loop count once."
+            )
     else:
         least = formats.length(result.mttf_interval.low or 0)
         said = [f"The mean time to failure (MTTF) is at least {least}, with 95% confidence."]
@@ -110,11 +131,27 @@ def _how_sure(context: ReportContext) -> list[str]:
     if result.mttf is None:
         return ["A record without failures gives only this lower bound. The true MTTF may be far longer."]
     said = [f"With 90% confidence, the MTTF is {context.formats.between(result.mttf_interval)}."]
-    if result.failures < _FEW_FAILURES:
-        said.append(f"That rests on only {counted(result.failures, 'failure')}, so take it as a rough guide.")
+    evidence = result.episodes if result.counts_episodes else result.failures
+    if evidence < _FEW_FAILURES and not result.loop_failures:
+        said.append(f"That rests on only {counted(evidence, context.noun)}, so take it as a rough guide.")
     if history.counts is None and history.quiet == 0:
+        said.append("The record stops at its last failure, so any quiet time since then is not counted.")
+    return said + _about_the_objective(context)
+
+
+def _about_the_objective(context: ReportContext) -> list[str]:
+    """Explains a verdict that the interval, or the demonstration chart, seems to contradict."""
+    result, objective = context.result, context.result.objective
+    if objective is None:
+        return []
+    said: list[str] = []
+    if reason := objective_reason(objective.verdict, result.mttf_interval, objective.mttf):
+        said.append(f"The objective is {objective.verdict}: {reason}.")
+    if result.demonstration not in ("continue", _MATCHING_DECISIONS.get(objective.verdict)):
+        decided = "accepted" if result.demonstration == "accept" else "rejected"
         said.append(
-            "The record past_estimates at its last failure, so any quiet time since then is not counted."
+            f"The demonstration chart below says “{decided}” because it weighs the whole release alike, and "
+            "takes a higher risk of error. This verdict is about the present."
         )
     return said
 
@@ -123,8 +160,8 @@ def _better_or_worse(context: ReportContext) -> list[str]:
     result = context.result
     if alarm := context.alarm:
         said = [
-            f"Worse. Since the rise, failures have come {rough(alarm.factor)} times as often as "
-            f"before (90% interval: {span(alarm.factor_interval, rough)})."
+            f"Worse. Failures now come {ratio_with_interval(alarm.factor, alarm.factor_interval)} times as "
+            "often as before the rise."
         ]
     else:
         way = "more frequent" if result.trend == "worsening" else "rarer"
@@ -134,7 +171,7 @@ def _better_or_worse(context: ReportContext) -> list[str]:
                 "worsening": "Worse. Failures have become more frequent, by more than chance would explain.",
                 "mixed": f"Over the whole record failures have become {way}, but lately that has not held.",
                 "steady": "Over the whole record, chance could explain the ups and downs.",
-                "unknown": "There are too few failures to tell.",
+                "unknown": f"There are too few {context.noun}s to tell.",
             }[context.direction]
         ]
     if release := context.release:
@@ -142,10 +179,8 @@ def _better_or_worse(context: ReportContext) -> list[str]:
         if release.verdict == "undecided":
             said.append(f"Release {name} cannot yet be told apart from {before}.")
         elif release.ratio and release.ratio_interval:
-            said.append(
-                f"Release {name} fails {rough(release.ratio)} times as often as {before} "
-                f"({span(release.ratio_interval, rough)})."
-            )
+            ratio = ratio_with_interval(release.ratio, release.ratio_interval)
+            said.append(f"Release {name} fails {ratio} times as often as {before}.")
         else:
             said.append(f"Release {name} is {release.verdict} than {before}.")
     return said

@@ -1,5 +1,9 @@
 """A report's tables. Each function gives none where there is nothing to list."""
 
+from collections.abc import Collection
+
+import numpy as np
+
 from ..domain.advice import Advised, Recommendation
 from ..domain.formatting import ProseFormat, false_alarm_caution, ratio_with_interval, rough, with_interval
 from ..tracker.analysis import models_left_out, supported_models
@@ -19,19 +23,56 @@ _SETTINGS: dict[Advised, str] = {
 
 def release_table(context: ReportContext) -> list[Table]:
     releases = context.result.releases
-    rows = [
-        (
-            release_name(release.name),
-            f"{release.failures:,}",
-            context.formats.length(release.exposure),
-            ratio_with_interval(release.ratio, release.ratio_interval),
-            release.verdict or "-",
-        )
-        for release in releases[-MAX_MARKS:]
-    ]
-    headers = ("Release", "Failures", "Running time", "Rate against the one before", "Verdict")
+    shown = releases[-MAX_MARKS:]
+    columns = {
+        "Release": [release_name(release.name) for release in shown],
+        "Failures": [f"{release.failures:,}" for release in shown],
+        "Episodes": [f"{release.episodes:,}" for release in shown if context.result.counts_episodes],
+        "Running time": [context.formats.length(release.exposure) for release in shown],
+        "Rate against the one before": [
+            ratio_with_interval(each.ratio, each.ratio_interval) for each in shown
+        ],
+        "Verdict": [release.verdict or "-" for release in shown],
+    }
     note = _latest(len(releases)) + "A ratio above 1 means more failures. In brackets: 90% intervals."
-    return [Table("Releases", headers, rows, headers[1:3], note)] if rows else []
+    return _table("Releases", columns, ("Failures", "Episodes", "Running time"), note)
+
+
+def episode_table(context: ReportContext) -> list[Table]:
+    """One line for each of the largest episodes of several failures, and for a loop that goes on."""
+    history, details = context.record.history, context.subject.details
+    starts, lasts = history.episode_places()
+    several = np.flatnonzero(lasts > starts)
+    largest = set(several[np.argsort((lasts - starts)[several], kind="stable")[-MAX_MARKS:]].tolist())
+    going_on = len(starts) - 1 if context.result.loop_failures else None
+    chosen = sorted(largest if going_on is None else largest | {going_on})
+    places = [(int(starts[index]), int(lasts[index])) for index in chosen]
+    # The details may begin with the failure that started the clock, which is not in the history.
+    described = details[len(details) - len(history.times) :] if len(details) >= len(history.times) else ()
+    columns = {
+        "Began": [context.when(float(history.times[first])) for first, _ in places],
+        "Failures": [f"{last - first + 1:,}" for first, last in places],
+        "Lasted": [
+            "Still going on" if index == going_on else _duration(context, first, last)
+            for index, (first, last) in zip(chosen, places, strict=True)
+        ],
+        "Latest cause": [shortened(described[last].message, 120) for _, last in places if described],
+    }
+    note = f"The largest {len(chosen)} of {len(several):,}. " if len(several) > len(chosen) else ""
+    if context.result.counts_episodes:
+        note += "Once it is over, each counts as one episode in the estimates, the alarms and the verdicts."
+    else:
+        note += "These fill most of the record, so the figures count each of their failures."
+    return _table("Crash loops and outages", columns, ("Failures",), note)
+
+
+def _duration(context: ReportContext, first: int, last: int) -> str:
+    """The time from one failure to another, on the calendar where both have dates."""
+    record = context.record
+    began, ended = (record.timestamps[first], record.timestamps[last]) if record.timestamps else (None, None)
+    if began is not None and ended is not None:
+        return ProseFormat("seconds").length(ended - began)
+    return context.formats.length(float(record.history.times[last] - record.history.times[first]))
 
 
 def alarm_table(context: ReportContext) -> list[Table]:
@@ -89,21 +130,16 @@ def cause_table(context: ReportContext) -> list[Table]:
     columns = {
         "Cause": [cause_name(group, 160) for group in shown],
         "Kind": [shortened(group[-1].kind, 20) for group in shown],
+        "Episodes": [f"{context.episodes_of(group):,}" for group in shown if context.result.counts_episodes],
         "Failures": [f"{len(group):,}" for group in shown],
         "Share": [f"{len(group) / total:.0%}" if len(group) >= total / 100 else "<1%" for group in shown],
         "Since the rise": [f"{context.since_the_rise(group):,}" for group in shown if context.alarm],
         "Last seen": [day_and_time(last) if (last := group[-1].timestamp) else "" for group in shown],
     }
-    filled = {header: cells for header, cells in columns.items() if any(cells)}
     note = "Messages that differ only in numbers or identifiers are one cause; the latest is shown."
     if rest := total - sum(map(len, shown)):
         note += f" Other or undescribed causes account for {rest:,} more."
-    rows = list(zip(*filled.values(), strict=True))
-    return (
-        [Table("Top causes", list(filled), rows, ("Failures", "Share", "Since the rise"), note)]
-        if rows
-        else []
-    )
+    return _table("Top causes", columns, ("Episodes", "Failures", "Share", "Since the rise"), note)
 
 
 def advice_table(context: ReportContext) -> list[Table]:
@@ -132,6 +168,13 @@ def _advised(recommendation: Recommendation, formats: ProseFormat) -> str:
     if not recommendation.enough_data:
         return "Too early to say"
     return "None" if recommendation.seconds is None else formats.exactly(recommendation.seconds)
+
+
+def _table(title: str, columns: dict[str, list[str]], right: Collection[str], note: str) -> list[Table]:
+    """A table of the columns that have something in them."""
+    filled = {header: cells for header, cells in columns.items() if any(cells)}
+    rows = list(zip(*filled.values(), strict=True))
+    return [Table(title, list(filled), rows, right, note)] if rows else []
 
 
 def _latest(total: int) -> str:

@@ -8,18 +8,19 @@ import numpy as np
 from ..domain.formatting import rough
 from ..tracker.history import History
 from ..tracker.models import Curve
+from ..tracker.trend import CRITICAL_SCORE
 from .content import Band, Chart, Line
 from .context import ReportContext
 from .timeline import Timeline
 
-_AHEAD = 0.2  # of the record's length
-_MAX_STEPS = 1000
-_CRITICAL = 1.96
+_AHEAD = 0.2  # how far the forecast is drawn, as a share of the record's length
+_MAX_STEPS = 1000  # more than a chart has pixels for
 
 
 def failures_chart(context: ReportContext, timeline: Timeline) -> Chart:
-    result, history = context.result, context.record.history
-    end, seen, first = history.end, result.failures, context.record.starts_at_failure
+    result, history = context.result, context.record.history.by_episode(open_loop=True)
+    end, first, label = history.end, context.record.starts_at_failure, f"{context.noun.capitalize()}s"
+    seen = history.failures + first
     ahead = _AHEAD * end
     times, totals = staircase(history)
     shape = "steps" if history.counts is None else "solid"
@@ -39,6 +40,8 @@ def failures_chart(context: ReportContext, timeline: Timeline) -> Chart:
             "Nothing has failed in this time.",
             seen + 3,
         )
+    elif result.loop_failures:
+        caption, top = "The crash loop at the end still goes on, so there is no forecast.", seen
     else:
         more = ahead * result.intensity
         lines.append(Line("Forecast at the present rate", future, [seen, seen + more], "main", "dashed"))
@@ -48,27 +51,30 @@ def failures_chart(context: ReportContext, timeline: Timeline) -> Chart:
             f"{context.running(ahead)} would bring {rough(more)} more on average "
             f"({rough(low)} to {rough(high)}); the actual number will scatter around that."
         )
+    if result.counts_episodes:
+        caption += " An outage or crash loop that is over counts once."
     return replace(
         timeline.chart("Failures so far, and the forecast", caption, end + ahead),
-        y_label="Failures",
+        y_label=label,
         y_range=(0 if seen else -0.1, 1.08 * top),
         y_scale="whole",
         lines=lines,
-        bands=[band],
+        bands=[] if result.loop_failures else [band],
         marks=timeline.marks(named=True),
         wide=True,
     )
 
 
 def rate_charts(context: ReportContext, timeline: Timeline) -> list[Chart]:
-    """The MTTF and its inverse."""
+    """The charts of the MTTF and of its inverse, the failure intensity."""
     result = context.result
     known = [past for past in context.past_estimates if past.intensity] or context.past_estimates
     x = timeline.places([past.time for past in known])
     low, high = np.array([past.intensity_interval for past in known]).T
     rates = np.array([past.intensity or past.intensity_interval[1] for past in known])
-    size, unit = context.formats.scale(1 / rates[-1])
-    per_size, per = context.formats.rate_scale(rates[-1])
+    usual = float(np.median(rates))
+    size, unit = context.formats.scale(1 / usual)
+    per_size, per = context.formats.rate_scale(usual)
     mttf = timeline.chart(
         "Mean time to failure", "Higher is better. Each point uses only what was known by then."
     )
@@ -76,7 +82,7 @@ def rate_charts(context: ReportContext, timeline: Timeline) -> list[Chart]:
     charts: list[Chart] = []
     for chart, label, power, factor, bound in (
         (mttf, f"MTTF ({unit})", -1, 1 / size, "Lower bound, 95%"),
-        (rate, f"Failures per {per}", 1, per_size, "Upper bound, 95%"),
+        (rate, f"{context.noun.capitalize()}s per {per}", 1, per_size, "Upper bound, 95%"),
     ):
         values: list[float] = (factor * rates**power).tolist()
         lines = [Line("Estimate" if result.intensity else bound, x, values, "main")]
@@ -123,7 +129,7 @@ def trend_chart(context: ReportContext, timeline: Timeline) -> Chart | None:
         y_label="Laplace factor",
         y_range=(1.15 * min(-3, *scores), 1.15 * max(3, *scores)),
         lines=[Line("Test result", x, scores, "main"), Line("", x[-1:], scores[-1:], "main", "point")],
-        bands=[Band("Could be chance", chart.x_range, [-_CRITICAL] * 2, [_CRITICAL] * 2, "faint")],
+        bands=[Band("Could be chance", chart.x_range, [-CRITICAL_SCORE] * 2, [CRITICAL_SCORE] * 2, "faint")],
     )
 
 

@@ -10,7 +10,7 @@ from ..tracker.history import Floats
 from .content import Chart, Mark
 from .context import ReportContext, release_name
 
-MAX_MARKS = 12
+MAX_MARKS = 12  # the most releases, alarms or loops that a chart or a table shows; more would crowd it
 
 
 class Timeline:

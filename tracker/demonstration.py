@@ -100,7 +100,7 @@ def demonstrate(history: History, objective_mttf: float, chart: Chart = _STANDAR
     """
     if not 0 < objective_mttf < math.inf:
         raise ValueError(f"the MTTF objective must be finite and above zero, not {objective_mttf:g}")
-    history = history.by_episode()
+    history = history.by_episode(open_loop=True)
     crossings: list[Crossing] = []
     failures, end, counts = 0, history.end, history.counts
 

@@ -15,6 +15,7 @@ _EXCESS_FACTORS = 1.5 ** np.arange(-1.0, 19.0)[:, None]
 
 def dispersion(history: History) -> float:
     """The variance of the failure count over its mean, around the history's overall rate; at least 1."""
+    history = history.by_episode()
     if history.failures == 0:
         return 1.0
     if history.end == 0:

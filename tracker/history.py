@@ -113,6 +113,22 @@ class History:
         goes_on = loop_goes_on(len(loop), float(loop[-1] - loop[0]), self.quiet)
         return len(loop) if goes_on and len(loop) >= MIN_LOOP_FAILURES else 0
 
+    @property
+    def counts_episodes(self) -> bool:
+        """Whether some failures count as one.
+
+        They do not if loops fill most of the history, because looping is then the service's normal state.
+        """
+        starts, lasts = self.episode_places()
+        return len(starts) < len(self.times) and bool(
+            np.sum(self.times[lasts] - self.times[starts]) < self.end / 2
+        )
+
+    def episode_places(self) -> tuple[Indices, Indices]:
+        """The places in `times` of the first and of the last failure of each episode."""
+        starts = np.arange(len(self.times)) if self.episode_starts is None else self.episode_starts
+        return starts, np.append(starts, len(self.times))[1:] - 1
+
     def with_episodes(self, begins: ArrayLike, *, loop_ended: bool = False) -> History:
         """This history, with a flag for each failure that says whether it begins an episode."""
         flags = np.array(begins, dtype=np.bool_)
@@ -123,14 +139,10 @@ class History:
     def counted_places(self, *, open_loop: bool = False) -> Indices:
         """The places in `times` of the failures that count as evidence: the first of each episode.
 
-        With `open_loop`, all failures of a loop that still goes on count too. If loops fill most of the
-        history, they are the service's normal state, and every failure counts.
+        With `open_loop`, all failures of a loop that still goes on count too. See also `counts_episodes`.
         """
         starts, everything = self.episode_starts, np.arange(len(self.times))
-        if starts is None:
-            return everything
-        lasts = np.append(starts[1:], len(self.times)) - 1
-        if np.sum(self.times[lasts] - self.times[starts]) >= self.end / 2:
+        if starts is None or not self.counts_episodes:
             return everything
         if open_loop and self.loop_failures:
             return np.append(starts[:-1], everything[starts[-1] :])

@@ -10,7 +10,7 @@ from ..domain.results import TrendTest
 from .dispersion import neighbour_dispersion
 from .history import Floats, History
 
-_CRITICAL = 1.96  # two-sided, 5%
+CRITICAL_SCORE = 1.96  # two-sided, 5%
 _MIN_FAILURES = 4  # the normal approximation needs about this many
 _MIN_PERIODS_TO_BATCH = 100
 
@@ -30,7 +30,7 @@ def laplace(history: History) -> TrendTest:
         )
     if factor is None or history.failures < _MIN_FAILURES:
         return TrendTest(factor, "unknown", dispersion)
-    if abs(factor) < _CRITICAL * math.sqrt(dispersion):
+    if abs(factor) < CRITICAL_SCORE * math.sqrt(dispersion):
         return TrendTest(factor, "steady", dispersion)
     return TrendTest(factor, "worsening" if factor > 0 else "improving", dispersion)
 

@@ -65,6 +65,7 @@ def _estimate_result(record: FailureRecord, estimate: Estimate) -> EstimateResul
     return EstimateResult(
         failures=history.failures + first if record.total_failures is None else record.total_failures,
         episodes=history.episodes + first,
+        counts_episodes=history.counts_episodes or (record.total_failures or 0) > history.failures,
         loop_failures=history.loop_failures,
         exposure=history.end,
         unit=record.unit,

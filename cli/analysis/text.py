@@ -1,10 +1,17 @@
 """An analysis for people to read: the verdict first, then alarms, releases and models."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import click
 
-from ...domain.formatting import ExposureFormat, false_alarm_caution, percentage, ratio_with_interval, span
+from ...domain.formatting import (
+    ExposureFormat,
+    false_alarm_caution,
+    objective_reason,
+    percentage,
+    ratio_with_interval,
+    span,
+)
 from ...domain.results import AlarmResult
 from ...tracker.analysis import AnalysisResult
 from ..file_options import Source, print_source
@@ -38,7 +45,7 @@ def print_analysis(result: AnalysisResult, source: Source, in_full: Collection[s
 def _summary(result: AnalysisResult, formats: ExposureFormat) -> list[tuple[str, str]]:
     exposure = formats.exact(result.exposure) + ("" if result.unit else " (the file's unit; --unit names it)")
     periods = f", in {result.periods:,} periods" if result.periods else ""
-    rows = [("Failures", f"{result.failures:,}{periods}"), ("Exposure", exposure)]
+    rows = [("Failures", f"{result.failures:,}{periods}"), *_episode_rows(result), ("Exposure", exposure)]
     low = result.mttf_interval.low
     if result.mttf is None or result.intensity is None:
         known = (
@@ -59,16 +66,26 @@ def _summary(result: AnalysisResult, formats: ExposureFormat) -> list[tuple[str,
     rows.append(("Trend", _trend(result)))
     rows.append(("Degraded", _degradation(result, formats)))
     if objective := result.objective:
-        reason = ": the interval reaches both sides of it" if objective.verdict == "undecided" and low else ""
-        rows.append(("Objective", f"MTTF of {formats.length(objective.mttf)} is {objective.verdict}{reason}"))
+        verdict = f"MTTF of {formats.length(objective.mttf)} is {objective.verdict}"
+        reason = objective_reason(objective.verdict, result.mttf_interval, objective.mttf)
+        rows.append(("Objective", f"{verdict}: {reason}" if reason else verdict))
     return rows
 
 
+def _episode_rows(result: AnalysisResult) -> Iterator[tuple[str, str]]:
+    if result.counts_episodes:
+        yield "Episodes", f"{result.episodes:,}: the figures below count an outage or crash loop once"
+    if result.loop_failures:
+        yield (
+            "Crash loop",
+            f"STILL GOING ON, with {result.loop_failures:,} failures; the MTTF now is the loop's",
+        )
+
+
 def _trend(result: AnalysisResult) -> str:
-    factor = result.trend_test.factor
-    if result.trend not in _TRENDS or factor is None:
-        return "unknown: too few failures to tell"
-    judged = factor / result.trend_test.dispersion**0.5
+    factor, judged = result.trend_test.factor, result.trend_test.score
+    if factor is None or judged is None:
+        return f"unknown: too few {'episodes' if result.counts_episodes else 'failures'} to tell"
     bursts = f", or {judged:+.1f} discounted for bursts" if abs(judged - factor) >= 0.1 else ""
     return f"{result.trend}: {_TRENDS[result.trend]} (Laplace factor {factor:+.1f}{bursts})"
 
@@ -104,11 +121,17 @@ def _print_alarms(alarms: list[AlarmResult], formats: ExposureFormat) -> None:
 
 def _print_releases(result: AnalysisResult, formats: ExposureFormat) -> None:
     _heading("Releases, each against the one before", len(result.releases))
-    rows: list[tuple[str, ...]] = []
-    for release in result.releases[-_LATEST_SHOWN:]:
-        ratio = ratio_with_interval(release.ratio, release.ratio_interval)
-        name, exposure = release.name or "(unnamed)", formats.length(release.exposure)
-        rows.append((name, f"{release.failures:,}", exposure, ratio, release.verdict or "-"))
+    shown = result.releases[-_LATEST_SHOWN:]
+    columns = {
+        "Release": [release.name or "(unnamed)" for release in shown],
+        "Failures": [f"{release.failures:,}" for release in shown],
+        "Episodes": [f"{release.episodes:,}" for release in shown],
+        "Exposure": [formats.length(release.exposure) for release in shown],
+        "Rate ratio": [ratio_with_interval(release.ratio, release.ratio_interval) for release in shown],
+        "Verdict": [release.verdict or "-" for release in shown],
+    }
+    if columns["Episodes"] == columns["Failures"]:
+        del columns["Episodes"]
     print_table(
-        ("Release", "Failures", "Exposure", "Rate ratio", "Verdict"), rows, right=["Failures", "Exposure"]
+        list(columns), zip(*columns.values(), strict=True), right=["Failures", "Episodes", "Exposure"]
     )

@@ -163,3 +163,9 @@ def test_a_service_that_never_ran_has_no_estimate(tmp_path):
 def test_a_wrong_selection_exits_2(service, flags, remedy):
     result = invoke("analyze", *service.flags, *flags)
     assert result.exit_code == 2 and remedy in result.stderr
+
+
+def test_a_record_without_a_unit_gets_whole_phrases_and_rounded_figures(gaps):
+    gaps.write_text("23.4277777\n" * 30 + "0.1\n" * 12)
+    output = invoke("analyze", gaps, *ONE_MODEL).output
+    assert "since time 702.8: 230 (" in output and "702.83" not in output

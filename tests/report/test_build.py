@@ -91,7 +91,7 @@ def test_the_verdict_follows_the_record(tmp_path, history, objective, said):
 
 def test_the_report_the_plan_and_the_daemon_agree_on_a_burst_before_a_rollback(tmp_path):
     service, path = ServiceRecord(tmp_path, 'objective_mttf = "1d"'), tmp_path / "out.html"
-    for release, gaps in (("1", [20 * HOUR, *[30] * 7]), ("2", [HOUR]), ("1", [])):
+    for release, gaps in (("1", [20 * HOUR, *[1000] * 7]), ("2", [HOUR]), ("1", [])):
         service.start(release)
         service.fail_after(gaps)
     service.run(20 * HOUR)
@@ -182,3 +182,31 @@ def test_the_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr("fieldwatch.cli.analysis.report.find_spec", lambda name: None)
     result = invoke("analyze", "gaps.txt", "--report", tmp_path / "out.html")
     assert result.exit_code == 2 and "fieldwatch[report]" in result.stderr
+
+
+def test_a_loop_is_one_line_and_no_release_is_blamed_against_an_unnamed_past(tmp_path):
+    service, path = ServiceRecord(tmp_path), tmp_path / "out.html"
+    service.fail_after([5 * DAY] * 6, message="segmentation fault")
+    service.run(DAY)
+    service.start("1.0")
+    service.fail_after([HOUR, *[10] * 29], message="connection refused")
+    flags = ("analyze", *service.flags, "--model", "constant")
+    assert "STILL GOING ON, with 30 failures" in invoke(*flags).output
+    service.run(DAY)
+
+    result = json_of(*flags, "--report", path)
+
+    assert (result["failures"], result["episodes"], result["degraded"]) == (36, 7, False)
+    assert [release["verdict"] for release in result["releases"]] == [None, None]
+    with open_for_reading(service.database) as db:
+        assessment = assess_service(db, "api", RefitTask("uptime", None, 0.1))
+    assert (assessment.estimates["uptime"].mttf, assessment.releases) == (result["mttf"], ())
+    assert assessment.estimates["cpu"].mttf == pytest.approx(result["mttf"] / 10)
+    text = Contents(path.read_text(encoding="utf-8")).text
+    assert "30 4.8 minutes connection refused" in text and "All figures count episodes" in text
+
+
+def test_a_verdict_that_differs_from_the_chart_says_why(tmp_path):
+    record = FailureRecord(History.from_gaps([HOUR] * 6 + [2 * DAY] * 2), "seconds")
+    text = written(tmp_path / "out.html", record, DAY).text
+    assert "The objective is still in doubt" in text and "chart below says “rejected” because" in text

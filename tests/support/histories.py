@@ -1,5 +1,6 @@
 """Failure histories for the tracker's tests."""
 
+import numpy as np
 from hypothesis import strategies as st
 
 from fieldwatch.tracker import History
@@ -21,3 +22,7 @@ histories = timed | counted
 
 def rescaled(history, factor):
     return History(history.times * factor, history.end * factor, history.counts)
+
+
+def poisson_times(rng, rate, start, end):
+    return np.sort(rng.uniform(start, end, rng.poisson(rate * (end - start))))

@@ -10,8 +10,9 @@ from scipy.special import betainc
 
 from ..dispersion import chance_in_doubt, unevenness
 from ..history import Floats, Indices
-from .detector import MIN_FACTOR, Change, Detector, baseline_start
+from .detector import Change, Detector, baseline_start
 from .ranks import MEMORY
+from .recovery import MIN_FACTOR
 
 _WINDOW_SHARE = 0.2  # of the budget for each window length; they overlap, so need not sum to one
 _MIN_FAILURES = 5  # fewer can be one incident

@@ -15,9 +15,8 @@ from ..history import Floats, History, Indices
 from ..ratios import ObservedRate, lowest_ratio, ratio_interval
 from ..ties import clean_gaps, period_lengths, ticks
 from .ranks import MEMORY
-from .recovery import Recovery, recovery
+from .recovery import MIN_FACTOR, Recovery, recovery
 
-MIN_FACTOR = 1.5  # a smaller rise may be real, but is not worth waking anyone for
 _MAX_LUCKY_FALL = 4.0  # chance alone seldom makes a run of gaps surely this many times longer
 _ALARMS_TO_HABIT = 3  # after so many alarms within one baseline, what raised them counts as normal
 _PRESENT_FAILURES = 20  # the fewest that give a standing alarm's factor to within about a half

@@ -76,7 +76,7 @@ class GapDetector(Detector):
         times, day = self.history.times, self.history.day_length
         if not day:
             return False
-        recent = int(np.searchsorted(times, times[change.onset] - _PRECEDENT_DAYS * day))
+        recent = int(np.searchsorted(times, float(times[change.onset]) - _PRECEDENT_DAYS * day))
         earlier = slice(max(0, min(change.onset - MEMORY, recent)), change.onset)
         # Some stretch held more than this many failures if as many gaps in a row fit into it.
         run = int((change.last + 1 - change.onset) / _PRECEDENT_MARGIN)

@@ -15,6 +15,10 @@ import numpy as np
 from ..history import Floats, History
 from ..ratios import ObservedRate, lowest_ratio
 
+MIN_FACTOR = 1.5  # a smaller rise may be real, but is not worth waking anyone for
+# An alarm clears after a stretch below that factor in which the baseline would have given this many failures.
+# A service that fails three times as often as before has such a stretch less than once in a hundred tries.
+_CALM_FAILURES = 8
 _EVIDENCE = 5.0  # nats for the baseline rate against a raised one: odds of about 150 to 1
 _RAISED_FACTOR = 2.5  # the least that "raised" means, unless the alarm's own factor is less
 _QUIET_GAPS = 20.0  # mean gaps of the degraded service, which chance alone practically never gives
@@ -47,7 +51,7 @@ def recovery(
     quiet_gaps = _QUIET_GAPS * min(before.dispersion, _MAX_DISPERSION)
     deadline = _baseline_deadline(history, counts, first)
     failures, exposure, evidence, quiet = after.failures, after.exposure, 0.0, 0.0
-    whole, until = after, first
+    whole, until, calm_failures, calm_exposure = after, first, 0.0, 0.0
 
     for index in range(first, len(lengths) + 1):
         is_tail = index == len(lengths)
@@ -75,7 +79,12 @@ def recovery(
         evidence = max(0.0, evidence + gain_per_time * length - loss)
         if evidence == 0:  # what looks like recovery must not dilute the degraded rate
             failures, exposure = failures + count, exposure + length
-            until = min(index + 1, len(lengths))
+            until, calm_failures, calm_exposure = min(index + 1, len(lengths)), 0.0, 0.0
+        elif not is_tail:
+            calm_failures, calm_exposure = calm_failures + count, calm_exposure + length
+            expected = usual * calm_exposure
+            if expected >= _CALM_FAILURES * before.dispersion and calm_failures < MIN_FACTOR * expected:
+                return Recovery(float(history.times[index]), index + 1, until)
     return Recovery(None, len(lengths), until)
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..dispersion import neighbour_dispersion
-from ..history import History
+from ..history import Floats, History
 
 _AVERAGING_GAPS = np.array([2.0, 8.0, 32.0, 128.0])  # in mean gaps: every scale from a burst to a baseline
 _LATEST_FAILURES = 30  # left out when judging the past, since they may be the very change in question
@@ -34,7 +34,8 @@ def _recent_average(history: History, present: float) -> float:
     spans = _AVERAGING_GAPS * (float(history.times[-1]) or history.end) / history.failures
     failures = np.exp((history.times - history.end) / spans[:, None]).sum(axis=1)
     exposure = -spans * np.expm1(-history.end / spans)
-    return float(np.mean((failures + 0.5) / (exposure + 0.5 / present)))
+    rates: Floats = (failures + 0.5) / (exposure + 0.5 / present)
+    return float(rates.mean())
 
 
 def _past_dispersion(history: History) -> float:

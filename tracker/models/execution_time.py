@@ -91,6 +91,7 @@ def estimate_musa(
     `reduction` is B, the faults removed per failure; `compression` is C, how much faster failures come in
     test than in use.
     """
+    history = history.by_episode()
     for name, factor in (("reduction", reduction), ("compression", compression)):
         if not 0 < factor < math.inf:
             raise ValueError(f"the {name} factor must be finite and above zero, not {factor:g}")
