@@ -65,7 +65,7 @@ def _write(path, text):
     path.chmod(0o755 if text.startswith("#!") else 0o644)
 
 
-def _load_order(modules):
+def _load_order(modules, wanted):
     files = {path.name.partition(".")[0]: path for path in modules.rglob("*.ko*")}
     ordered = {}
 
@@ -76,21 +76,21 @@ def _load_order(modules):
             add(each)
         ordered[name] = files[name]
 
-    for name in _MODULES:
+    for name in wanted:
         add(name)
     return list(ordered.values())
 
 
-def _make_initramfs(folder, modules):
+def _make_initramfs(folder, modules, shares):
     tree, busybox = folder / "initramfs", require("busybox")
     lines = ["#!/busybox sh", "/busybox mkdir -p /dev /new", "/busybox mount -t devtmpfs dev /dev"]
     tree.mkdir()
     shutil.copy(busybox, tree)
-    for module in _load_order(modules):
+    for module in modules:
         shutil.copy(module, tree)
         lines.append(f"/busybox insmod /{module.name}")
     lines.append("/busybox mount -t ext4 /dev/vda /new")
-    for number, place in enumerate(_SHARES):
+    for number, place in enumerate(shares):
         lines.append(
             f"/busybox mount -t 9p -o ro,trans=virtio,cache=loose,msize=262144 s{number} /new/{place}"
         )
@@ -102,9 +102,9 @@ def _make_initramfs(folder, modules):
         )
 
 
-def _make_disk(folder):
+def _make_disk(folder, shares):
     tree = folder / "disk"
-    for place in [*_SHARES, "dev", "proc", "sys", "run", "tmp", "root", "home", "var/log/journal", "var/tmp"]:
+    for place in [*shares, "dev", "proc", "sys", "run", "tmp", "root", "home", "var/log/journal", "var/tmp"]:
         (tree / place).mkdir(parents=True)
     for name in ("bin", "sbin", "lib", "lib64"):
         (tree / name).symlink_to(f"usr/{name}")
@@ -120,18 +120,23 @@ def _make_disk(folder):
 
 
 class Guest:
+    shares = _SHARES
+    """The host's folders that the guest can read, by their place in the guest."""
+    modules = _MODULES
+    memory_mib = 768
+
     def __init__(self, folder, processes):
         kernel, modules = _kernel()
-        _make_initramfs(folder, modules)
-        _make_disk(folder)
+        _make_initramfs(folder, _load_order(modules, self.modules), self.shares)
+        _make_disk(folder, self.shares)
         # numpy needs more than QEMU's default processor.
         arguments = (
-            f"-nodefaults -display none -nic none -accel tcg -cpu Nehalem -m 768 -kernel {kernel}"
-            " -initrd initrd"
+            f"-nodefaults -display none -nic none -accel tcg -cpu Nehalem -m {self.memory_mib}"
+            f" -kernel {kernel} -initrd initrd"
             " -drive file=disk.img,format=raw,if=virtio,cache=unsafe -serial file:console.log"
             " -device virtio-serial -chardev stdio,id=line,signal=off -device virtconsole,chardev=line"
         ).split()
-        for number, source in enumerate(_SHARES.values()):
+        for number, source in enumerate(self.shares.values()):
             share = f"local,path={source},mount_tag=s{number},security_model=none,readonly=on,multidevs=remap"
             arguments += ["-virtfs", share]
         arguments += ["-append", "console=ttyS0 quiet mitigations=off systemd.wants=console.service"]
