@@ -170,6 +170,7 @@ class ServiceSettings(Section, frozen=True):
     pidfile: Path | None = None
     match: Regex | None = None
     unit: Annotated[str, Meta(pattern=r"\A[\w:@\\][\w:.@\\-]*\Z")] | None = None
+    import_journal: bool = True
     env: dict[str, str] = {}
     env_file: Path | None = None
     directory: Path | None = None

@@ -206,6 +206,8 @@ class ImportFailures(ServiceChange, frozen=True):
 
 
 MAX_IMPORTED_FAILURES = 100_000
+JOURNAL_IMPORT = "the systemd journal"
+"""The `file` of a past that the daemon has read by itself. An operator's import always takes its place."""
 
 
 class Bookmarked(ServiceChange, frozen=True):

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from ..domain.changes import MAX_IMPORTED_FAILURES, ImportFailures, PastFailure, Refused
+from ..domain.changes import JOURNAL_IMPORT, MAX_IMPORTED_FAILURES, ImportFailures, PastFailure, Refused
 from ..domain.fingerprints import fingerprint
 from ..domain.records import parse_timestamp, storable, timestamp
 from .episodes import assign_imported_episodes
@@ -12,6 +12,9 @@ from .library import Database
 
 def import_failures(db: Database, past: ImportFailures) -> str:
     _check(past)
+    [earlier] = db.execute("SELECT file FROM imports WHERE service = ?", [past.service]).fetchone() or [None]
+    if past.file == JOURNAL_IMPORT and earlier is not None:
+        raise Refused(f"{past.service} already has an imported past")
     clock, exposure = past.time_base, _exposure_before_watching(db, past)
     stored = defaultdict[str | float | None, list[int]](list)
     query = f"SELECT id, time, {clock} FROM failures WHERE service = ? AND imported ORDER BY id DESC"
@@ -19,7 +22,7 @@ def import_failures(db: Database, past: ImportFailures) -> str:
         stored[time or _rounded(at)].append(failure)
     pairs = [(entry, ids.pop() if (ids := stored[_key(entry)]) else None) for entry in past.failures]
     missing = [failure for ids in stored.values() for failure in ids]
-    if missing and not past.replace:
+    if missing and not past.replace and earlier != JOURNAL_IMPORT:
         raise Refused(
             f"{past.service} already has an imported past, and {len(missing)} of its failures are not in "
             f"{past.file}; import a file that holds them all, or pass --replace"
@@ -41,6 +44,7 @@ def import_failures(db: Database, past: ImportFailures) -> str:
     )
     assign_imported_episodes(db, past.service)
     removed = f", {len(missing)} removed" if missing else ""
+    removed += f", which came from {earlier}" if missing and earlier == JOURNAL_IMPORT else ""
     cut = "; the past ends where fieldwatch began to watch" if exposure < past.exposure else ""
     added = "1 failure" if len(new) == 1 else f"{len(new)} failures"
     return f"{past.service}: {added} added, {len(pairs) - len(new)} already there{removed}{cut}"

@@ -79,13 +79,13 @@ class Systemd:
 
     @contextmanager
     def units(self):
-        with (self.folder / "units").open("r+") as file:
-            fcntl.flock(file, fcntl.LOCK_EX)
-            units = json.load(file)
+        """The file is replaced whole, because a daemon that stops may kill systemctl at any point."""
+        with (self.folder / "lock").open("a") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            units = json.loads((self.folder / "units").read_text())
             yield units
-            file.seek(0)
-            file.truncate()
-            json.dump(units, file)
+            (self.folder / "new units").write_text(json.dumps(units))
+            (self.folder / "new units").replace(self.folder / "units")
 
     @contextmanager
     def unit(self, name):
@@ -121,7 +121,7 @@ class Systemd:
         words = sys.argv[1:]
         with (self.folder / "calls").open("a") as calls:
             print(program, *words, file=calls)
-        for word in (program, *words):
+        for word in (program, *",".join(words).split(",")):
             if "/" not in word and len(word) < 50 and (refusal := self.folder / f"refuse {word}").exists():
                 sys.exit(refusal.read_text())
         options = dict(word.partition("=")[::2] for word in words if word.startswith("--"))

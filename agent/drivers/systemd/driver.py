@@ -18,6 +18,7 @@ from .causes import UnitFailure, is_expected
 from .connection import Connection
 from .jobs import Jobs
 from .output import output_of_run, with_last_output
+from .past import PastImport
 from .records import Entry, Message, Position, Record
 from .state_tracker import Began, Ended, Event, Idle, StopForced, UnitStateTracker, WorkerKilled
 from .units import UnitState, cpu_seconds, full_name, name_problem
@@ -47,6 +48,7 @@ class Unit(Driver):
         self.state_unknown = True
         self._connection = _connections.setdefault(host, Connection(host))
         self._jobs = Jobs(host, service, self.unit)
+        self._past = PastImport(host, service, self.unit, self._connection.past_lock)
         self._unit_problem = name_problem(self.unit)
         self._journal_is_readable = False
         self._observing = False
@@ -129,6 +131,7 @@ class Unit(Driver):
         for timer in (self._cpu_timer, self._state_timer):
             timer.cancel()
         self._jobs.close()
+        self._past.close()
         self._connection.remove(self)
         if self._connection.is_unused and _connections.get(self.host) is self._connection:
             del _connections[self.host]
@@ -145,6 +148,8 @@ class Unit(Driver):
 
     def skip_to(self, position: Position) -> None:
         saved = self.tracker.position
+        if saved is None:
+            self._past.watching_began(position)
         if saved is None or (saved.precedes(position) and position.time - saved.time > _MAX_CURSOR_AGE):
             self.tracker.position = position
             self._save()
@@ -161,6 +166,7 @@ class Unit(Driver):
             self._stop_observing()
         elif self._journal_is_readable and not self._journal_is_silent:
             self._compare(state)
+            self._past.start(state.name)
         self._update_problem()
 
     def _needs_polling(self) -> bool:

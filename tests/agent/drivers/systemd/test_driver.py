@@ -24,7 +24,9 @@ def systemd(tmp_path):
 def watch(daemon, systemd):
     def start(top=None, **settings):
         pid = systemd.do(API, "start")
-        daemon.start({"api": {"unit": "api"} | settings}, env=systemd.env, **(top or {}))
+        daemon.start(
+            {"api": {"unit": "api", "import_journal": False} | settings}, env=systemd.env, **(top or {})
+        )
         assert daemon.running("api") == pid
 
     return start
@@ -291,7 +293,7 @@ def test_many_units_share_one_follower_and_cost_no_fork_at_a_sample(daemon, syst
     for name in names:
         systemd.do(f"{name}.service", "start")
         systemd.do(f"{name}.service", "set", ControlGroup=f"/../../..{cgroup}")
-    daemon.start({name: {"unit": name} for name in names}, env=systemd.env)
+    daemon.start({name: {"unit": name, "import_journal": False} for name in names}, env=systemd.env)
     wait_for(lambda: daemon.metric("service_up") == len(names))
 
     calls = len(systemd.calls("systemctl"))
@@ -506,6 +508,38 @@ def test_a_crash_keeps_its_own_runs_last_output_as_evidence_and_cause(daemon, sy
     assert "KeyError: 'pen'" in explained["message"] and silent["message"] == "exited with code 1"
     evidence = daemon.run("failures", "--id", explained["id"])
     assert "connecting with password" in evidence and "hunter2" not in evidence
+
+
+def imported(daemon):
+    return daemon.sql("SELECT message FROM failures WHERE imported ORDER BY id")
+
+
+def test_a_new_unit_starts_from_its_past_once_and_without_moving_a_counter(daemon, systemd, tmp_path):
+    for name in (API, "db.service"):
+        systemd.do(name, "start")
+        for status in (3, 75, 4):
+            systemd.do(name, "crash", status, revive=True)
+    services = {"api": {"unit": "api", "expected_exits": [75]}, "db": {"unit": "db", "import_journal": False}}
+    # The first attempt fails, and a later daemon must end the past where the first began to watch.
+    systemd.refuse("_HOSTNAME", "Out of memory")
+    daemon.start(services, env=systemd.env)
+    wait_for(lambda: "cannot read its past" in daemon.log)
+    systemd.do(API, "crash", 5, revive=True)
+    daemon.failed("api")
+    daemon.stop()
+    systemd.refuse("_HOSTNAME", None)
+
+    daemon.start(env=systemd.env)
+    wait_for(lambda: (found := daemon.service("api").assessment) and found.estimates["uptime"].failures == 3)
+    assert imported(daemon) == [("exited with code 3",), ("exited with code 4",)]
+    assert daemon.metric("failures_total") == daemon.metric("episodes_total") == 1
+    assert daemon.sql("SELECT service, exposure > 0 FROM imports") == [("api", 1)]
+
+    (tmp_path / "gaps.txt").write_text("10\n20\n30\n")
+    reply = daemon.run("import", tmp_path / "gaps.txt", "--service", "api", "--unit", "hours")
+    assert "2 removed, which came from the systemd journal" in reply
+    daemon.stop()
+    assert daemon.sql("SELECT position FROM bookmarks WHERE stream LIKE 'past:%'") == [("",)]
 
 
 def test_a_host_without_systemd_says_so(daemon, tmp_path):
