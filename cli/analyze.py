@@ -8,17 +8,20 @@ import click
 import msgspec
 
 from ..config.settings import TimeBase
+from ..domain.amounts import Unit
 from ..domain.records import KINDS
 from ..readers import ReadOptions
 from ..tracker.analysis import AnalysisOptions, analyze
+from ..tracker.analysis.units import UnitAnalysis, analyze_units
 from ..tracker.models import MODEL_NAMES
+from .amounts import read_amount
 from .analysis.inputs import AnalysisInput, Selection, from_file, from_service
 from .analysis.model_text import model_option
 from .analysis.report import report_option, write_report
 from .analysis.text import print_analysis
-from .analysis.units import Unit
-from .common import json_option, print_json, printable, settings_option
-from .file_options import file_options, flags_given
+from .analysis.unit_text import print_unit_analysis
+from .common import BadInput, json_option, print_json, printable, settings_option
+from .file_options import FileCommand, file_options, flags_given
 from .progress import show_progress
 
 
@@ -28,7 +31,7 @@ def _factor(_context: click.Context, _option: click.Parameter, value: float) -> 
     return value
 
 
-@click.command("analyze")
+@click.command("analyze", cls=FileCommand)
 @click.argument("file", required=False, type=click.Path(path_type=Path, readable=False))
 @click.option("--service", metavar="NAME", help="A watched service; with FILE, that service's rows.")
 @settings_option
@@ -101,22 +104,30 @@ def command(
         unit = Unit(given.record.unit)
         asked = replace(
             given.options,
-            objective_mttf=unit.read_flag("--objective-mttf", objective_mttf) or given.options.objective_mttf,
-            mission=unit.read_flag("--mission", mission),
+            objective_mttf=read_amount(unit, "--objective-mttf", objective_mttf)
+            or given.options.objective_mttf,
+            mission=read_amount(unit, "--mission", mission),
             # The constant rate is what the others must beat.
             models=tuple(dict.fromkeys(("constant", *models))) if models else MODEL_NAMES,
             reduction=reduction,
             compression=compression,
             smooth=smooth,
         )
-        analysis = analyze(given.record, asked, progress)
-        if report_path:
-            # A page is forwarded, and its reader has no use for our folders.
-            name = click.format_filename(file, shorten=True) if file else given.source.name
-            write_report(report_path, analysis, given.report_subject(name), progress)
-    result = analysis.result
+        if given.units is not None:
+            if report_path:
+                raise BadInput("--report is for one system; drop it, or pick one unit with --where")
+            result = analyze_units(given.units, given.record.unit, asked)
+        else:
+            analysis = analyze(given.record, asked, progress)
+            result = analysis.result
+            if report_path:
+                # A page is forwarded, and its reader has no use for our folders.
+                name = click.format_filename(file, shorten=True) if file else given.source.name
+                write_report(report_path, analysis, given.report_subject(name), progress)
     if as_json:
         print_json({"source": given.source, **msgspec.to_builtins(result)})
+    elif isinstance(result, UnitAnalysis):
+        print_unit_analysis(result, given.source)
     else:
         print_analysis(result, given.source, MODEL_NAMES if details else _in_full(models, asked))
         if report_path:

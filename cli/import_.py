@@ -10,11 +10,11 @@ import numpy as np
 
 from ..config.durations import format_duration
 from ..config.settings import TimeBase
-from ..domain.changes import MAX_IMPORTED_FAILURES, PastFailure
+from ..domain.changes import MAX_IMPORTED_FAILURES, ImportFailures, PastFailure
 from ..domain.records import KINDS, Kind, storable, timestamp
-from ..domain.requests import ImportFailures
 from ..domain.units import SECONDS_PER_UNIT
-from ..readers import FailureFile, ReadOptions
+from ..readers import FailureFile, FileError, Question, ReadOptions
+from ..readers.errors import Answer
 from .common import (
     BadInput,
     json_option,
@@ -24,16 +24,16 @@ from .common import (
     require_service,
     settings_option,
 )
-from .file_options import file_options, print_source, read_file
+from .file_options import FileCommand, file_options, print_source, read_file
 from .progress import show_progress
 from .writes import submit
 
-_LONGEST_TEXT = 500  # a ticket's whole description would only slow the daemon that receives it
-_CLOCK_SKEW = 300.0
+_MAX_TEXT_LENGTH = 500  # a ticket's whole description would only slow the daemon that receives it
+_MAX_CLOCK_SKEW = 300.0  # seconds by which the clock of the exporting system may be ahead of ours
 _KINDS: dict[str, Kind] = {kind: kind for kind in KINDS}
 
 
-@click.command("import")
+@click.command("import", cls=FileCommand)
 @click.argument("file", type=click.Path(path_type=Path, readable=False))
 @click.option("--service", metavar="NAME", required=True, help="The service whose past this is.")
 @settings_option
@@ -70,70 +70,67 @@ def command(
     """
     settings = read_settings(settings_path)
     require_service(service, settings.services)
-    followed = settings.services[service].time_base
+    own_clock = settings.services[service].time_base
     with show_progress("Reading") as progress:
         options = replace(options, service=service)
-        found, source = read_file(file, options)
-        if found.time_base not in (None, time_base or followed):  # fieldwatch's own log holds every clock
-            found, source = read_file(file, replace(options, time_base=time_base or followed))
-        clock = time_base or (followed if found.time_base else "uses" if found.unit == "uses" else "uptime")
+        found, source = read_file(file, options, MAX_IMPORTED_FAILURES)
+        if found.time_base not in (None, time_base or own_clock):  # fieldwatch's own log holds every clock
+            found, source = read_file(
+                file, replace(options, time_base=time_base or own_clock), MAX_IMPORTED_FAILURES
+            )
+        clock = time_base or (own_clock if found.time_base else "uses" if found.unit == "uses" else "uptime")
         notes: list[str] = []
         try:
             failures, exposure = _past(found, clock, spread, notes)
-        except _Unfit as error:
-            raise BadInput(f"{file}: {error}") from None
-        if clock != followed:
+        except Question as question:
+            raise Question(f"{source.name}: {question.observation}", *question.answers) from None
+        except FileError as error:
+            raise BadInput(f"{source.name}: {error}") from None
+        if clock != own_clock:
             notes.append(
-                f"This past is on the {clock} clock; the alarms follow {followed} and will not use it."
+                f"This past is on the {clock} clock; the alarms follow {own_clock} and will not use it."
             )
         progress("Storing", 0, 1)
         request = ImportFailures(service, source.name, failures, exposure, clock, replacing)
         outcome = submit(settings, request)
     source = replace(source, notes=(*source.notes, *notes))
     if as_json:
-        facts = {"failures": len(failures), "exposure": exposure, "time_base": clock, "message": outcome}
-        print_json({"source": source, "service": service, **facts})
+        summary = {"failures": len(failures), "exposure": exposure, "time_base": clock, "message": outcome}
+        print_json({"source": source, "service": service, **summary})
     else:
         print_source(source)
         click.echo(printable(outcome))
 
 
-class _Unfit(Exception):
-    """A file that can be analysed, but not imported as it is."""
-
-
 def _past(
     found: FailureFile, clock: TimeBase, spread: bool, notes: list[str]
 ) -> tuple[tuple[PastFailure, ...], float]:
-    if found.failures > MAX_IMPORTED_FAILURES:
-        raise _Unfit(
-            f"it has {found.failures:,} failures, and import takes at most {MAX_IMPORTED_FAILURES:,}. "
-            "Keep the latest, for instance with --start."
-        )
+    if found.units is not None:
+        raise FileError("it is about several units, but a service has one clock. Pick one unit with --where.")
     if found.history.end == 0:
-        raise _Unfit("it spans no time. Say when watching began and ended with --start and --end.")
+        raise FileError("it spans no time. Say when watching began and ended with --start and --end.")
     scale = _scale(found, clock, notes)
     exposure = found.history.end * scale
     if found.starts_at_failure:
         notes.append("The service's record keeps that first failure too, at time zero.")
-    if incidents := found.incidents():
+    if details := found.details():
         failures = tuple(
             PastFailure(
-                min(incident.at * scale, exposure),
-                incident.moment,
-                _KINDS.get(incident.kind.casefold(), "manual"),
-                storable(incident.message, _LONGEST_TEXT),
-                storable(incident.release, _LONGEST_TEXT) or None,
-                storable(incident.fingerprint, _LONGEST_TEXT) or None,
+                min(detail.at * scale, exposure),
+                detail.timestamp,
+                _KINDS.get(detail.kind.casefold(), "manual"),
+                storable(detail.message, _MAX_TEXT_LENGTH),
+                storable(detail.release, _MAX_TEXT_LENGTH) or None,
+                storable(detail.fingerprint, _MAX_TEXT_LENGTH) or None,
             )
-            for incident in incidents
+            for detail in details
         )
     else:
         times = _failure_times(found, spread, notes)
         failures = tuple(PastFailure(min(at * scale, exposure)) for at in times)
     latest = max((failure.time for failure in failures if failure.time), default=0.0)
-    if latest > time.time() + _CLOCK_SKEW:
-        raise _Unfit(
+    if latest > time.time() + _MAX_CLOCK_SKEW:
+        raise FileError(
             f"its last failure, {timestamp(latest)}, is in the future. "
             "Check --timezone and --date-order, or leave it out with --end now."
         )
@@ -141,14 +138,14 @@ def _past(
 
 
 def _scale(found: FailureFile, clock: TimeBase, notes: list[str]) -> float:
-    """What one of the file's units is on the service's clock."""
+    """The size of one of the file's units on the service's clock."""
     if found.origin is not None:
         if clock != "uptime":
-            raise _Unfit(f"its dates say nothing of the {clock} clock. Drop --time-base.")
+            raise FileError(f"its dates say nothing of the {clock} clock. Drop --time-base.")
         notes.append("Calendar time counts as uptime, as if the service had run throughout.")
     if clock == "uses":
         if found.unit in SECONDS_PER_UNIT:
-            raise _Unfit(f"it is in {found.unit}, not uses. Drop --time-base.")
+            raise FileError(f"it is in {found.unit}, not uses. Drop --time-base.")
         return 1.0
     if found.unit is None:
         notes.append(
@@ -157,7 +154,7 @@ def _scale(found: FailureFile, clock: TimeBase, notes: list[str]) -> float:
         )
         return 1.0
     if found.unit not in SECONDS_PER_UNIT:
-        raise _Unfit(
+        raise FileError(
             f"{found.unit!r} is not a unit of time. Use one of {', '.join(SECONDS_PER_UNIT)}, "
             "or pass --time-base uses."
         )
@@ -167,11 +164,11 @@ def _scale(found: FailureFile, clock: TimeBase, notes: list[str]) -> float:
 def _failure_times(found: FailureFile, spread: bool, notes: list[str]) -> list[float]:
     history = found.history
     if history.counts is None:
-        return history.times.tolist()
+        return [0.0] * found.starts_at_failure + history.times.tolist()
     if not spread and history.failures:
-        raise _Unfit(
-            "it counts failures per period, but a service's record holds the time of each. "
-            "Pass --spread to place them at random within their periods."
+        raise Question(
+            "it counts failures per period, but a service's record holds the time of each",
+            Answer("they may be placed at random within their periods", {"spread": True}),
         )
     notes.append("Each period's failures are placed at random within it.")
     # Even spacing would look more regular than any real service. The fixed seed makes a second import match.

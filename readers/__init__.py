@@ -1,21 +1,19 @@
-"""Reads the failure files that people have, and refuses to guess where one could mean two things."""
+"""Reads users' failure files as histories. If a file could mean two things, it asks instead of guessing."""
 
-from .names import unit_named
-from .options import DateOrder, DecimalMark, FileError, Layout, ReadOptions
+from .errors import FileError, Question
+from .failure_file import FailureFile, Source
+from .options import Condition, DateOrder, DecimalMark, Layout, ReadOptions
 from .reader import read_failures
-from .record import FailureFile, Incident, Source
-from .text import decode
 
 __all__ = [
+    "Condition",
     "DateOrder",
     "DecimalMark",
     "FailureFile",
     "FileError",
-    "Incident",
     "Layout",
+    "Question",
     "ReadOptions",
     "Source",
-    "decode",
     "read_failures",
-    "unit_named",
 ]

@@ -1,4 +1,4 @@
-"""Dates as different countries and programs write them, to seconds since 1970 in UTC."""
+"""Reads dates, as different countries and programs write them, as POSIX seconds."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ import numpy as np
 from dateutil import parser
 
 from ..tracker.history import Floats
+from .errors import Answer, FileError, Question, quoted
 from .numbers import holds_numbers, read_numbers
-from .options import DateOrder, FileError, ReadOptions, quoted
+from .options import DateOrder, ReadOptions
 from .table import Row, Table
 
 DAY = 86400.0
@@ -25,6 +26,7 @@ _SPELLED = re.compile(
     re.I,
 )
 _SHORT_SPELLED = re.compile(rf"^(\d\d?)[ ./-]({_MONTH})[ ./-](\d\d)(?![\d:])", re.I)
+_WEEKDAY_BEFORE_ISO = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? (?=\d{4}-\d\d-)", re.I)
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)?", re.I)
 _ORDER_NAMES: dict[DateOrder, str] = {
     "dmy": "day/month/year",
@@ -36,6 +38,12 @@ _ZONE_HOURS = {
     "UTC": 0, "GMT": 0, "Z": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9,
     "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11,
 }  # fmt: skip
+_AMBIGUOUS_ZONES = {
+    "CST": ("America/Chicago", "Asia/Shanghai"),
+    "CDT": ("America/Chicago",),
+    "IST": ("Asia/Kolkata", "Europe/Dublin", "Asia/Jerusalem"),
+    "BST": ("Europe/London", "Asia/Dhaka"),
+}
 _SPREADSHEET_DAYS_TO_1970 = 25569
 _UNIX_SCALES = {"seconds": 1.0, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 
@@ -55,53 +63,61 @@ def holds_dates(table: Table, column: int) -> bool:
     return bool(sample) and 2 * sum(map(is_date, sample)) >= len(sample)
 
 
+def is_time_of_day(cell: str) -> bool:
+    return bool(_TIME_OF_DAY.fullmatch(_plain(cell)))
+
+
 def holds_times_of_day(table: Table, column: int) -> bool:
     sample = table.sample(column)
-    return bool(sample) and all(_TIME_OF_DAY.fullmatch(_plain(cell)) for cell in sample)
+    return bool(sample) and all(map(is_time_of_day, sample))
 
 
 def read_dates(table: Table, column: int, options: ReadOptions, notes: list[str]) -> Floats:
-    """A column's moments. With `skip_bad_dates`, an unreadable one is NaN rather than an error."""
+    """Read a column as POSIX seconds.
+
+    With `skip_bad_dates`, an unreadable date is NaN instead of an error.
+    """
     zone = zone_of(options)
     if holds_numbers(table, column):
         return _read_numeric_dates(table, column, options, notes)
     cells = _with_full_years([_plain(cell) for cell in table.cells(column)], options, notes)
     order = options.date_order or _date_order(table, column, cells, notes)
-    moments = np.full(len(cells), np.nan)
+    timestamps = np.full(len(cells), np.nan)
     first_zoned = first_local = None
     for position, cell in enumerate(cells):
         try:
-            moment = _parse(cell, order, zone if options.timezone else None)
+            timestamp = _parse(cell, order, zone if options.timezone else None)
         except _UnknownZone as error:
-            raise FileError(
-                f"{table.place(position, column)}: the zone {error} is unknown or has several meanings. "
-                "Name it with --timezone, such as --timezone America/Chicago."
-            ) from None
+            problem = f"{table.place(position, column)}: the zone {error} is unknown or has several meanings"
+            if zones := _AMBIGUOUS_ZONES.get(str(error)):
+                raise Question(problem, *map(_in_zone, zones)) from None
+            raise FileError(f"{problem}. Name it with --timezone, such as --timezone Europe/Paris.") from None
         except ValueError as error:
             if options.skip_bad_dates:
                 continue
-            raise FileError(
-                f"{table.place(position, column)}: {error}. "
-                "Correct it, or pass --skip-bad-dates to leave such rows out."
+            raise Question(
+                f"{table.place(position, column)}: {error}. Correct it if you can",
+                Answer("rows without a readable date are to be left out", {"skip_bad_dates": True}),
             ) from None
-        if moment.tzinfo is None:
+        if timestamp.tzinfo is None:
             first_local = position if first_local is None else first_local
-            moment = moment.replace(tzinfo=zone)
+            timestamp = timestamp.replace(tzinfo=zone)
         elif first_zoned is None:
             first_zoned = position
-        moments[position] = moment.timestamp()
+        timestamps[position] = timestamp.timestamp()
     if first_local is not None:
         if first_zoned is not None and not options.timezone:
-            raise FileError(
+            raise Question(
                 f"{table.place(first_local, column)}: {quoted(cells[first_local])} has no time zone, though "
-                f"{quoted(cells[first_zoned])} has one. Give it with --timezone, such as --timezone UTC."
+                f"{quoted(cells[first_zoned])} has one. --timezone names the missing one",
+                _in_zone("UTC"),
             )
         notes.append(_zone_note(options))
-    return moments
+    return timestamps
 
 
-def read_moment(text: str, flag: str, options: ReadOptions) -> float:
-    """A date given on the command line, or "now"."""
+def read_timestamp(text: str, flag: str, options: ReadOptions) -> float:
+    """Read a date given on the command line, or "now"."""
     if text == "now":
         return datetime.now(UTC).timestamp()
     if is_date(text):
@@ -127,7 +143,7 @@ def zone_of(options: ReadOptions) -> tzinfo:
 
 
 def numeric_date_kind(values: Floats) -> str | None:
-    """What these numbers would be as dates of recent decades, if they could be."""
+    """Name the kind of date that these numbers would be in recent decades, or return None."""
     low, high = float(values.min()), float(values.max())
     if low >= 29221 and high < 73051:
         return "spreadsheet day numbers"
@@ -148,21 +164,25 @@ def _read_numeric_dates(table: Table, column: int, options: ReadOptions, notes: 
         odd = int(np.argmax(np.abs(values - np.median(values))))
         raise FileError(
             f"{filled.place(odd, column)}: {quoted(filled.rows[odd].cells[column])} is not a Unix time "
-            "or a spreadsheet date. Correct it, or pass --layout times if it is time since the start."
+            "or a spreadsheet date. Correct it, or choose another --column or --layout."
         )
     notes.append(f"The dates are {kind}.")
-    moments = np.full(len(table.rows), np.nan)
+    timestamps = np.full(len(table.rows), np.nan)
     if kind.startswith("Unix"):
-        moments[present] = values / _UNIX_SCALES[kind.removeprefix("Unix ")]
-        return moments
+        timestamps[present] = values / _UNIX_SCALES[kind.removeprefix("Unix ")]
+        return timestamps
     if kind.startswith("spreadsheet"):
         seconds = np.round((values - _SPREADSHEET_DAYS_TO_1970) * DAY)
-        texts = [str(moment) for moment in seconds.astype("datetime64[s]")]
+        texts = [str(timestamp) for timestamp in seconds.astype("datetime64[s]")]
     else:
         texts = [f"{day // 10000}-{day // 100 % 100:02}-{day % 100:02}" for day in map(int, values)]
     rows = [Row(row.number, [text]) for row, text in zip(filled.rows, texts, strict=True)]
-    moments[present] = read_dates(Table([""], rows, table.row_word), 0, options, notes)
-    return moments
+    timestamps[present] = read_dates(Table([""], rows, table.row_word), 0, options, notes)
+    return timestamps
+
+
+def _in_zone(zone: str) -> Answer:
+    return Answer(f"the zone is {zone}", {"timezone": zone})
 
 
 def _zone_note(options: ReadOptions) -> str:
@@ -173,13 +193,13 @@ def _zone_note(options: ReadOptions) -> str:
 
 def _plain(cell: str) -> str:
     if cell.isascii():
-        return cell
+        return _WEEKDAY_BEFORE_ISO.sub("", cell) if cell[:1].isalpha() else cell
     text = unicodedata.normalize("NFKC", cell)
     return re.sub(r"^(\d{4})[年년] ?(\d\d?)[月월] ?(\d\d?)[日일]", r"\1-\2-\3", text)
 
 
 def _with_full_years(cells: list[str], options: ReadOptions, notes: list[str]) -> list[str]:
-    """05-Jan-26 has its day first in Excel, Jira and Oracle, but a user may know better."""
+    """Expand two-digit years beside month names. Excel, Jira and Oracle put the day first in 05-Jan-26."""
     example = next(filter(None, map(_SHORT_SPELLED.match, cells)), None)
     if example is None:
         return cells
@@ -204,7 +224,7 @@ def _day(parts: tuple[str, str, str], order: DateOrder) -> date | None:
 
 
 def _date_order(table: Table, column: int, cells: list[str], notes: list[str]) -> DateOrder:
-    """The one order that the whole column allows."""
+    """Find the only order of day, month and year that fits the whole column."""
     days: dict[tuple[str, str, str], int] = {}
     dotted = True
     for position, cell in enumerate(cells):
@@ -227,10 +247,10 @@ def _date_order(table: Table, column: int, cells: list[str], notes: list[str]) -
     for parts, position in days.items():
         readings = {order: _day(parts, order) for order in possible}
         if len(set(readings.values())) > 1:
-            flags = " or ".join(f"--date-order {order} ({day})" for order, day in readings.items())
-            raise FileError(
+            raise Question(
                 f"{table.place(position, column)}: {quoted(cells[position])} can be read in more than one "
-                f"way, and no other date settles it. Pass {flags}."
+                "way, and no other date settles it",
+                *(Answer(f"it is {day}", {"date_order": order}) for order, day in readings.items()),
             )
     notes.append(f"Dates are {_ORDER_NAMES[possible[0]]}.")
     return possible[0]
@@ -240,12 +260,12 @@ def _parse(cell: str, order: DateOrder, zone: tzinfo | None) -> datetime:
     if not cell:
         raise ValueError("the date is missing")
     try:
-        moment = _parse_text(cell, order, zone)
+        timestamp = _parse_text(cell, order, zone)
     except (ValueError, OverflowError):
         raise ValueError(f"{quoted(cell)} is not a full date, such as 2026-01-31 14:00") from None
-    if not 1904 < moment.year < 2200 or moment.date() == date(1970, 1, 1):
-        raise ValueError(f"{quoted(cell)} looks like a stand-in for a missing date")
-    return moment
+    if not 1904 < timestamp.year < 2200 or timestamp.date() == date(1970, 1, 1):
+        raise ValueError(f"{quoted(cell)} looks like a placeholder for a missing date")
+    return timestamp
 
 
 class _UnknownZone(Exception):

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..tracker.history import Floats
-from .dates import holds_dates, is_date, numeric_date_kind
-from .names import Role, marks_aftermath, marks_onset, role_of, suggests_date, words
-from .numbers import holds_numbers, is_number, read_numbers
-from .options import FileError, Layout, ReadOptions, quoted
+from .date_columns import date_column, holds_numeric_dates, holds_years, look_like_years, names_years
+from .dates import holds_dates, numeric_date_kind
+from .errors import Answer, FileError, Question, quoted
+from .names import Role, role_of, suggests_date, unit_named, words
+from .numbers import counts_up, holds_counts, holds_numbers, read_numbers, same_amounts
+from .options import Layout, ReadOptions
+from .selection import group_rows, matching_rows
 from .table import Table
+from .unit_columns import repeated_unit_column, rises_within
+from .vocabulary import is_outcome_name
 
 _LAYOUTS: dict[Role | None, Layout] = {
     Role.GAP: "gaps",
@@ -19,9 +25,21 @@ _LAYOUTS: dict[Role | None, Layout] = {
     Role.COUNT: "counts",
     Role.CUMULATIVE_COUNT: "cumulative-counts",
 }
-# Ten random gaps fall in ascending order once in 3.6 million files.
-_ENOUGH_TO_SUSPECT, _ENOUGH_TO_MENTION = 10, 3
-_CASRE_TIMES_WIDTH, _CASRE_COUNTS_WIDTH = 3, 7
+_MEANINGS: dict[Layout, str] = {
+    "gaps": "times between failures, or lifetimes",
+    "times": "times since the start",
+    "counts": "failures in each period",
+    "cumulative-counts": "a running total of failures",
+    "dates": "dates",
+}
+_MIN_SORTED_TO_ASK = 10  # ten random gaps are in ascending order in one file of 3.6 million
+_MIN_SORTED_TO_NOTE = 3  # two random gaps are in ascending order half of the time
+_MAX_COLUMNS_OFFERED = 3
+_AGE_NAME = re.compile(r"\b(t|x|time\d*|age|life(time)?|ttf|survival|cycles|miles|mileage|km|tstop|stop)\b")
+# Neither the identifier of a failure nor the time to repair it tells when it happened.
+_NOT_AGE_NAME = re.compile(
+    r"\b(id|no|number|rownames|index|t?start|entry|resol\w+|repair|down\w*|response)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -31,30 +49,42 @@ class Choice:
 
 
 def name_casre_columns(table: Table) -> list[str] | None:
-    """Names for CASRE's two layouts, which have no header, if the table is one of them."""
+    """Return column names if the table is in one of CASRE's layouts, which have no header."""
     if any(table.names) or not all(holds_numbers(table, column) for column in table.columns):
         return None
     if table.unit is None and not _numbers_rows(table, 0):
         return None
-    if len(table.names) == _CASRE_COUNTS_WIDTH:
-        return ["period", "failure count", "length", "resource 1", "resource 2", "resource 3", "severity"]
-    severities = len(table.names) == _CASRE_TIMES_WIDTH and all(len(cell) == 1 for cell in table.sample(2))
-    return ["failure number", "gap", "severity"] if severities else None
+    width = len(table.names)
+    has_severity = all(len(cell) == 1 for cell in table.sample(width - 1))
+    if width == 3 and has_severity:
+        return ["failure number", "gap", "severity"]
+    # The three columns of resources are optional.
+    if width == 7 or (4 <= width < 7 and has_severity and table.unit and holds_counts(table, 1)):
+        resources = [f"resource {number}" for number in range(1, width - 3)]
+        return ["period", "failure count", "length", *resources, "severity"]
+    return None
 
 
-def column_with(table: Table, *roles: Role) -> int | None:
-    """The filled column with the first of these roles that the table has."""
+def column_with(table: Table, *roles: Role, to_read: bool = False) -> int | None:
+    """Find the filled column with the first of these roles that the table has.
+
+    `to_read` says that it is the column of failures, so that --column can choose among several.
+    """
     for role in roles:
         found = [at for at in table.columns if role_of(table.names[at]) is role and any(table.cells(at))]
-        if len(found) > 1:
-            raise _which_column(table, found, "could each be the one to read")
+        if not all(same_amounts(table, found[0], other) for other in found[1:]):
+            if not to_read:
+                raise FileError(f"columns {table.choices(found)} disagree. Rename or remove all but one.")
+            raise Question(
+                f"columns {table.choices(found)} could each be the one to read",
+                *(Answer(f"it is {table.label(at)}", {"column": table.name(at)}) for at in found),
+            )
         if found:
             return found[0]
     return None
 
 
-def choose(table: Table, options: ReadOptions, notes: list[str]) -> Choice:
-    column = table.find(options.column) if options.column else _choose_column(table, options)
+def choose_layout(table: Table, column: int, options: ReadOptions, notes: list[str]) -> Choice:
     if options.layout:
         return Choice(column, options.layout)
     if holds_dates(table, column):
@@ -64,41 +94,21 @@ def choose(table: Table, options: ReadOptions, notes: list[str]) -> Choice:
     )
 
 
-def date_column(table: Table) -> int | None:
-    """The column that tells when each failure struck."""
-    dated = [at for at in table.columns if holds_dates(table, at) or _holds_numeric_dates(table, at)]
-    dated = [at for at in dated if at not in (table.named("release"), table.named("version"))]  # 10.11.12
-    # A column such as "Opened" that is mostly blank or damaged must be reported, not replaced by "Closed".
-    dated += [
-        at for at in table.columns
-        if at not in dated and suggests_date(table.names[at]) and any(map(is_date, table.sample(at)))
-    ]  # fmt: skip
-    early = [at for at in dated if not marks_aftermath(table.names[at])]
-    if not dated:
-        return None
-    if len(early) == 1:
-        return early[0]
-    if not early:
-        raise _which_column(table, dated, "may tell when incidents ended rather than when they struck")
-    onsets = [at for at in early if marks_onset(table.names[at])]
-    if len(onsets) == 1 and not any(suggests_date(table.names[at]) for at in early if at not in onsets):
-        return onsets[0]
-    if len({tuple(table.cells(at)) for at in early}) == 1:
-        return early[0]
-    raise _which_column(table, early, "could each be when the failures struck")
-
-
-def _choose_column(table: Table, options: ReadOptions) -> int:
+def choose_column(table: Table, options: ReadOptions) -> int:
+    if options.column:
+        return table.find(options.column)
+    wants_counts = options.layout in ("counts", "cumulative-counts")
+    # These flags say that the rows are failures or units, so the column to read does not hold counts.
+    by_row = bool(options.count_column or options.censored or options.id_column)
     if options.layout != "dates":
-        preferred = [role for role, layout in _LAYOUTS.items() if role and layout == options.layout]
-        if options.layout in ("counts", "cumulative-counts"):
-            preferred.append(Role.SOME_COUNT)
-        named = column_with(table, *(preferred or [role for role in _LAYOUTS if role]))
-        if named is not None and (holds_numbers(table, named) or date_column(table) is None):
+        roles = [role for role, layout in _LAYOUTS.items() if role and options.layout in (None, layout)]
+        roles = [role for role in roles if not (by_row and role is Role.COUNT)]
+        named = column_with(table, *roles, *[Role.SOME_COUNT] * wants_counts, to_read=True)
+        if named is not None and (holds_numbers(table, named) or date_column(table, options) is None):
             return named
-    dated = date_column(table) if options.layout in (None, "dates") else None
-    if options.layout is None:
-        count = column_with(table, Role.SOME_COUNT)
+    dated = date_column(table, options) if options.layout in (None, "dates") else None
+    if options.layout is None and not by_row and not (options.every_row and dated is not None):
+        count = column_with(table, Role.SOME_COUNT, to_read=True)
         if (
             count is not None
             and holds_numbers(table, count)
@@ -107,12 +117,15 @@ def _choose_column(table: Table, options: ReadOptions) -> int:
             return count
         blank = [at for at in table.columns if role_of(table.names[at]) in (Role.COUNT, Role.SOME_COUNT)]
         if blank and len(table.names) == 2 and not any(table.cells(blank[0])):
-            return blank[0]  # to be reported as missing, rather than each date counted as one failure
+            return blank[0]  # The counts are then reported as missing, and the dates are not counted.
     if dated is not None:
         return dated
-    if (time := column_with(table, Role.SOME_TIME)) is not None:
+    if not wants_counts and (time := column_with(table, Role.SOME_TIME, to_read=True)) is not None:
         return time
     filled = [at for at in table.columns if any(table.cells(at))]
+    years = [at for at in filled if suggests_date(table.names[at]) and holds_years(table, at)]
+    if len(years) == 1 and not wants_counts:
+        return years[0]
     if len(filled) == 2 and not table.names[filled[1]] and _numbers_rows(table, filled[0]):
         return filled[1]
     if len(filled) == 1:
@@ -121,16 +134,40 @@ def _choose_column(table: Table, options: ReadOptions) -> int:
         raise FileError("it holds no values. Check the export that made it.")
     if len(table.rows) == 1 and not any(table.names):
         raise FileError("all its values are on one line. Write one value a line.")
-    raise FileError(
-        f"no column is recognisably dates, times between failures or counts. Pick one of "
-        f"{table.choices(filled)} with --column, and say what it holds with --layout."
+    raise _unrecognised(table, filled, options)
+
+
+def _unrecognised(table: Table, filled: list[int], options: ReadOptions) -> FileError:
+    observation = "no column is recognisably dates, times between failures or counts"
+    numeric = [at for at in filled if holds_numbers(table, at) and not counts_up(table, at)]
+    if options.layout in ("counts", "cumulative-counts"):
+        likely = [at for at in numeric if holds_counts(table, at)]
+    else:
+        numeric = [
+            at for at in numeric
+            if not (_NOT_AGE_NAME.search(words(table.names[at])) or is_outcome_name(table.names[at]))
+        ]  # fmt: skip
+        named = [
+            at for at in numeric
+            if _AGE_NAME.search(name := words(table.names[at])) or unit_named(name) or suggests_date(name)
+        ]  # fmt: skip
+        likely = named or [at for at in numeric if len(set(table.cells(at))) > 2 or len(table.rows) < 3]
+        likely = likely if named or len(filled) <= _MAX_COLUMNS_OFFERED else []
+    if not 0 < len(likely) <= _MAX_COLUMNS_OFFERED:
+        return FileError(
+            f"{observation}. If one of {table.choices(filled)} is, name it with --column, "
+            "and say what it holds with --layout."
+        )
+    what = _MEANINGS[options.layout] if options.layout else "the times of, or between, failures"
+    return Question(
+        observation, *(Answer(f"{table.label(at)} holds {what}", {"column": table.name(at)}) for at in likely)
     )
 
 
 def _infer_layout(table: Table, column: int, options: ReadOptions, notes: list[str]) -> Layout:
     name = table.names[column]
     role = role_of(name)
-    if suggests_date(name) and (not holds_numbers(table, column) or _holds_numeric_dates(table, column)):
+    if suggests_date(name) and (not holds_numbers(table, column) or holds_numeric_dates(table, column)):
         return "dates"
     [values] = read_numbers(table, [column], options.decimal, [])
     what = "the numbers" if len(table.names) == 1 else f"the numbers in {table.label(column)}"
@@ -152,11 +189,24 @@ def _infer_layout(table: Table, column: int, options: ReadOptions, notes: list[s
         return "dates"
     if kind and (timed or kind.startswith("Unix") or (len(values) > 3 and (rising or falling))):
         raise _which_layout(f"{what} look like {kind}", "dates", "times", "gaps")
+    if look_like_years(values) and (rising or falling or timed or role is Role.PERIOD):
+        if names_years(name):
+            return "dates"
+        raise _which_layout(f"{what} look like years", "dates", "gaps")
+    unit = (
+        table.find(options.unit_column) if options.unit_column else repeated_unit_column(table, table.columns)
+    )
+    if unit is not None and not rising and rises_within(values, group_rows(table, unit)):
+        return "times"
+    if unit is None and options.censored:
+        if rising and not options.count_column and matching_rows(table, options.censored) == [len(steps)]:
+            raise _which_layout(f"{what} rise, and only the last is censored", "times", "gaps")
+        return "gaps"
     if timed:
         if np.all(steps >= 0) and (rising or len(table.names) > 1 or len(values) == 1):
             return "times"
         raise _which_layout(f"{what} do not rise steadily", "gaps", "times")
-    if len(values) >= _ENOUGH_TO_SUSPECT and values[-1] >= 0:
+    if len(values) >= _MIN_SORTED_TO_ASK and values[-1] >= 0:
         if rising or falling:
             raise _which_layout(f"{what} never {'fall' if rising else 'rise'}", "times", "gaps")
         if role is Role.PERIOD or not _look_like_counts(
@@ -164,7 +214,7 @@ def _infer_layout(table: Table, column: int, options: ReadOptions, notes: list[s
         ):
             return "gaps"
         raise _which_layout(f"{what} are small and whole", "counts", "gaps")
-    if rising and len(values) >= _ENOUGH_TO_MENTION:
+    if rising and len(values) >= _MIN_SORTED_TO_NOTE:
         notes.append("The numbers never fall; if they are times since the start, pass --layout times.")
     return "gaps"
 
@@ -175,17 +225,8 @@ def _look_like_counts(values: Floats, period: int | None) -> bool:
     return whole and (period is not None or (often_zero and float(np.median(values)) <= 10))
 
 
-def _holds_numeric_dates(table: Table, column: int) -> bool:
-    if not (suggests_date(table.names[column]) and holds_numbers(table, column)):
-        return False
-    # The leading digits give the size, whatever the decimal mark.
-    wholes = [cell.replace(",", ".").partition(".")[0] for cell in table.sample(column) if is_number(cell)]
-    sizes = [float(whole) for whole in wholes if whole.isdecimal()]
-    return bool(sizes) and numeric_date_kind(np.array([np.median(sizes)])) is not None
-
-
 def _names_its_rows(table: Table) -> bool:
-    """Whether a column of text differs on every row, as tickets' identifiers do."""
+    """Whether a column of text differs on every row, as the identifiers of tickets do."""
     return any(
         len(set(table.cells(at))) == len(table.rows) > 1
         and not (holds_numbers(table, at) or holds_dates(table, at) or role_of(table.names[at]))
@@ -197,18 +238,7 @@ def _numbers_rows(table: Table, column: int) -> bool:
     return all(cell == str(number) for number, cell in enumerate(table.cells(column), 1))
 
 
-def _which_column(table: Table, columns: list[int], doubt: str) -> FileError:
-    noun = "column" if len(columns) == 1 else "columns"
-    return FileError(f"{noun} {table.choices(columns)} {doubt}. Choose with --column.")
-
-
-def _which_layout(observation: str, *layouts: Layout) -> FileError:
-    meanings: dict[Layout, str] = {
-        "gaps": "times between failures",
-        "times": "times since the start",
-        "counts": "failures in each period",
-        "cumulative-counts": "a running total of failures",
-        "dates": "dates",
-    }
-    flags = [f"--layout {layout} if they are {meanings[layout]}" for layout in layouts]
-    return FileError(f"{observation}, which leaves their meaning open. Pass {', or '.join(flags)}.")
+def _which_layout(observation: str, *layouts: Layout) -> Question:
+    return Question(
+        observation, *(Answer(f"they are {_MEANINGS[layout]}", {"layout": layout}) for layout in layouts)
+    )

@@ -10,6 +10,8 @@ from ..domain.units import UNIT_SPELLINGS
 
 
 class Role(Enum):
+    """What a column of numbers holds, judging by its name."""
+
     NUMBER = auto()
     GAP = auto()
     TIME = auto()
@@ -44,11 +46,11 @@ _ONSET = re.compile(r"\b(open(ed)?|creat(ed|ion)|start(ed|s)?|began|begin|occurr
                     r"triggered|raised|submitted|failed|failure|onset)\b")  # fmt: skip
 _AFTERMATH = re.compile(r"\b(closed?|resolved|resolution|updated?|modified|end(ed|s)?|due|fixed|finished|"
                         r"acknowledged|restored|recovered|mitigated|completed|exported|last)\b")  # fmt: skip
-_MOMENT = re.compile(r"\b(date|datetime|timestamp|ts|when|epoch)\b")
+_DATE_WORD = re.compile(r"\b(date|datetime|timestamp|ts|when|epoch)\b")
 
 
 def words(name: str) -> str:
-    """A name without its case, punctuation or camelCase: "createdAt" and "Created_at" are the same."""
+    """Normalise a name to lower-case words, so that "createdAt" and "Created_at" are the same."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
@@ -70,13 +72,13 @@ def unit_in(name: str) -> str | None:
 
 
 def marks_aftermath(name: str) -> bool:
-    """Whether a date column tells when an incident was dealt with, not when it struck."""
+    """Whether a date column tells when an incident was dealt with, rather than when it began."""
     return bool(_AFTERMATH.search(words(name)))
 
 
 def suggests_date(name: str) -> bool:
     plain = words(name)
-    return bool(_MOMENT.search(plain) or _ONSET.fullmatch(re.sub(r" (at|on|time|utc)$", "", plain)))
+    return bool(_DATE_WORD.search(plain) or _ONSET.fullmatch(re.sub(r" (at|on|time|utc)$", "", plain)))
 
 
 def marks_onset(name: str) -> bool:

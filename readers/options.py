@@ -1,14 +1,16 @@
-"""What a user can say about a file, the limits on its size, and how it is refused."""
+"""What a user can say about a file, and the limits on its size."""
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
+# A file at these limits is read within about two gigabytes of memory.
 MAX_FAILURES = 1_000_000
 MAX_TEXT_BYTES = 256 * 2**20
 MAX_JSON_BYTES = 128 * 2**20
-MAX_WORKBOOK_BYTES = 32 * 2**20  # unpacked
+MAX_WORKBOOK_BYTES = 32 * 2**20
 MAX_CELLS = 25_000_000
 
 Layout = Literal["gaps", "times", "counts", "cumulative-counts", "dates"]
@@ -16,9 +18,28 @@ DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
+class Condition(NamedTuple):
+    """A test of one column of a row: COLUMN=VALUE, or COLUMN!=VALUE."""
+
+    column: str
+    value: str
+    negated: bool = False
+
+    @classmethod
+    def parse(cls, text: str) -> Condition:
+        """Raises ValueError for any other operator, which would otherwise pass as part of a name or value."""
+        match = re.fullmatch(r"([^=]*?)\s*(!?=)(.*)", text, re.DOTALL)
+        if not match or re.search(r"^\s*!|[!<>~^]$", match[1]) or match[3].startswith(("=", "~")):
+            raise ValueError("write it as COLUMN=VALUE or COLUMN!=VALUE; there are no other operators")
+        return cls(match[1].strip(), match[3], match[2] == "!=")
+
+    def __str__(self) -> str:
+        return f"{self.column}{'!=' if self.negated else '='}{self.value}"
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Each field is the command-line flag of the same name; None leaves it to be detected."""
+    """Each field is the command-line flag of the same name. None leaves the choice to the reader."""
 
     sheet: str | None = None
     column: str | None = None
@@ -32,40 +53,16 @@ class ReadOptions:
     start: str | None = None
     end: str | None = None
     time_base: str | None = None
-    where: tuple[tuple[str, str], ...] = ()
-    """Column and value. A row is kept if, in each column named, it has one of that column's values."""
+    where: tuple[Condition, ...] = ()
+    """In each column named, a row must have one of the wanted values and none of the negated ones."""
+    censored: tuple[Condition, ...] = ()
+    """Selects, as `where` does, the rows that end a unit's observation without a failure."""
+    id_column: str | None = None
+    count_column: str | None = None
+    unit_column: str | None = None
+    length_column: str | None = None
+    every_row: bool = False
     service: str | None = None
-    """Where the file has rows of several services, the one to keep."""
+    """The service whose rows to keep, if the file has several."""
     first_occurrences: bool = False
     skip_bad_dates: bool = False
-
-
-class FileError(ValueError):
-    """A file that cannot be read without guessing. The message gives the place, the cause and the remedy."""
-
-
-def too_many(what: str) -> FileError:
-    return FileError(
-        f"it has more than {MAX_FAILURES:,} {what}, which is the limit. Split it and analyse one part."
-    )
-
-
-def too_large(size: int, limit: int, what: str) -> FileError:
-    return FileError(
-        f"it is {size / 2**20:,.0f} MiB, and the limit for {what} is {limit // 2**20} MiB. "
-        "Save just the column of failure times as CSV."
-    )
-
-
-def quoted(text: str) -> str:
-    """A user's text, short and harmless enough for a message."""
-    return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def listed(texts: list[str]) -> str:
-    shown = ", ".join(quoted(text) for text in texts[:12])
-    return shown if len(texts) <= 12 else f"{shown} and {len(texts) - 12:,} more"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"

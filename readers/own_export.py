@@ -1,4 +1,4 @@
-"""What `fieldwatch failures --csv` and `--json` write."""
+"""Reads the failure log that `fieldwatch failures --csv` and `--json` write."""
 
 from __future__ import annotations
 
@@ -8,16 +8,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..domain.formatting import counted
 from ..tracker.history import History
 from .dated import read_incidents
 from .dates import read_dates
+from .errors import Answer, FileError, Question, listed, quoted
+from .failure_file import FailureFile
 from .layout import Choice
 from .names import words
-from .numbers import read_numbers
-from .options import FileError, ReadOptions, counted, listed, quoted
-from .record import FailureFile
+from .numbers import read_numbers, refuse_negative
+from .options import Condition, ReadOptions
 from .selection import distinct, first_occurrences, select_rows
-from .series import clock_reading, refuse_negative
+from .series import clock_reading
 from .table import Row, Table
 
 _TRUTHS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False}
@@ -29,7 +31,7 @@ def is_own_export(table: Table) -> bool:
 
 
 def read_own_export(table: Table, options: ReadOptions, notes: list[str]) -> FailureFile:
-    everything = replace(table, rows=[_unguarded(row) for row in table.rows])
+    everything = replace(table, rows=[_without_formula_guards(row) for row in table.rows])
     table = select_rows(everything, options, notes)
     table = _without(table, "dismissed", True, "dismissed", notes)
     time_base = options.time_base or ("calendar" if table.named("uptime") is None else "uptime")
@@ -43,8 +45,12 @@ def read_own_export(table: Table, options: ReadOptions, notes: list[str]) -> Fai
     if time_base == "calendar":
         return read_incidents(table, Choice(table.find("time"), "dates"), options, notes)
     if len(services := distinct(table, table.find("service"))) > 1:
-        raise FileError(
-            f"it holds several services, each on its own clock: {listed(services)}. Pass --service."
+        raise Question(
+            f"it holds several services, each on its own clock: {listed(services)}",
+            *(
+                Answer(f"you mean {quoted(name)}", {"where": (Condition("service", name),)})
+                for name in services[:4]
+            ),
         )
     return _on_clock(table, everything, time_base, options, notes)
 
@@ -70,7 +76,7 @@ def _on_clock(
     if readings[-1] == 0 and time_base == "uses":
         raise FileError("the service reported no uses. Choose another --time-base.")
 
-    one_release = "release" in (words(name) for name, _ in options.where)
+    one_release = any(words(condition.column) == "release" for condition in options.where)
     if one_release:
         _refuse_interrupted_release(table, everything)
     from_first = one_release and options.start is None
@@ -91,29 +97,34 @@ def _on_clock(
         notes.append(f"The record starts at {time_base} 0; if earlier failures were cut off, pass --start.")
     if options.end is None:
         notes.append("The record ends at the last row; analyze --service also counts the time since.")
+    times = readings[kept][int(from_first) :]
+    if time_base == "uptime":  # Its seconds pass as the calendar's do, so the same rule finds the episodes.
+        history = History.from_timestamps(times, start=start, end=end)
+    else:
+        history = History.from_times(times - start, end - start)
     return FailureFile(
-        history=History.from_times(readings[kept][int(from_first) :] - start, end - start),
+        history=history,
         unit="uses" if time_base == "uses" else "seconds",
         layout=f"fieldwatch's failure log, on the {time_base} clock",
         starts_at_failure=from_first,
         time_base=time_base,
         entries=(entries := table.take(kept.tolist())),
-        moments=_moments(entries, options),
+        timestamps=_timestamps(entries, options),
     )
 
 
-def _moments(table: Table, options: ReadOptions) -> list[float | None]:
-    """Failures imported from a file of gaps have no date."""
+def _timestamps(table: Table, options: ReadOptions) -> list[float | None]:
+    """The date of each row. Failures that were imported from a file of gaps have none."""
     column = table.find("time")
     cells = table.cells(column)
     dated = table.take(position for position, cell in enumerate(cells) if cell)
     found: Iterator[float] = iter(read_dates(dated, column, options, []).tolist())
-    moments = [next(found) if cell else math.nan for cell in cells]
-    return [None if math.isnan(moment) else moment for moment in moments]
+    timestamps = [next(found) if cell else math.nan for cell in cells]
+    return [None if math.isnan(timestamp) else timestamp for timestamp in timestamps]
 
 
 def _last_reading(table: Table, everything: Table, clock: int, options: ReadOptions) -> float:
-    """Rows that do not count still show how long the service was watched."""
+    """The service's latest clock reading. Rows that do not count still show how long it was watched."""
     service = table.find("service")
     names = set(table.cells(service))
     rows = [row for row in everything.rows if row.cells[service] in names and row.cells[clock]]
@@ -133,8 +144,8 @@ def _refuse_interrupted_release(table: Table, everything: Table) -> None:
             )
 
 
-def _unguarded(row: Row) -> Row:
-    """Without the quote that keeps a spreadsheet from running text as a formula."""
+def _without_formula_guards(row: Row) -> Row:
+    """Remove the quote that keeps a spreadsheet from running text as a formula."""
     return Row(row.number, [cell[1:] if cell.startswith(_FORMULA_GUARDS) else cell for cell in row.cells])
 
 

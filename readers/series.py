@@ -3,38 +3,43 @@
 from __future__ import annotations
 
 import math
+import re
+from dataclasses import replace
 
 import numpy as np
 
+from ..domain.formatting import counted
 from ..tracker.history import Floats, History
-from .dates import read_dates
-from .layout import Choice, column_with, date_column
-from .names import Role, role_of, unit_in, unit_named
-from .numbers import holds_numbers, read_numbers
-from .options import MAX_FAILURES, FileError, ReadOptions, quoted, too_many
-from .record import FailureFile
+from .date_columns import date_column, look_like_years, names_years
+from .dates import numeric_date_kind, read_dates
+from .errors import Answer, FileError, Question, quoted, too_many
+from .failure_file import FailureFile
+from .layout import Choice, column_with
+from .names import Role, role_of, unit_in, unit_named, words
+from .numbers import holds_numbers, read_numbers, refuse_negative, require_counts, resolution
+from .options import MAX_FAILURES, ReadOptions
 from .table import Table
 
 
 def read_gaps(
     whole: Table, selected: Table, choice: Choice, options: ReadOptions, notes: list[str]
 ) -> FailureFile:
-    """`selected` holds the rows of `whole` that count."""
-    shared = len(selected.rows) < len(whole.rows) and _on_one_clock(whole)
+    """Read times between failures. `selected` holds those rows of `whole` that count."""
+    shared = len(selected.rows) < len(whole.rows) and on_one_clock(whole)
     if len(selected.rows) < len(whole.rows) and not shared:
         notes.append("Each kept gap is taken to run from the kept failure before it.")
     table = _in_order(whole if shared else selected, choice.column, options, notes)
     totals = None if options.column else column_with(table, Role.TIME)
     columns = [choice.column] if totals is None or totals == choice.column else [choice.column, totals]
     gaps, *times = read_numbers(table, columns, options.decimal, notes)
-    unit = _unit(table, choice.column, options)
-    if times and totals is not None and _unit(table, totals, options) in (unit, None):
+    unit = time_unit(table, choice.column, options)
+    if times and totals is not None and time_unit(table, totals, options) in (unit, None):
         _check_running_total(table, choice.column, np.abs(gaps), totals, times[0])
     quiet = 0.0
     # Musa's convention: a last, negative gap is the time watched after the last failure.
     if len(gaps) and gaps[-1] < 0:
         gaps, quiet = gaps[:-1], -float(gaps[-1])
-        notes.append(f"The last value is negative: {quiet:,.10g} without a failure at the end.")
+        notes.append(f"The last value is negative: the record ends with {quiet:,.6g} of failure-free time.")
     refuse_negative(table, choice.column, gaps, "Only the last may be, to give the quiet time at the end.")
     history = History.from_gaps(gaps, quiet)
     if shared:  # the time between the failures left out still passed
@@ -42,7 +47,7 @@ def read_gaps(
         counted = [row.number in kept for row in table.rows[: len(gaps)]]
         history = History.from_times(history.times[counted], history.end)
     history = _until_end(history, table, options, notes)
-    return FailureFile(history=history, unit=unit, layout=_words("times between failures", table, choice))
+    return FailureFile(history=history, unit=unit, layout=_describe("times between failures", table, choice))
 
 
 def read_times(table: Table, choice: Choice, options: ReadOptions, notes: list[str]) -> FailureFile:
@@ -50,35 +55,75 @@ def read_times(table: Table, choice: Choice, options: ReadOptions, notes: list[s
     [times] = read_numbers(table, [choice.column], options.decimal, notes)
     refuse_negative(table, choice.column, times)
     steps = np.diff(times)
-    if options.layout is None and np.any(steps < 0) and np.any(steps > 0):
-        _refuse_fall(table, choice.column, times, "Correct it, or pass --layout times to have them sorted.")
+    if options.layout is None and choice.layout == "times" and np.any(steps < 0) and np.any(steps > 0):
+        position = int(np.argmax(steps < 0)) + 1
+        raise Question(
+            f"{table.place(position, choice.column)}: {times[position]:,.10g} is less than the "
+            f"{times[position - 1]:,.10g} before it. Correct it if it is mistyped",
+            Answer("the times are right, and only out of order", {"layout": "times"}),
+        )
+    unit = time_unit(table, choice.column, options)
+    years = look_like_years(times) and (choice.layout == "dates" or names_years(table.names[choice.column]))
+    if years:
+        if unit not in (None, "years"):
+            raise FileError("its times are years. Drop --unit.")
+        unit = "years"
+    elif options.start is None and options.layout:
+        _ask_about_origin(times)
+    starts_at_failure = years and options.start is None
+    if starts_at_failure:
+        options = replace(options, start=repr(float(times.min())))
+        notes.append(
+            f"The first failure, in {times.min():g}, starts the clock; --start gives an earlier year."
+        )
+        times = np.sort(times)[1:]
     if options.start is not None:
         start = clock_reading(options.start, "--start")
-        notes.append(
-            f"Left out the {np.count_nonzero(times < start):,} before --start, where the clock starts."
-        )
+        if early := int(np.count_nonzero(times < start)):
+            notes.append(f"Left out {counted(early, 'failure')} before --start, where the clock starts.")
         times = times[times >= start] - start
-    history = _until_end(History.from_times(times), table, options, notes)
-    layout = _words("failure times since the start", table, choice)
-    return FailureFile(history=history, unit=_unit(table, choice.column, options), layout=layout)
+    return FailureFile(
+        history=_until_end(History.from_times(times), table, options, notes),
+        unit=unit,
+        layout=_describe("dates as years" if years else "failure times since the start", table, choice),
+        starts_at_failure=starts_at_failure,
+    )
+
+
+def _ask_about_origin(times: Floats) -> None:
+    """Ask whether the clock really started at zero, if the times look like years or Unix times."""
+    kind = "years" if look_like_years(times) else numeric_date_kind(times) or ""
+    if len(times) > 3 and kind.startswith(("years", "Unix")) and np.ptp(times) < times.min() / 4:
+        raise Question(
+            f"the times look like {kind}, and nothing fails before {times.min():.10g}",
+            Answer("they are dates", {"layout": "dates"}),
+            Answer("observation did begin at 0", {"start": "0"}),
+        )
 
 
 def read_counts(table: Table, choice: Choice, options: ReadOptions, notes: list[str]) -> FailureFile:
-    if options.end is not None:
-        raise FileError("--end does not apply to counts. Add the quiet periods as rows with a count of 0.")
-    clock = column_with(table, Role.LENGTH, Role.TIME, Role.SOME_TIME, Role.PERIOD)
-    if clock == choice.column or (clock is not None and not holds_numbers(table, clock)):
+    if options.length_column is not None:
+        clock = table.find(options.length_column)
+    else:
+        clock = column_with(table, Role.LENGTH, Role.TIME, Role.SOME_TIME, Role.PERIOD)
+    if clock == choice.column or (
+        clock is not None and not options.length_column and not holds_numbers(table, clock)
+    ):
         clock = None
+    if clock is None or role_of(table.names[clock]) is Role.PERIOD:
+        _ask_about_lengths(table, choice, options)
     table = _counts_in_order(table, choice.column, clock, options, notes)
     counts, columns = counts_of(table, choice, options, notes, also=clock)
-    layout = _words("failures per period" if choice.layout == "counts" else "total failures", table, choice)
+    layout = _describe(
+        "failures per period" if choice.layout == "counts" else "total failures", table, choice
+    )
     if clock is None:
         notes.append("Each row is taken as one period, oldest first and all equally long.")
         return FailureFile(
-            history=History.from_counts(counts), unit=_unit(table, None, options), layout=layout
+            history=History.from_counts(counts), unit=time_unit(table, None, options), layout=layout
         )
 
-    values, role = columns[0], role_of(table.names[clock])
+    values, role = columns[0], Role.LENGTH if options.length_column else role_of(table.names[clock])
     refuse_negative(table, clock, values)
     if role is Role.LENGTH:
         lengths, meaning = values, "lengths"
@@ -95,26 +140,35 @@ def read_counts(table: Table, choice: Choice, options: ReadOptions, notes: list[
         )
     return FailureFile(
         history=History.from_counts(counts, lengths),
-        unit=_unit(table, clock, options),
+        unit=time_unit(table, clock, options),
         layout=f"{layout}, the periods' {meaning} in {table.label(clock)}",
     )
+
+
+def _ask_about_lengths(table: Table, choice: Choice, options: ReadOptions) -> None:
+    """Ask before taking the periods as equally long, if a column seems to say otherwise."""
+    for column in table.columns:
+        name = words(table.names[column])
+        is_length = unit_named(name) or re.search(r"\b(operating|running|run|test|exposure|uptime)\b", name)
+        if column == choice.column or options.length_column or options.layout or not is_length:
+            continue
+        if role_of(name) is None and holds_numbers(table, column) and len(set(table.cells(column))) > 1:
+            raise Question(
+                f"{table.label(column)} may give the length of each period",
+                Answer("it does", {"length_column": table.name(column)}),
+                Answer("the periods are equally long", {"layout": choice.layout}),
+            )
 
 
 def counts_of(
     table: Table, choice: Choice, options: ReadOptions, notes: list[str], also: int | None = None
 ) -> tuple[Floats, list[Floats]]:
-    """Failures in each row, and the values of `also`, which shares the counts' decimal mark."""
+    """Return the failures in each row, and the values of column `also`, which shares their decimal mark."""
     checkable = options.column is None and choice.layout == "counts"
     totals = column_with(table, Role.CUMULATIVE_COUNT) if checkable else None
     columns = [at for at in (choice.column, also, totals) if at is not None]
     counts, *others = read_numbers(table, columns, options.decimal, notes)
-    refuse_negative(table, choice.column, counts)
-    if np.any(fractional := counts != np.round(counts)):
-        position = int(np.argmax(fractional))
-        raise FileError(
-            f"{table.place(position, choice.column)}: {counts[position]:g} is not a whole number. "
-            "Correct it, or say what the column holds with --layout."
-        )
+    require_counts(table, choice.column, counts)
     if totals is not None and totals != choice.column:
         _check_running_total(table, choice.column, counts, totals, others[-1], exact=True)
     if choice.layout == "cumulative-counts":
@@ -123,12 +177,6 @@ def counts_of(
     if counts.sum() > MAX_FAILURES:
         raise too_many("failures")
     return counts, others
-
-
-def refuse_negative(table: Table, column: int, values: Floats, remedy: str = "Correct it.") -> None:
-    if np.any(values < 0):
-        position = int(np.argmax(values < 0))
-        raise FileError(f"{table.place(position, column)}: {values[position]:g} is negative. {remedy}")
 
 
 def _refuse_fall(table: Table, column: int, values: Floats, remedy: str) -> None:
@@ -149,14 +197,17 @@ def _refuse_skipped(table: Table, column: int, numbers: Floats) -> None:
         )
 
 
-def _on_one_clock(table: Table) -> bool:
+def on_one_clock(table: Table) -> bool:
     """Whether the failures are numbered straight through, rather than afresh for each system."""
     numbering = column_with(table, Role.NUMBER)
     return numbering is not None and len(set(table.cells(numbering))) == len(table.rows)
 
 
 def _in_order(table: Table, column: int, options: ReadOptions, notes: list[str]) -> Table:
-    """Oldest first, by the failures' numbers or dates: gaps read backwards would reverse the trend."""
+    """Put the rows oldest first, by the failures' numbers or dates.
+
+    Gaps read backwards would reverse the trend.
+    """
     numbering = column_with(table, Role.NUMBER)
     if numbering is not None and numbering != column:
         [numbers] = read_numbers(table, [numbering], options.decimal, [])
@@ -168,7 +219,7 @@ def _in_order(table: Table, column: int, options: ReadOptions, notes: list[str])
     if totals is not None and totals != column and options.column is None:
         return _newest_last(table, totals, options, notes)
     try:
-        dated = date_column(table)
+        dated = date_column(table, options)
     except FileError:
         return table  # the dates are only a check here, and not worth a question
     if dated is None or dated == column:
@@ -183,7 +234,7 @@ def _counts_in_order(
     if numbering is not None and numbering not in (column, clock) and holds_numbers(table, numbering):
         table = _newest_last(table, numbering, options, notes)
         _refuse_skipped(table, numbering, read_numbers(table, [numbering], options.decimal, [])[0])
-    elif clock is not None and role_of(table.names[clock]) is not Role.LENGTH:
+    elif clock is not None and not options.length_column and role_of(table.names[clock]) is not Role.LENGTH:
         table = _newest_last(table, clock, options, notes)
     else:
         table = _in_order(table, column, options, notes)
@@ -191,7 +242,10 @@ def _counts_in_order(
 
 
 def _newest_last(table: Table, column: int, options: ReadOptions, notes: list[str]) -> Table:
-    """Reverses a table that runs backwards. Other disorder is likely a mistake, and is reported later."""
+    """Reverse a table that runs backwards.
+
+    Any other disorder is probably a mistake, and is reported later.
+    """
     [values] = read_numbers(table, [column], options.decimal, [])
     return _sorted_by(table, column, values, notes) if np.all(np.diff(values) <= 0) else table
 
@@ -209,7 +263,7 @@ def _check_running_total(
     table: Table, column: int, parts: Floats, total_column: int, totals: Floats, *, exact: bool = False
 ) -> None:
     steps = np.diff(totals, prepend=0.0)
-    slack = 0.0 if exact else 1.01 * max(_resolution(parts), _resolution(totals)) + 1e-6 * np.abs(totals)
+    slack = 0.0 if exact else 1.01 * max(resolution(parts), resolution(totals)) + 1e-6 * np.abs(totals)
     if np.any(wrong := np.abs(steps - parts) > slack):
         position = int(np.argmax(wrong))
         raise FileError(
@@ -219,12 +273,6 @@ def _check_running_total(
         )
 
 
-def _resolution(values: Floats) -> float:
-    """The last decimal place in use: two columns rounded to it may differ by that much."""
-    places = next((places for places in range(9) if np.all(np.round(values, places) == values)), 9)
-    return 10.0**-places
-
-
 def _until_end(history: History, table: Table, options: ReadOptions, notes: list[str]) -> History:
     if options.end is not None:
         start = 0.0 if options.start is None else clock_reading(options.start, "--start")
@@ -232,7 +280,7 @@ def _until_end(history: History, table: Table, options: ReadOptions, notes: list
         if end <= 0:
             raise FileError("--end must be later than the start.")
         if late := np.count_nonzero(history.times > end):
-            notes.append(f"Left out the {late:,} after --end.")
+            notes.append(f"Left out {counted(int(late), 'failure')} after --end.")
         return History.from_times(history.times[history.times <= end], end)
     if table.end is not None:
         end = clock_reading(table.end, "the key 'end'") - (
@@ -262,7 +310,7 @@ def clock_reading(text: str, source: str) -> float:
     return value
 
 
-def _unit(table: Table, column: int | None, options: ReadOptions) -> str | None:
+def time_unit(table: Table, column: int | None, options: ReadOptions) -> str | None:
     own = table.unit
     if column is not None:
         own = table.units.get(column) or unit_in(table.names[column]) or own
@@ -276,6 +324,6 @@ def _unit(table: Table, column: int | None, options: ReadOptions) -> str | None:
     return given
 
 
-def _words(meaning: str, table: Table, choice: Choice) -> str:
+def _describe(meaning: str, table: Table, choice: Choice) -> str:
     unnamed = len(table.names) == 1 and not table.names[0]
     return meaning if unnamed else f"{meaning} in {table.label(choice.column)}"

@@ -1,17 +1,18 @@
-"""The one shape that every format is brought to: named columns of text, and where each row came from."""
+"""The form to which every format is brought: named columns of text, with the place of each row."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from .errors import FileError, listed, quoted
 from .names import words
-from .options import FileError, listed, quoted
 
 
 class NativeNumber(str):
-    """A number from JSON or a workbook: its point is a decimal point, whatever the locale."""
+    """A number from JSON or a workbook. Its point is a decimal point in every locale."""
 
     __slots__ = ()
 
@@ -24,18 +25,20 @@ class Row(NamedTuple):
 @dataclass(frozen=True)
 class Table:
     names: list[str]
-    """Empty text for a column without a name."""
+    """The columns' names. A column without a name has empty text."""
     rows: list[Row]
     row_word: str
     """What the format calls a row: "line", "row" or "record"."""
     units: dict[int, str] = field(default_factory=dict[int, str])
-    """By column, from a row of units."""
+    """The unit of each column that a row of units names."""
     unit: str | None = None
-    """The whole file's, from CASRE's first line or a JSON key."""
+    """The unit of the whole file, from CASRE's first line or a JSON key."""
     quiet: str | None = None
+    """A JSON file's key for the time without a failure at the end."""
     end: str | None = None
+    """A JSON file's key for the time at which observation ended."""
     comma_likely: bool = False
-    """Semicolons separate the fields, as where the decimal mark is a comma."""
+    """Whether semicolons separate the fields, as they do where the decimal mark is a comma."""
 
     @property
     def columns(self) -> range:
@@ -45,7 +48,7 @@ class Table:
         return [row.cells[column] for row in self.rows]
 
     def sample(self, column: int) -> list[str]:
-        """Some filled cells from all along a column."""
+        """About 200 filled cells, spread over a column."""
         spread = self.rows[:: max(1, len(self.rows) // 200)]
         return [row.cells[column] for row in spread if row.cells[column]]
 
@@ -53,9 +56,11 @@ class Table:
         return replace(self, rows=[self.rows[position] for position in positions])
 
     def name(self, column: int) -> str:
-        """What to pass to --column for this column."""
+        """The name or number by which a flag can refer to a column."""
         unique = self.names[column] and self.names.count(self.names[column]) == 1
-        return self.names[column] if unique else str(column + 1)
+        # An operator in the name would confuse --where.
+        usable = unique and not re.search(r"=|^!|[!<>~^]$", self.names[column])
+        return self.names[column] if usable else str(column + 1)
 
     def label(self, column: int) -> str:
         name = self.name(column)

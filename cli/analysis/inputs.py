@@ -1,7 +1,7 @@
 """The record that `analyze` is asked about, from a file or from the database."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -9,9 +9,10 @@ from ...config.loading import nearest
 from ...config.settings import TimeBase
 from ...domain.assessments import Assessment
 from ...domain.results import FailureDetail
-from ...readers import ReadOptions
+from ...readers import Condition, ReadOptions
 from ...report import ReportSubject
 from ...tracker.analysis import AnalysisOptions
+from ...tracker.units import UnitHistories
 from ...tracker.verdicts import FailureRecord
 from ..common import BadInput, read_settings, reading, require_service
 from ..file_options import Source, read_file
@@ -41,6 +42,8 @@ class AnalysisInput:
     details: Sequence[FailureDetail] = ()
     """Read only for a report, as is `assessment`."""
     assessment: Assessment | None = None
+    units: UnitHistories | None = None
+    """Set if the file is about several units."""
 
     def report_subject(self, name: str) -> ReportSubject:
         return ReportSubject(
@@ -63,15 +66,15 @@ def from_file(
     ]
     options = replace(
         options,
-        where=(*options.where, *((column, value) for column, value in asked if value is not None)),
+        where=(*options.where, *(Condition(column, value) for column, value in asked if value is not None)),
         time_base=selection.time_base,
         first_occurrences=selection.first_occurrences,
     )
     found, source = read_file(path, options)
-    timestamps = found.moments[found.starts_at_failure :] if found.origin is None else ()
+    timestamps = found.timestamps[found.starts_at_failure :] if found.origin is None else ()
     record = FailureRecord(found.history, found.unit, found.origin, timestamps, found.starts_at_failure)
-    details = [FailureDetail(*astuple(each)) for each in found.incidents()] if for_report else ()
-    return AnalysisInput(record, source, time_base=found.time_base, details=details)
+    details = found.details() if for_report else ()
+    return AnalysisInput(record, source, time_base=found.time_base, details=details, units=found.units)
 
 
 def from_service(settings_path: Path, name: str, selection: Selection, *, for_report: bool) -> AnalysisInput:

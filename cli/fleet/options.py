@@ -12,12 +12,13 @@ from pathlib import Path
 from ...config.durations import Duration, parse_duration
 from ...config.places import SettingsError
 from ...config.settings import Credentials, TimeBase
+from ...domain.amounts import unit_of
 from ...exporters.credentials import authorization
 from ...fleet import Pool, QueryApi, Scope, Speeds, pool_services
 from ...readers import FileError, ReadOptions
-from ...readers.dates import read_moment
+from ...readers.dates import read_timestamp
 from ...tracker.analysis import Progress
-from ..analysis.units import unit_of
+from ..amounts import read_amount
 from ..common import BadInput
 
 _MAX_PERIODS = 50_000  # a month in minutes; more would take very long and show nothing new
@@ -51,14 +52,14 @@ class FleetOptions:
         """Raise BadInput or FleetError for every mistake that shows without asking the server."""
         self.api()
         self.scope()
-        unit_of("uptime").read_flag("--objective-mttf", self.objective_mttf)
+        read_amount(unit_of("uptime"), "--objective-mttf", self.objective_mttf)
 
     def pools(self, scope: Scope, progress: Progress | None = None) -> list[Pool]:
         """Read the pools. --objective-mttf replaces the objective that the agents publish."""
 
         def objective(pool: Pool) -> float | None:
             flag = f"--objective-mttf, for {pool.service}"
-            return unit_of(pool.time_base).read_flag(flag, self.objective_mttf) or pool.objective
+            return read_amount(unit_of(pool.time_base), flag, self.objective_mttf) or pool.objective
 
         return [
             replace(pool, objective=objective(pool)) for pool in pool_services(self.api(), scope, progress)
@@ -195,7 +196,7 @@ def _timestamp(text: str, flag: str, otherwise: str = "") -> float:
     if re.fullmatch(r"[1-9]\d{8,9}(\.\d+)?", text, re.ASCII):
         return float(text)
     try:
-        return max(read_moment(text, flag, ReadOptions(timezone="UTC")), 1.0)
+        return max(read_timestamp(text, flag, ReadOptions(timezone="UTC")), 1.0)
     except FileError:
         raise BadInput(
             f"{flag} {text!r}: write {otherwise}a date like 2026-01-31T14:00 (UTC), or Unix time"

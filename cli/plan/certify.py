@@ -16,7 +16,9 @@ from ...planning.plans.certify import (
     versions_from_service,
 )
 from ...planning.uncertainty import Quantity
+from ...readers.options import ReadOptions
 from ..common import json_option, print_json, settings_option
+from ..file_options import FileCommand, table_options
 from .options import file_argument, require_one, service_option
 from .output import (
     INTERVAL_NOTE,
@@ -32,7 +34,7 @@ from .services import DatabaseRecords
 _BIAS_NOTE = "Each estimate has its own correction for bias, so they do not multiply out exactly."
 
 
-@click.command("certify")
+@click.command("certify", cls=FileCommand)
 @file_argument
 @click.option(
     "--mttfs", metavar="LIST", help="Typed: the observed MTTF of each version, with commas between."
@@ -45,6 +47,7 @@ _BIAS_NOTE = "Each estimate has its own correction for bias, so they do not mult
 @click.option("--objective-mttf", metavar="DURATION", help="Judge against this. Default: the service's.")
 @settings_option
 @json_option
+@table_options
 def command(
     *,
     file: InputFile | None,
@@ -55,10 +58,11 @@ def command(
     objective_mttf: str | None,
     settings_path: Path,
     as_json: bool,
+    options: ReadOptions,
 ) -> None:
     """Fit MTTF growth over versions, and predict the next.
 
-    The model is MTTF = A * B^k for version k. FILE is CSV, oldest version first. After a column of names it
+    The model is MTTF = A * B^k for version k. FILE is CSV, oldest version first. Beside a column of names it
     has `failures` and `exposure`, or `mttf` and, if that is a mean of several gaps, `failures`.
 
     \b
@@ -67,7 +71,7 @@ def command(
     """
     require_one(file=file, mttfs=mttfs, service=service)
     if file is not None:
-        series = versions_from_file(file, unit_name)
+        series = versions_from_file(file, options, unit_name)
     elif service is None:
         series = versions_from_mttfs(mttfs or "", unit_name)
     elif unit_name is not None:

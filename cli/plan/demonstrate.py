@@ -10,9 +10,10 @@ from ...planning.inputs.files import InputFile, as_plan_error
 from ...planning.inputs.records import FailureInput
 from ...planning.plans.demonstrate import Step, demonstrate_objective
 from ...readers import ReadOptions
+from ...readers.options import Condition
 from ...tracker.demonstration import Chart, Demonstration
 from ..common import json_option, print_json, settings_option
-from ..file_options import file_options, flags_given, print_source
+from ..file_options import FileCommand, file_options, flags_given, print_source
 from .options import file_argument, release_option, require_one
 from .output import echo, format_share, print_columns, print_notes, print_summary
 from .services import DatabaseRecords
@@ -20,7 +21,7 @@ from .services import DatabaseRecords
 _STEPS_IN_TABLE = 12  # fits on one screen below the verdict
 
 
-@click.command("demonstrate")
+@click.command("demonstrate", cls=FileCommand)
 @file_argument
 @click.option(
     "--objective-mttf",
@@ -80,7 +81,7 @@ def command(
     if file is None and (flags := [flag for flag in flags_given(options) if service or flag != "--unit"]):
         raise click.UsageError(f"{flags[0]} applies only to a FILE")
     if file is not None:
-        where = options.where if release is None else (*options.where, ("release", release))
+        where = options.where if release is None else (*options.where, Condition("release", release))
         record = FailureInput.from_file(file, replace(options, service=service, where=where))
     elif service is not None:
         record = FailureInput.from_release(DatabaseRecords(settings_path), service, release)

@@ -3,7 +3,6 @@
 import click
 
 from ...planning.inputs.files import EXAMPLE_PREFIX, PlanError, list_examples, locate
-from ...readers import FileError
 from ..common import BadInput
 from ..tables import print_table
 from . import allocate, certify, demonstrate, growth, profile, sampling, system
@@ -13,7 +12,7 @@ class _PlanGroup(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
-        except (PlanError, FileError) as error:
+        except PlanError as error:
             raise BadInput(str(error)) from None
 
 

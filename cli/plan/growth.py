@@ -18,7 +18,7 @@ from ...planning.uncertainty import Quantity
 from ...readers import ReadOptions
 from ...tracker.models import BAND_LEVELS
 from ..common import json_option, print_json, settings_option
-from ..file_options import file_options, flags_given
+from ..file_options import FileCommand, file_options, flags_given
 from .options import service_option
 from .output import echo, format_quantity, format_share, print_columns, print_notes, print_summary
 from .services import DatabaseRecords
@@ -28,7 +28,7 @@ _MUSA_OKUMOTO_NOTE = (
 )
 
 
-@click.command("growth")
+@click.command("growth", cls=FileCommand)
 @click.argument("files", nargs=-1, metavar="[PLAN.toml] [FAILURES]")
 @click.option("--objective-mttf", metavar="DURATION", help="In use. Default: the plan's, or the service's.")
 @click.option(

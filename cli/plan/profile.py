@@ -9,13 +9,15 @@ from ...planning.inputs.files import InputFile, as_plan_error
 from ...planning.plans.profile import Operation, describe_operations, read_usage, recorded_usage
 from ...planning.profile import probabilities, select_tests
 from ...planning.uncertainty import Quantity
+from ...readers.options import ReadOptions
 from ..common import json_option, print_json, settings_option
+from ..file_options import FileCommand, table_options
 from .options import file_argument, require_one, service_option
 from .output import INTERVAL_NOTE, echo, format_quantity, format_share, print_columns, print_notes
 from .services import DatabaseRecords
 
 
-@click.command("profile")
+@click.command("profile", cls=FileCommand)
 @file_argument
 @click.option("--rate", "rates", metavar="NAME=RATE", multiple=True, help="Typed: one operation. Repeat it.")
 @service_option
@@ -26,6 +28,7 @@ from .services import DatabaseRecords
 @click.option("--list", "as_list", is_flag=True, help="Print only the drawn operations, one a line.")
 @settings_option
 @json_option
+@table_options
 def command(
     *,
     file: InputFile | None,
@@ -36,6 +39,7 @@ def command(
     as_list: bool,
     settings_path: Path,
     as_json: bool,
+    options: ReadOptions,
 ) -> None:
     """Work out an operational profile, and draw tests from it.
 
@@ -50,7 +54,7 @@ def command(
     if as_list and (select is None or as_json):
         raise click.UsageError("--list needs --select N, and does not go with --json")
     usage = (
-        read_usage(file, rates)
+        read_usage(file, options, rates)
         if service is None
         else recorded_usage(DatabaseRecords(settings_path), service)
     )

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 
-from ...config.loading import nearest
+from ...config.conversion import nearest
 from ...config.settings import Settings, TimeBase
 from ...domain.records import Totals
 from ...planning.inputs.files import PlanError

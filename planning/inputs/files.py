@@ -1,13 +1,17 @@
 """The input files of a plan: the user's own, or an example that ships with fieldwatch."""
 
+import re
 from collections.abc import Generator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...config.loading import nearest
+from ...config.conversion import nearest
 from ...domain.amounts import Unit
-from ...readers import FileError, decode
+from ...readers import FileError
+from ...readers.formats.text import decode
+from ...readers.named_rows import NamedRow, read_named_rows
+from ...readers.options import ReadOptions
 
 _EXAMPLES = Path(__file__).parents[1] / "examples"
 EXAMPLE_PREFIX = "example:"
@@ -23,6 +27,10 @@ class InputFile:
     name: str
     """The name as the user typed it."""
     path: Path
+
+    def rows(self, options: ReadOptions, *layouts: tuple[str, ...]) -> tuple[tuple[str, ...], list[NamedRow]]:
+        """Read a table that has the columns of one of `layouts`, and return that layout and the rows."""
+        return read_named_rows(self.path, self.name, options, layouts)
 
     def text(self) -> str:
         try:
@@ -41,7 +49,14 @@ class InputFile:
             text = decode(data, None, unreadable)
             if not unreadable:
                 return text
-        raise PlanError(f"{self.name}: is not Unicode text; save it as CSV or TOML in UTF-8")
+        raise PlanError(f"{self.name}: is not Unicode text; save it in UTF-8")
+
+
+def read_count(text: str) -> int:
+    """Read a count. Spreadsheets and data frames often write 12 as 12.0."""
+    if not (whole := re.fullmatch(r"(\d{1,15})(\.0*)?", text, re.ASCII)):
+        raise ValueError(f"{text!r} is not a count; write a whole number, 0 or more")
+    return int(whole[1])
 
 
 def locate(name: str) -> InputFile:

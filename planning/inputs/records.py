@@ -48,11 +48,13 @@ class FailureInput:
     unit: Unit
     objective: float | None = None
     """The service's MTTF objective, in `unit`."""
+    pooled: bool = False
+    """Whether the history pools the exposure of several units."""
 
     @classmethod
     def from_file(cls, file: InputFile, options: ReadOptions) -> "FailureInput":
         found = read_failures(file.path, options)
-        return cls(found.source(file.name), found.history, Unit(found.unit))
+        return cls(found.source(file.name), found.history, Unit(found.unit), pooled=found.units is not None)
 
     @classmethod
     def from_totals(cls, failures: int, exposure: str, unit_name: str | None) -> "FailureInput":

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...config.durations import format_duration, parse_duration
-from ...config.loading import SERVICE_NAME
+from ...config.settings import SERVICE_NAME
 from ...domain.amounts import LARGEST
 from ...domain.results import ObjectiveStatus, objective_status
 from .. import allocation

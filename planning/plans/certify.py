@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 from ...domain.amounts import Unit, unit_of
 from ...domain.results import Interval, ObjectiveResult, objective_status
+from ...readers.named_rows import NamedRow
+from ...readers.options import ReadOptions
 from ..certification import Certification, Line, Observation, certify, observe_releases
-from ..inputs.csv_file import Row, read_rows, whole_number
-from ..inputs.files import InputFile, PlanError, as_plan_error, read_amount
+from ..inputs.files import InputFile, PlanError, as_plan_error, read_amount, read_count
 from ..inputs.records import ServiceRecords
 from ..uncertainty import Quantity
 
@@ -54,13 +55,13 @@ class CertifyResult(Certification):
     notes: list[str]
 
 
-def versions_from_file(file: InputFile, unit_name: str | None) -> VersionSeries:
-    layout, rows = read_rows(file, ("exposure", "failures"), ("mttf",))
+def versions_from_file(file: InputFile, options: ReadOptions, unit_name: str | None) -> VersionSeries:
+    layout, rows = file.rows(options, ("exposure", "failures"), ("mttf",))
     return _series(file.name, layout, rows, unit_name)
 
 
 def versions_from_mttfs(mttfs: str, unit_name: str | None) -> VersionSeries:
-    rows = [Row("--mttfs", str(k), {"mttf": text.strip()}) for k, text in enumerate(mttfs.split(","))]
+    rows = [NamedRow("--mttfs", str(k), {"mttf": text.strip()}) for k, text in enumerate(mttfs.split(","))]
     return _series("--mttfs", ("mttf",), rows, unit_name)
 
 
@@ -98,17 +99,17 @@ def certify_versions(series: VersionSeries, last: int | None, objective_mttf: st
     )
 
 
-def _series(name: str, layout: tuple[str, ...], rows: list[Row], unit_name: str | None) -> VersionSeries:
+def _series(name: str, layout: tuple[str, ...], rows: list[NamedRow], unit_name: str | None) -> VersionSeries:
     unit = Unit.of_typed(unit_name, (row.cells[layout[0]] for row in rows))
     return VersionSeries(name, [_version(row, layout, unit) for row in rows], unit)
 
 
-def _version(row: Row, layout: tuple[str, ...], unit: Unit) -> Version:
+def _version(row: NamedRow, layout: tuple[str, ...], unit: Unit) -> Version:
     with as_plan_error(row.place):
         if "exposure" in layout:
-            failures = whole_number(row.cells["failures"])
+            failures = read_count(row.cells["failures"])
             return _from_exposure(row.name, failures, unit.read(row.cells["exposure"], or_zero=True))
-        failures = whole_number(row.cells["failures"]) if row.cells.get("failures") else None
+        failures = read_count(row.cells["failures"]) if row.cells.get("failures") else None
         if failures == 0:
             raise ValueError("an MTTF needs a failure; use the columns failures and exposure instead")
         return Version(row.name, unit.read(row.cells["mttf"]), failures)

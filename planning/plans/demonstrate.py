@@ -6,7 +6,7 @@ import numpy as np
 
 from ...domain.amounts import Unit
 from ...domain.results import Decision
-from ...readers.record import Source
+from ...readers.failure_file import Source
 from ...tracker.demonstration import Chart, Demonstration, Point, demonstrate
 from ...tracker.dispersion import dispersion
 from ...tracker.estimate import assess
@@ -69,7 +69,7 @@ def demonstrate_objective(
         chart=chart,
         accept_line=chart.accept_line(result.failures + 1),
         reject_line=chart.reject_line(result.failures + 1),
-        steps=_steps(history.by_episode(open_loop=True), objective, chart),
+        steps=_steps(history.by_episode(), objective, chart),
         notes=notes,
     )
 

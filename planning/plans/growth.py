@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from ...config.settings import TimeBase
 from ...domain.amounts import Unit
+from ...domain.formatting import counted
 from ...domain.results import Interval
 from ...tracker.history import History
 from ...tracker.models import MusaBand, estimate_musa, fit
@@ -94,6 +95,10 @@ def plan_testing(
     records: ServiceRecords,
 ) -> GrowthResult:
     """Plan from the failures in `record`, or without any from the figures in `plan`."""
+    if record and record.pooled:
+        raise PlanError(
+            f"{record.source.name}: is about several units, but growth is that of one program in test"
+        )
     unit = record.unit if record and source.name is None else Unit(plan.unit)
     record = record and _converted(record, unit)
     objective = _objective(source, plan, unit, options.objective_mttf, record)
@@ -145,7 +150,8 @@ def _converted(record: FailureInput, unit: Unit) -> FailureInput:
         remedy = "change the plan's unit" if record.unit.name else "name it with --unit"
         raise PlanError(f"{record.source.name}: is in {own}, and the plan in {unit.name}; {remedy}")
     scale, history = record.unit.seconds / unit.seconds, record.history
-    history = replace(history, times=history.times * scale, end=history.end * scale)
+    day_length = history.day_length and history.day_length * scale
+    history = replace(history, times=history.times * scale, end=history.end * scale, day_length=day_length)
     return replace(
         record, history=history, unit=unit, objective=record.objective and record.objective * scale
     )
@@ -195,7 +201,9 @@ def _estimated(record: FailureInput, plan: GrowthFile, confidence: float, smooth
         notes.append(
             "The best fit leaves no failures to find, which is the model's edge: only bounds are known."
         )
-    basis = f"from the {record.history.failures:,} failures of {record.source.name}"
+    history = record.history
+    noun = "episode" if history.episodes < history.failures else "failure"
+    basis = f"from the {counted(history.episodes, noun)} of {record.source.name}"
     return _StartingPoint(basis, point, estimate.bands[confidence], tuple(notes))
 
 

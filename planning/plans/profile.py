@@ -4,8 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from ...domain.amounts import LARGEST
-from ..inputs.csv_file import Row, read_rows, whole_number
-from ..inputs.files import InputFile, PlanError, as_plan_error
+from ...readers.named_rows import NamedRow
+from ...readers.options import ReadOptions
+from ..inputs.files import InputFile, PlanError, as_plan_error, read_count
 from ..inputs.records import ServiceRecords
 from ..uncertainty import Quantity
 
@@ -32,13 +33,13 @@ class Operation:
     chance_untested: float | None
 
 
-def read_usage(file: InputFile | None, rates: tuple[str, ...]) -> Usage:
+def read_usage(file: InputFile | None, options: ReadOptions, rates: tuple[str, ...]) -> Usage:
     """Read a CSV file or, without one, typed NAME=RATE pairs."""
     if file is not None:
-        (column,), rows = read_rows(file, ("count",), ("rate",))
+        (column,), rows = file.rows(options, ("count",), ("rate",))
     else:
         parted = [text.rpartition("=") for text in rates]
-        column, rows = "rate", [Row("--rate", name.strip(), {"rate": rate}) for name, _, rate in parted]
+        column, rows = "rate", [NamedRow("--rate", name.strip(), {"rate": rate}) for name, _, rate in parted]
     usage: dict[str, float] = {}
     for row in rows:
         if not row.name:
@@ -46,7 +47,7 @@ def read_usage(file: InputFile | None, rates: tuple[str, ...]) -> Usage:
         if row.name in usage:
             raise PlanError(f"{row.place}: {row.name} is there twice; add the two together")
         with as_plan_error(row.place):
-            usage[row.name] = (whole_number if column == "count" else _rate)(row.cells[column])
+            usage[row.name] = (read_count if column == "count" else _rate)(row.cells[column])
     return Usage(usage, column == "count")
 
 

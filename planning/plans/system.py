@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
-from ...config.loading import nearest
+from ...config.conversion import nearest
 from ..inputs.files import PlanError, as_plan_error
 from ..priorities import Priority
 from ..uncertainty import Quantity, Rate

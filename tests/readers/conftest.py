@@ -1,6 +1,6 @@
 import pytest
 
-from fieldwatch.readers import FileError, ReadOptions, read_failures
+from fieldwatch.readers import Condition, FileError, ReadOptions, read_failures
 
 
 @pytest.fixture(scope="session")
@@ -10,6 +10,8 @@ def read(tmp_path_factory):
 
     def read(content, **options):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
+        for name in {"where", "censored"} & options.keys():
+            options[name] = tuple(map(Condition.parse, options[name]))
         return read_failures(path, ReadOptions(**options))
 
     return read

@@ -35,7 +35,7 @@ def test_the_first_ticket_starts_the_clock(read):
     found = read(TICKETS)
     assert (found.failures, found.history.times.tolist()) == (3, [2.5 * DAY, 7 * DAY])
     assert "'Created'" in found.layout
-    assert [incident.message for incident in found.incidents()] == [
+    assert [detail.message for detail in found.details()] == [
         "Crashed\ntwice",
         "Slow",
         "Hung, restarted",
@@ -43,7 +43,7 @@ def test_the_first_ticket_starts_the_clock(read):
 
 
 def test_start_and_end_give_the_whole_span(read):
-    found = read(TICKETS, start="2026-03-01", end="2026-03-11", where=(("priority", "HIGH"),))
+    found = read(TICKETS, start="2026-03-01", end="2026-03-11", where=["priority=HIGH"])
     assert (found.history.times.tolist(), found.history.end) == ([0.25 * DAY, 7.25 * DAY], 10 * DAY)
 
 
@@ -52,13 +52,13 @@ def test_start_and_end_give_the_whole_span(read):
     spelling=st.sampled_from(sorted(SPELLINGS)),
     as_json=st.booleans(),
 )
-def test_any_spelling_in_any_order_gives_the_same_moments(read, minutes, spelling, as_json):
+def test_any_spelling_in_any_order_gives_the_same_timestamps(read, minutes, spelling, as_json):
     first = datetime(2021, 1, 25, 7, 1, tzinfo=UTC)  # its day settles the order of day and month
-    moments = [first + timedelta(minutes=minute) for minute in (*minutes, -1)]
-    records = [{"id": f"T-{n}", "opened": SPELLINGS[spelling](at)} for n, at in enumerate(moments)]
+    timestamps = [first + timedelta(minutes=minute) for minute in (*minutes, -1)]
+    records = [{"id": f"T-{n}", "opened": SPELLINGS[spelling](at)} for n, at in enumerate(timestamps)]
     rows = "id,opened\n" + "".join('{id},"{opened}"\n'.format(**record) for record in records)
     found = read(json.dumps(records) if as_json else rows, start="2021-01-01", end="2027-01-01")
-    assert found.moments == sorted(at.timestamp() for at in moments)
+    assert found.timestamps == sorted(at.timestamp() for at in timestamps)
 
 
 def test_a_time_of_day_in_its_own_column_is_used(read):
@@ -85,7 +85,7 @@ def test_days_that_often_repeat_become_counts(read):
 def test_counts_by_date_are_not_taken_for_one_failure_a_row(read, refusal):
     rows = "2026-01-05,3\n2026-01-06,0\n2026-01-07,2\n2026-01-08,4\n"
     assert read("date,failures\n" + rows).history.counts.tolist() == [3, 0, 2, 4]
-    assert "--column 'seen' --layout counts" in refusal("date,seen\n" + rows)
+    assert "--column seen --layout counts" in refusal("date,seen\n" + rows)
     assert read("date,seen\n" + rows, column="seen", layout="counts").failures == 9
 
 
@@ -114,8 +114,8 @@ def test_tickets_that_happen_to_be_evenly_spaced_are_still_tickets(read):
         ),
         (
             "when,state\n2026-01-05,down\n2026-01-06,up\n2026-01-07,down\n",
-            "--where 'state=down'",
-            {"where": (("state", "down"),)},
+            "--where state=down",
+            {"where": ["state=down"]},
             2 * DAY,
         ),
     ],

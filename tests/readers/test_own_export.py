@@ -47,7 +47,7 @@ LOG = [
         ({"time_base": "cpu"}, [1, 4, 7], 7),
         ({"time_base": "calendar"}, [40, 60, 120], 120),
         ({"first_occurrences": True}, [10, 40], 70),
-        ({"where": (("kind", "hang"),)}, [40], 70),
+        ({"where": ["kind=hang"]}, [40], 70),
     ],
 )
 def test_the_log_is_read_on_the_clock_asked_for(read, encode, options, times, end):
@@ -56,7 +56,7 @@ def test_the_log_is_read_on_the_clock_asked_for(read, encode, options, times, en
 
 
 def test_several_services_are_not_mixed(refusal):
-    assert "--service" in refusal(as_csv(LOG))
+    assert "--where service=web" in refusal(as_csv(LOG))
 
 
 def test_a_clock_without_readings_is_refused(refusal):
@@ -68,4 +68,4 @@ def test_no_message_disturbs_the_reading(read, messages):
     log = [failure(10.0 * number, message=message) for number, message in enumerate(messages, 1)]
     found = read(as_csv(log))
     assert found.history.times.tolist() == [row["uptime"] for row in log]
-    assert [incident.message.split() for incident in found.incidents()] == [text.split() for text in messages]
+    assert [detail.message.split() for detail in found.details()] == [text.split() for text in messages]

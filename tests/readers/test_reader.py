@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fieldwatch.readers import FileError, read_failures
+from fieldwatch.readers import FileError, Question, read_failures
 from support.shared_data import shared_path
 
 NAMES = ["FN", "IF", "FT", "T", "FC", "CFC", "Opened", "time", "count", "week", "length", "service", "kind",
@@ -45,11 +45,11 @@ def test_any_file_gives_a_history_or_a_message(read, content, options):
     try:
         found = read(content, **options)
     except FileError as error:
-        assert str(error).endswith(".") and "\n" not in str(error)
+        assert isinstance(error, Question) or (str(error).endswith(".") and "\n" not in str(error))
     else:
         edges = np.array([0, *found.history.times, found.history.end])
         assert np.isfinite(edges).all() and (np.diff(edges) >= 0).all()
-        assert len(found.incidents()) in (0, found.failures)
+        assert len(found.details()) in (0, found.failures)
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def test_a_unit_is_found_where_the_file_names_it(read, refusal, text):
 
 
 def test_rows_left_out_still_take_their_time(read):
-    found = read("FN,IF,Level\n1,3,high\n2,4,low\n3,5,high\n4,1,low\n", where=(("Level", "high"),))
+    found = read("FN,IF,Level\n1,3,high\n2,4,low\n3,5,high\n4,1,low\n", where=["Level=high"])
     assert (found.history.times.tolist(), found.history.end) == ([3, 12], 13)
 
 
@@ -138,7 +138,7 @@ def test_any_locale_gives_the_clean_result(read, hundredths, style, encoding, ne
     assert read(newline.join(lines).encode(encoding)).history.times.tolist() == np.cumsum(gaps).tolist()
 
 
-def test_a_few_rising_numbers_are_gaps_and_the_doubt_is_told(read):
+def test_a_few_rising_numbers_are_gaps_with_a_note(read):
     found = read("40\n95\n310\n322\n")
     assert found.history.end == 767
     assert any("--layout times" in note for note in found.notes)

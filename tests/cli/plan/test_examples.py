@@ -79,7 +79,7 @@ def test_any_mistyped_value_gives_an_answer_or_one_error(plan, example, data):
         ("system missing.toml", "missing.toml: cannot read it"),
         ("system .", "cannot read it"),
         ("system example:versions", "is not valid TOML"),
-        ("profile example:versions", "line 2: after a column of names, the header needs count, or rate"),
+        ("profile example:versions", "its header needs a column of names, and count, or rate"),
         ("certify", "give FILE or --mttfs or --service"),
         ("profile example:operations --rate a=1", "not both"),
     ],

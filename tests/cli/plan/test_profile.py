@@ -46,8 +46,9 @@ def test_names_survive_utf_16_and_are_not_guessed_from_a_code_page(plan, tmp_pat
     assert "UTF-8" in plan.error("profile uses.csv")
 
 
-def test_semicolons_bring_decimal_commas_and_doubt_about_points(plan, tmp_path):
+def test_semicolons_bring_decimal_commas_and_make_points_ambiguous(plan, tmp_path):
     (tmp_path / "uses.csv").write_text("operation;rate\na;1,5\nb;0.125\n")
     assert [each["rate"] for each in plan.json("profile uses.csv")["operations"]] == [1.5, 0.125]
     (tmp_path / "uses.csv").write_text("operation;rate\na;1.200\n")
-    assert "line 2: 1.200 could be read two ways" in plan.error("profile uses.csv")
+    assert "fieldwatch plan profile uses.csv --decimal comma" in plan.error("profile uses.csv")
+    assert plan.json("profile uses.csv --decimal comma")["operations"][0]["rate"] == 1200

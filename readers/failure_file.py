@@ -1,25 +1,14 @@
-"""What reading a file gives."""
+"""The result of reading a failure file."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..domain.results import FailureDetail
 from ..tracker.history import History
+from ..tracker.units import UnitHistories
 from .table import Table
-
-
-@dataclass(frozen=True)
-class Incident:
-    """A failure as its row describes it. Text that the file does not have is empty."""
-
-    at: float
-    """On the history's clock."""
-    moment: float | None
-    kind: str
-    message: str
-    release: str
-    fingerprint: str
 
 
 @dataclass(frozen=True)
@@ -35,22 +24,24 @@ class Source:
 class FailureFile:
     history: History
     unit: str | None
-    """Of the history's clock: "seconds", "days", "uses" and so on; None if the file does not say."""
+    """The unit of the history's clock, such as "seconds" or "uses". None if the file does not say."""
     layout: str
-    """Which columns gave what, in words."""
+    """Which columns gave what, in words for the user."""
     format: str = ""
     notes: tuple[str, ...] = ()
-    """Whatever was assumed, passed over or left out."""
+    """What was assumed, skipped or left out."""
     origin: float | None = None
-    """Unix time of the history's zero, where its clock is the calendar."""
+    """POSIX seconds at the history's zero, if its clock is the calendar."""
     time_base: str | None = None
-    """Which of a service's clocks was read, where the file is fieldwatch's own log."""
+    """Which of a service's clocks was read, if the file is fieldwatch's own failure log."""
     starts_at_failure: bool = False
-    """The first failure only starts the clock, so the history has one fewer than the file."""
+    """Whether the first failure only starts the clock, so that the history has one fewer than the file."""
     entries: Table | None = None
-    """Where each failure has a dated row: those rows, oldest first."""
-    moments: Sequence[float | None] = ()
-    """Unix time of each of `entries`."""
+    """If each failure has a dated row: those rows, oldest first."""
+    timestamps: Sequence[float | None] = ()
+    """POSIX seconds of each of `entries`."""
+    units: UnitHistories | None = None
+    """If the file is about several units: their failures. `history` is then on their total time on test."""
 
     @property
     def failures(self) -> int:
@@ -59,8 +50,8 @@ class FailureFile:
     def source(self, name: str) -> Source:
         return Source(name, f"{self.format}; {self.layout}", self.notes)
 
-    def incidents(self) -> list[Incident]:
-        """One for each of `entries`."""
+    def details(self) -> list[FailureDetail]:
+        """Describe each of `entries`."""
         table = self.entries
         if table is None:
             return []
@@ -72,11 +63,11 @@ class FailureFile:
         if self.origin is None:
             readings: list[float] = [0.0] * self.starts_at_failure + self.history.times.tolist()
         else:
-            readings = [moment - self.origin for moment in self.moments if moment is not None]
+            readings = [timestamp - self.origin for timestamp in self.timestamps if timestamp is not None]
         columns = (
             texts("kind"),
             texts("message", "summary", "title", "subject", "short description", "description"),
             texts("release", "version"),
             texts("fingerprint"),
         )
-        return [Incident(*fields) for fields in zip(readings, self.moments, *columns, strict=True)]
+        return [FailureDetail(*fields) for fields in zip(readings, self.timestamps, *columns, strict=True)]

@@ -1,4 +1,4 @@
-"""One sheet of an .xlsx workbook."""
+"""Parses one sheet of an .xlsx workbook."""
 
 from __future__ import annotations
 
@@ -10,16 +10,17 @@ from datetime import date, datetime, time, timedelta
 from importlib.util import find_spec
 from itertools import islice
 
+from ..errors import FileError, listed, quoted, too_large, which_sheet
+from ..options import MAX_CELLS, MAX_WORKBOOK_BYTES, ReadOptions
+from ..table import NativeNumber, Row, Table
 from .header import find_table, is_value
-from .options import MAX_CELLS, MAX_WORKBOOK_BYTES, FileError, ReadOptions, listed, quoted, too_large
-from .table import NativeNumber, Row, Table
 
 _LAST_ROW = 2**20  # a sheet can hold no more
 _NOT_A_WORKBOOK = "it is not a readable .xlsx workbook. Save it again as .xlsx or as CSV."
 
 
 def read_workbook(data: bytes, options: ReadOptions, notes: list[str]) -> tuple[Table, str]:
-    """The table, and what to call the format."""
+    """Return the table and the name of the format."""
     _check_size(data)
     # openpyxl parses with defusedxml only where that is installed.
     if not (find_spec("openpyxl") and find_spec("defusedxml")):
@@ -68,7 +69,7 @@ def _read_sheet(data: bytes, wanted: str | None) -> tuple[str, list[Row]]:
     else:
         titles = [title for title in sheets if len(sheets) == 1 or _has_data(rows_of(title))]
         if len(titles) > 1:
-            raise FileError(f"several sheets hold data: {listed(titles)}. Choose one with --sheet.")
+            raise which_sheet("several sheets hold data", titles)
         title = (titles or list(sheets))[0]
     return title, list(rows_of(title))
 

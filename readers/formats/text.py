@@ -1,11 +1,11 @@
-"""Bytes to text."""
+"""Decodes bytes to text, and names the formats that cannot be read."""
 
 from __future__ import annotations
 
 import codecs
 import re
 
-from .options import FileError, quoted
+from ..errors import FileError, quoted
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -16,7 +16,7 @@ _MARKS = (
 )
 _OTHER_FORMATS = (
     (b"\xd0\xcf\x11\xe0", "an old .xls or password-protected workbook. Save it as plain .xlsx or as CSV."),
-    (b"\x1f\x8b", "compressed with gzip. Unpack it first."),
+    (b"\x28\xb5\x2f\xfd", "compressed with zstd. Unpack it first, or use gzip, bzip2 or xz."),
     (b"%PDF", "a PDF document. Export the table as CSV."),
     (b"SQLite format 3", "a database. To analyse fieldwatch's own, pass --service NAME and no file."),
 )
@@ -25,10 +25,10 @@ UNDECODED = "\ufffd"
 
 
 def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
-    """The text with Unix line ends. Bytes of an unknown code page become UNDECODED."""
-    for signature, verdict in _OTHER_FORMATS:
+    """Decode to text with Unix line ends. Bytes of an unknown code page become UNDECODED."""
+    for signature, description in _OTHER_FORMATS:
         if data.startswith(signature):
-            raise FileError(f"it is {verdict}")
+            raise FileError(f"it is {description}")
     encoding = encoding or _marked_encoding(data)
     text = _decode_as(data, encoding) if encoding else _decode_unmarked(data, notes)
     if text.count("\0", 0, 4096) > max(8, min(len(text), 4096) // 10):

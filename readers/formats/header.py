@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-from .dates import is_date
-from .names import is_known, unit_named, words
-from .numbers import is_number
-from .options import FileError, counted, quoted
-from .table import Row, Table
+from ...domain.formatting import counted
+from ..dates import is_date, is_time_of_day
+from ..errors import FileError, quoted
+from ..names import is_known, unit_named, words
+from ..numbers import is_number
+from ..table import Row, Table
 
-_ROWS_SEARCHED = 50
+_ROWS_SEARCHED = 50  # for the header; exports put far fewer lines of titles above it
 # A damaged value must reach the parser and be reported, not be passed over as a title.
 _DAMAGED_VALUE = re.compile(
     r"n/?a|nan|null|none|-?inf(inity)?|[-?]+|#[A-Z/0]+[!?]?|(\S+ )?\W*\d[\d.,]*( ?\w{1,3})?|\S?\d.*", re.I
@@ -24,7 +25,10 @@ def is_value(cell: str) -> bool:
 
 
 def find_table(rows: list[Row], row_word: str, wanted: str | None, notes: list[str]) -> Table:
-    """`rows` holds no blank row; `wanted` is a column name that the header is known to have."""
+    """Find the header and the data in `rows`, none of which is blank.
+
+    `wanted` is a column name that the header is known to have.
+    """
     rows = [row for row in rows if not _is_decoration(row)]
     if not rows:
         raise FileError("it is empty. Check the export that made it.")
@@ -39,7 +43,7 @@ def find_table(rows: list[Row], row_word: str, wanted: str | None, notes: list[s
     unit = next((unit for row in titles if (unit := unit_named(" ".join(row.cells)))), None)
     if passed := [row for row in titles if not unit_named(" ".join(row.cells))]:
         opening = quoted(" ".join(_filled(passed[0])))
-        notes.append(f"Passed over {counted(len(passed), row_word)} above the table, starting {opening}.")
+        notes.append(f"Skipped {counted(len(passed), row_word)} above the table, starting {opening}.")
     units: dict[int, str] = {}
     if names and body and _is_units(body[0]):
         units = {at: unit for at, cell in enumerate(body[0].cells) if (unit := unit_named(cell))}
@@ -49,9 +53,14 @@ def find_table(rows: list[Row], row_word: str, wanted: str | None, notes: list[s
 
     # In a lone column, a missing value cannot be told from a blank line.
     if width == 1 and body and (blank := body[-1].number - body[0].number + 1 - len(body)):
-        notes.append(f"Passed over {counted(blank, f'blank or comment {row_word}')} among the values.")
+        notes.append(f"Skipped {counted(blank, f'blank or comment {row_word}')} among the values.")
 
     columns = len(names) or max((len(row.cells) for row in body), default=0)
+    widest = max((len(row.cells) for row in body), default=0)
+    if 0 < columns < widest and all(
+        is_time_of_day(cell) for row in body for cell in row.cells[columns - 1 :] if cell
+    ):
+        names, columns = names + [""] * (widest - columns), widest  # one name for a list of times
     for row in body:
         if len(row.cells) > columns and any(row.cells[columns:]):
             raise FileError(
@@ -91,7 +100,7 @@ def _is_summary(row: Row) -> bool:
 
 
 def _header_position(rows: list[Row], width: int, wanted: str | None) -> int | None:
-    """The row of names: one without values, and of those the one that names most."""
+    """Find the header: of the rows without values, the one with most known names."""
     best: tuple[tuple[bool, bool, int, int], int] | None = None
     below_values = False
     for position, row in enumerate(rows):

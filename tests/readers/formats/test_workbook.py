@@ -31,7 +31,7 @@ def test_the_only_sheet_with_data_is_read(read):
 
 def test_several_sheets_need_a_choice(read, refusal):
     book = workbook(Gaps=GAPS, Tickets=TICKETS)
-    assert "'Gaps', 'Tickets'. Choose one with --sheet" in refusal(book)
+    assert "--sheet Tickets" in refusal(book)
     assert read(book, sheet="tickets").history.end == read(book, sheet="2").history.end == 7200
     assert "no sheet 'Other'" in refusal(book, sheet="Other")
 
@@ -52,5 +52,5 @@ def test_an_oversized_workbook_is_refused_before_it_is_parsed(refusal):
 
 
 def test_the_missing_extra_is_named(refusal, monkeypatch):
-    monkeypatch.setattr("fieldwatch.readers.workbook.find_spec", lambda name: None)
+    monkeypatch.setattr("fieldwatch.readers.formats.workbook.find_spec", lambda name: None)
     assert "fieldwatch[xlsx]" in refusal(workbook(Data=GAPS))

@@ -1,29 +1,39 @@
-"""Text with one row a line: CSV and its relatives, CASRE's .dat, one number a line."""
+"""Parses text with one row a line: CSV and its relatives, CASRE's .dat, and one number a line."""
 
 from __future__ import annotations
 
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
-from .dates import is_date
+from ..dates import is_date
+from ..errors import Answer, FileError, Question, quoted, too_many
+from ..names import is_known
+from ..numbers import is_number
+from ..options import MAX_CELLS, MAX_FAILURES, ReadOptions
+from ..table import Row, Table
+from .aligned import split_aligned
 from .header import find_table, is_value
-from .names import is_known
-from .numbers import is_number
-from .options import MAX_CELLS, MAX_FAILURES, FileError, ReadOptions, quoted, too_many
-from .table import Row, Table
 
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " ", "none": ""}
 _MAX_LINES = MAX_FAILURES + 100  # room for titles and a header
-_LONGEST_FIELD = 2**24
+_MAX_FIELD_LENGTH = 2**24  # characters; tickets hold whole stack traces
 
 
-def read_delimited(text: str, options: ReadOptions, notes: list[str]) -> tuple[Table, str]:
-    """The table, and what to call the format."""
+def read_delimited(
+    text: str, options: ReadOptions, notes: list[str], max_rows: int | None
+) -> tuple[Table, str]:
+    """Return the table, cut short after `max_rows` rows, and the name of the format."""
     if text.count("\n") > _MAX_LINES and '"' not in text and "\n\n" not in text:
         raise too_many("rows")
+    if re.search(r"^[wb]tmp\S* begins ", text[-200:], re.MULTILINE):
+        raise FileError(
+            "it is the output of `last`, which dates each boot and not each crash. "
+            "Write the time of each crash on a line of its own."
+        )
     if text.lstrip()[:1] == "<" and re.match(r"\s*<[?!a-zA-Z]", text):
         raise FileError("it is HTML or XML. Export the table as CSV, JSON or .xlsx.")
     lines = text.split("\n")
@@ -33,9 +43,14 @@ def read_delimited(text: str, options: ReadOptions, notes: list[str]) -> tuple[T
     separator = _named_separator(options.separator) if options.separator else declared and declared[1]
     if separator is None:
         separator = _detect_separator(lines)
+        # A line of an aligned table can hold a comma, but its header does not.
+        header = next(filter(str.strip, lines), "")
+        aligned = None if separator and separator in header else split_aligned(lines)
+        if aligned and (not separator or sum(any(map(is_date, row.cells)) for row in aligned[:20]) > 1):
+            return find_table(aligned, "line", options.column, notes), "text in aligned columns"
     rows: list[Row] = []
     cells = 0
-    for row in _split(lines, separator, strict=True):
+    for row in islice(_split(lines, separator, strict=True), max_rows):
         rows.append(row)
         cells += len(row.cells)
         if len(rows) > _MAX_LINES:
@@ -56,33 +71,43 @@ def _named_separator(name: str) -> str:
     return separator
 
 
-def _split(lines: Iterable[str], separator: str, *, strict: bool) -> Iterator[Row]:
-    """The rows that are not blank, each with the number of its first line."""
+def _split(lines: list[str], separator: str, *, strict: bool) -> Iterator[Row]:
+    """Yield the rows that are not blank, each with the number of its first line."""
     if separator in ("", " "):
         for number, line in enumerate(lines, 1):
             cells = [cell.strip('"') for cell in (line.split() if separator else [line.strip()])]
             if any(cells):
                 yield Row(number, cells)
         return
-    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))  # tickets hold whole stack traces
+    csv.field_size_limit(max(csv.field_size_limit(), _MAX_FIELD_LENGTH))
     trimmed = (line.rstrip(" ") + "\n" for line in lines)
     reader = csv.reader(trimmed, delimiter=separator, skipinitialspace=True, strict=strict)
     number = 1
-    try:
-        for fields in reader:
-            cells = [field.strip() for field in fields]
-            if any(cells):
-                yield Row(number, cells)
-            number = reader.line_num + 1
-    except csv.Error:
-        raise FileError(
-            f"line {number}: a quoted value is not closed where its field ends. "
-            'Close it, and write any quote inside it twice ("").'
-        ) from None
+    while True:
+        try:
+            fields = next(reader)
+        except StopIteration:
+            return
+        except csv.Error:
+            line = lines[number - 1]
+            if reader.line_num > number or line.count('"') % 2:
+                raise FileError(
+                    f"line {number}: a quoted value is not closed where its field ends. "
+                    'Close it, and write any quote inside it twice ("").'
+                ) from None
+            # A cell only begins with a quoted word, as in: "Save" button hangs.
+            [fields] = csv.reader([line], delimiter=separator, skipinitialspace=True)
+        cells = [field.strip() for field in fields]
+        if any(cells):
+            yield Row(number, cells)
+        number = reader.line_num + 1
 
 
 def _detect_separator(lines: list[str]) -> str:
-    """The separator that gives most lines the same fields. Titles and decimal commas fool csv.Sniffer."""
+    """Find the separator that gives most lines the same number of fields.
+
+    csv.Sniffer is misled by titles and decimal commas.
+    """
     sample = [line for line in lines[:1000] if line.strip() and not line.startswith("# ")][:300]
     if not sample or _is_one_number_a_line(sample) or all(map(_is_date_with_comma, sample[1:] or sample)):
         return ""
@@ -107,7 +132,7 @@ def _detect_separator(lines: list[str]) -> str:
 
 
 def _is_date_with_comma(line: str) -> bool:
-    """Such as "Jan 5, 2026", which is whole only with what follows its comma."""
+    """Whether a line is one date with a comma in it, such as "Jan 5, 2026"."""
     before, comma, after = line.partition(", ")
     return (
         bool(comma)
@@ -123,7 +148,10 @@ def _mostly_numbers(rows: list[list[str]]) -> bool:
 
 
 def _is_one_number_a_line(sample: list[str]) -> bool:
-    """True of "12,5" and "1 234", unless a header or a running number shows that they are two columns."""
+    """Whether lines such as "12,5" and "1 234" are single numbers.
+
+    A header or a column of row numbers shows that they are not.
+    """
     lines = [line.strip().strip('"') for line in sample]
     numbers = [line for line in lines if is_number(line)]
     if 10 * len(numbers) < 9 * sum(line[:1].isdigit() for line in lines) or not numbers:
@@ -138,8 +166,8 @@ def _is_one_number_a_line(sample: list[str]) -> bool:
     if firsts == list(range(1, len(firsts) + 1)):
         return False
     if not above and firsts == sorted(set(firsts)):
-        raise FileError(
-            f"{quoted(numbers[0])} could be one number or two columns. Pass --separator none for one number "
-            "a line; for two columns, add a header such as T,FC."
+        raise Question(
+            f"{quoted(numbers[0])} could be one number or two columns, which need a header such as T,FC",
+            Answer("each line is one number", {"separator": "none"}),
         )
     return True

@@ -1,4 +1,4 @@
-"""JSON and JSON Lines: a list of numbers, dates or records, bare or inside an object."""
+"""Parses JSON and JSON Lines: a list of numbers, dates or records, alone or inside an object."""
 
 from __future__ import annotations
 
@@ -8,20 +8,11 @@ from collections import Counter
 from dataclasses import replace
 from typing import TypeAlias
 
+from ..errors import FileError, listed, quoted, too_large, too_many, which_sheet
+from ..names import is_known, unit_named, words
+from ..options import MAX_CELLS, MAX_FAILURES, MAX_JSON_BYTES, ReadOptions
+from ..table import NativeNumber, Row, Table
 from .header import find_table
-from .names import is_known, unit_named, words
-from .options import (
-    MAX_CELLS,
-    MAX_FAILURES,
-    MAX_JSON_BYTES,
-    FileError,
-    ReadOptions,
-    listed,
-    quoted,
-    too_large,
-    too_many,
-)
-from .table import NativeNumber, Row, Table
 from .text import UNDECODED
 
 _Json: TypeAlias = "dict[str, _Json] | list[_Json] | str | bool | None"  # numbers arrive as NativeNumber
@@ -33,12 +24,12 @@ def looks_like_json(text: str) -> bool:
     return bool(re.match(r'\s*((//|#).*\n\s*)*(\{|\[\s*([\[{"\]]|-?[\d.eE+-]+\s*[,\]]))', text))
 
 
-def read_json(text: str, options: ReadOptions, notes: list[str]) -> tuple[Table, str]:
-    """The table, and what to call the format."""
+def read_json(text: str, options: ReadOptions, notes: list[str], max_rows: int | None) -> tuple[Table, str]:
+    """Return the table and the name of the format. JSON Lines are cut short after `max_rows` rows."""
     if len(text) > MAX_JSON_BYTES:
         raise too_large(len(text), MAX_JSON_BYTES, "JSON")
     try:
-        lines, documents = _documents(text)
+        lines, documents = _documents(text, max_rows)
         if len(documents) > 1:
             return _tabulate(documents, lines, "line", options, notes), "JSON Lines"
         [document] = documents
@@ -55,9 +46,12 @@ def read_json(text: str, options: ReadOptions, notes: list[str]) -> tuple[Table,
         raise FileError("its JSON is nested too deeply. Give a flat list of records.") from None
 
 
-def _documents(text: str) -> tuple[list[int], list[_Json]]:
+def _documents(text: str, max_rows: int | None) -> tuple[list[int], list[_Json]]:
     decoder = json.JSONDecoder(
-        parse_float=NativeNumber, parse_int=NativeNumber, parse_constant=str, object_pairs_hook=_unrepeated
+        parse_float=NativeNumber,
+        parse_int=NativeNumber,
+        parse_constant=str,
+        object_pairs_hook=_without_repeated_keys,
     )
     lines: list[int] = []
     documents: list[_Json] = []
@@ -68,12 +62,14 @@ def _documents(text: str) -> tuple[list[int], list[_Json]]:
         document, position = decoder.raw_decode(text, position)
         lines.append(line)
         documents.append(document)
+        if len(documents) == max_rows:
+            break
         if len(documents) > MAX_FAILURES:
             raise too_many("records")
     return lines, documents
 
 
-def _unrepeated(pairs: list[tuple[str, _Json]]) -> dict[str, _Json]:
+def _without_repeated_keys(pairs: list[tuple[str, _Json]]) -> dict[str, _Json]:
     record = dict(pairs)
     if len(record) < len(pairs):
         key = Counter(key for key, _ in pairs).most_common(1)[0][0]
@@ -92,7 +88,7 @@ def _from_object(document: dict[str, _Json], options: ReadOptions, notes: list[s
     columns = {key: items for key, items in lists.items() if key not in nested}
     known = {key: items for key, items in columns.items() if is_known(key.rpartition(".")[2])}
     if len(nested) > 1 or (nested and any(known.values())):
-        raise FileError(f"it holds several lists: {listed([*nested, *known])}. Choose one with --sheet.")
+        raise which_sheet("it holds several lists", [*nested, *known])
     if nested:
         [(key, items)] = nested.items()
         notes.append(f"The records are those under {quoted(key)}.")
@@ -101,16 +97,16 @@ def _from_object(document: dict[str, _Json], options: ReadOptions, notes: list[s
         table = _from_columns(columns if options.column else known or columns)
     else:
         return _from_list([document], options, notes)
-    facts = {words(key): value for key, value in fields.items() if isinstance(value, str)}
-    unit = facts.get("unit")
+    scalars = {words(key): value for key, value in fields.items() if isinstance(value, str)}
+    unit = scalars.get("unit")
     return replace(
-        table, quiet=facts.get("quiet"), end=facts.get("end"), unit=unit and (unit_named(unit) or unit)
+        table, quiet=scalars.get("quiet"), end=scalars.get("end"), unit=unit and (unit_named(unit) or unit)
     )
 
 
 def _from_columns(columns: dict[str, list[_Json]]) -> Table:
     if len({len(items) for items in columns.values()}) > 1:
-        raise FileError(f"the lists {listed(list(columns))} differ in length. Choose one with --sheet.")
+        raise which_sheet("its lists differ in length", list(columns))
     if any(len(items) > MAX_FAILURES + 1 for items in columns.values()):
         raise too_many("records")
     records = zip(*columns.values(), strict=True)
