@@ -3,7 +3,7 @@
 import os
 import signal
 
-from support.processes import python
+from support.processes import alive, python
 from support.waiting import wait_for
 
 SLEEPER = {"command": ["sleep", "1000"]}
@@ -87,6 +87,24 @@ def test_a_dependant_that_notices_the_crash_only_after_the_restart_is_not_blamed
         ("dependency",),
         ("crash",),
     ]
+
+
+def test_a_dependant_whose_exit_is_seen_before_its_dependencys_is_not_blamed(daemon):
+    client = {"command": ["sh", "-c", "while [ ! -e broken ]; do sleep 0.02; done; rm broken; exit 1"]}
+    daemon.start({"db": SLEEPER, "api": client | {"after": ["db"], "incident_window": "1ms"}})
+    # The kernel reports the exit of the older child first.
+    daemon.run("restart", "db")
+    db, api = daemon.running("db"), daemon.running("api")
+
+    daemon.process.send_signal(signal.SIGSTOP)
+    os.kill(db, signal.SIGKILL)
+    (daemon.folder / "broken").touch()
+    wait_for(lambda: not alive(db) and not alive(api))
+    daemon.process.send_signal(signal.SIGCONT)
+
+    daemon.running("api", other_than=api)
+    daemon.samples()
+    assert [failure["service"] for failure in daemon.failures()] == ["db"]
 
 
 def test_a_hang_is_not_blamed_until_the_dependency_has_passed_a_later_probe(daemon):
