@@ -1,4 +1,4 @@
-"""Panels that show the past. Lines break where there is no data."""
+"""Panels that show a time range. Lines break where there is no data."""
 
 from collections.abc import Mapping
 
@@ -8,16 +8,18 @@ from grafana_foundation_sdk.builders.dashboard import FieldColor
 from grafana_foundation_sdk.models import common
 from grafana_foundation_sdk.models.dashboard import FieldColorModeId
 
-from .overrides import clear_for, keep_only_for, set_for
-from .styles import BAD, NEUTRAL, NO_DATA, PLAIN, SOURCE, WARNING, Words, mappings, target
+from .queries import STEPS
+from .styles import BAD, NEUTRAL, NO_DATA, PLAIN, SOURCE, WARNING, ValueTexts, mappings, override, target
 
+# Grafana makes $__rate_interval four times this, so that it holds one of the daemon's commits of exposure.
+_MIN_RATE_STEP = "1m"
 _LOWER, _UPPER = "lower bound", "upper bound"
-_BARS = 96
 _KIND_COLOURS = {
     "crash": BAD,
     "oom": "purple",
     "hang": WARNING,
     "start": "yellow",
+    "worker": "light-red",
     "error": NEUTRAL,
     "manual": "gray",
 }
@@ -52,7 +54,8 @@ def lines(title: str, description: str, unit: str, named: Mapping[str, str]) -> 
         .tooltip(tooltip)
     )
     for number, (name, query) in enumerate(named.items()):
-        panel.with_target(target(number, query).range().legend_format(name))
+        series = target(number, query).range().legend_format(name)
+        panel.with_target(series.interval(_MIN_RATE_STEP) if "$__rate_interval" in query else series)
     return panel
 
 
@@ -70,25 +73,23 @@ def logarithmic(panel: timeseries.Panel) -> timeseries.Panel:
 def band(
     title: str, description: str, unit: str, *, estimate: str, lower: str, upper: str, objective: str
 ) -> timeseries.Panel:
-    """The bounds are lines too, since before the first failure there is only one, and nothing to fill."""
+    """An estimate in its confidence band. The bounds are lines too, since at first only one is known."""
     queries = {"estimate": estimate, _LOWER: lower, _UPPER: upper, "objective": objective}
     panel = lines(title, description, unit, {name: f"max({query})" for name, query in queries.items()})
-    bound = {"custom.lineStyle": {"fill": "dash", "dash": [3, 3]}}
+    bound = {"custom.lineWidth": 1, "custom.lineStyle": {"fill": "dash", "dash": [3, 3]}}
     goal = {"color": _fixed(BAD).build(), "custom.lineStyle": {"fill": "dash", "dash": [10, 10]}}
     return (
         logarithmic(panel)
         .color_scheme(_fixed(NEUTRAL))
         .line_interpolation(common.LineInterpolation.STEP_AFTER)
-        .fill_below_to(_LOWER)
-        .fill_opacity(15)
-        .with_override(*keep_only_for([_UPPER], "custom.fillBelowTo", "custom.fillOpacity"))
-        .with_override(*clear_for([_LOWER, _UPPER], "custom.lineWidth"))
-        .with_override(*set_for([_LOWER, _UPPER], bound))
-        .with_override(*set_for(["objective"], goal))
+        .with_override(*override(_LOWER, bound))
+        .with_override(*override(_UPPER, bound | {"custom.fillBelowTo": _LOWER, "custom.fillOpacity": 15}))
+        .with_override(*override("objective", goal))
     )
 
 
 def bars(title: str, description: str, label: str, query: str) -> timeseries.Panel:
+    """Stacked bars of counts, with one colour for each value of `label`."""
     panel = (
         lines(title, description, "short", {f"{{{{{label}}}}}": query})
         .draw_style(common.GraphDrawStyle.BARS)
@@ -97,17 +98,17 @@ def bars(title: str, description: str, label: str, query: str) -> timeseries.Pan
         .show_points(common.VisibilityMode.NEVER)
         .fill_opacity(80)
         .line_width(0)
-        .max_data_points(_BARS)
+        .max_data_points(STEPS)
         .decimals(0)
         .min(0)
         .axis_soft_max(4)
     )
     for kind, colour in _KIND_COLOURS.items() if label == "kind" else ():
-        panel.with_override(*set_for([kind], {"color": _fixed(colour).build()}))
+        panel.with_override(*override(kind, {"color": _fixed(colour).build()}))
     return panel
 
 
-def timeline(title: str, description: str, query: str, words: Words) -> statetimeline.Panel:
+def timeline(title: str, description: str, query: str, texts: ValueTexts) -> statetimeline.Panel:
     return (
         statetimeline.Panel()
         .title(title)
@@ -117,7 +118,7 @@ def timeline(title: str, description: str, query: str, words: Words) -> statetim
         .height(4)
         .no_value(NO_DATA)
         .color_scheme(_fixed(PLAIN))
-        .mappings(mappings(words))
+        .mappings(mappings(texts))
         .merge_values(True)
         .span_nulls(False)
         .fill_opacity(70)

@@ -5,9 +5,8 @@ from grafana_foundation_sdk.builders.table import Panel as TablePanel
 from grafana_foundation_sdk.cog.builder import Builder
 from grafana_foundation_sdk.models.dashboard import AnnotationQuery, Panel
 
-from .graphs import band, bars, line, timeline
+from .graphs import band, bars, line, lines, timeline
 from .pages import (
-    AVAILABILITY,
     JOBS,
     SERVICE_UID,
     estimate_columns,
@@ -17,7 +16,7 @@ from .pages import (
     record_columns,
     variable,
 )
-from .queries import DAY, Scope
+from .queries import DAY, Selection
 from .stats import figure, figures, word
 from .styles import (
     ALARMS,
@@ -26,6 +25,7 @@ from .styles import (
     GOOD,
     NEUTRAL,
     PLAIN,
+    READINESS,
     SOURCE,
     TRENDS,
     VERDICTS,
@@ -38,15 +38,20 @@ from .tables import Column, table
 Panels = list[Builder[Panel]]
 
 _SERVICE = 'service="$service"'
-_HOST, _ALL_HOSTS = Scope(f'{JOBS}, instance="$instance"', _SERVICE), Scope(JOBS, _SERVICE)
+_HOST, _ALL_HOSTS = Selection(f'{JOBS}, instance="$instance"', _SERVICE), Selection(JOBS, _SERVICE)
 _STATES = coloured(
     {"running": GOOD}
-    | dict.fromkeys(("starting", "stopping", "backoff"), WARNING)
+    | dict.fromkeys(("starting", "stopping", "backoff", "waiting"), WARNING)
     | dict.fromkeys(("down", "failing", "gave-up"), BAD)
-    | dict.fromkeys(("stopped", "finished"), NEUTRAL)
+    | dict.fromkeys(("stopped", "finished", "maintenance"), NEUTRAL)
 )
-_BAND = "The band is the 90% interval. Before the first failure, only one bound is known."
+_BAND = (
+    "An outage or crash loop counts as one failure. The band is the 90% confidence interval. Before the "
+    "first failure, only one bound is known."
+)
+_LEAK = "A line that rises until each restart shows a leak."
 _MILLION = 1_000_000
+_WORKERS = 'kind="worker"'
 
 
 def service_page() -> build.Dashboard:
@@ -61,7 +66,7 @@ def service_page() -> build.Dashboard:
         "$service on every host": [_hosts().height(6)],
         "$service on $instance": [*_verdicts(), *_headline(), *_per_time("uptime", "uptime")],
         "Failures and availability": _record(),
-        "Exposure": _exposure(),
+        "Exposure and resources": _exposure(),
         "Restart policy": _policy(),
     }
     for title, panels in sections.items():
@@ -83,7 +88,7 @@ def _annotations() -> list[Builder[AnnotationQuery]]:
 
     info = _HOST.raw("service_info")
     now, before = (f"group by (release) ({info}{offset})" for offset in ("", " offset $__interval"))
-    # A series also appears after a gap, so another release must have been seen lately.
+    # A series also appears after a gap in the scrapes, so require that another release ran before it.
     lately = f"count(group by (release) ({info} or last_over_time({info}[1h] offset $__interval))) > 1"
     return [
         annotation("Releases", "purple", "Release {{release}}", f"{now} unless {before} and on () {lately}"),
@@ -101,7 +106,7 @@ def _verdicts() -> Panels:
         word("Trend", "Over the whole record.", _HOST.estimated("trend"), "trend", TRENDS),
         word(
             "Objective",
-            "Met or missed only where the whole interval is on one side. Needs an objective in the settings.",
+            "The MTTF objective in the settings. It is undecided until the evidence is clear.",
             objective,
             "verdict",
             VERDICTS,
@@ -134,7 +139,7 @@ def _headline() -> Panels:
     return [
         figures(
             "MTTF now",
-            "With its 90% interval, in the time base that alarms follow.",
+            "The mean time between episodes, with its 90% confidence interval, in the service's time base.",
             "s",
             mttf,
             counts=[f"{name} (uses)" for name in metrics],
@@ -208,14 +213,17 @@ def _record() -> Panels:
     return [
         figures(
             "In this time range",
-            "As observed. Planned stops count neither as failures nor against availability.",
+            "Episodes count an outage or crash loop once. Planned stops are neither failures nor downtime.",
             "s",
             {
                 "failures": _HOST.failures("service"),
+                "episodes": _HOST.episodes("service"),
+                "worker crashes": _HOST.failures("service", _WORKERS),
+                "forced stops": f"round({_HOST.total('forced_stops_total', 'service')})",
                 "downtime": _HOST.total("downtime_seconds_total", "service"),
                 "mean time to restore": f"{restoring} / ({restores} > 0)",
             },
-            counts=["failures"],
+            counts=["failures", "episodes", "worker crashes", "forced stops"],
         ).span(16),
         figure(
             "Availability in this range",
@@ -230,24 +238,42 @@ def _record() -> Panels:
             8
         ),
         bars(
-            "Restarts by reason", "Planned or not.", "reason", _HOST.per_bar("restarts_total", "reason")
+            "Episodes",
+            "An outage or crash loop counts once.",
+            "service",
+            _HOST.per_bar("episodes_total", "service"),
         ).span(8),
-        line(
+        bars(
+            "Worker crashes",
+            "Workers that crashed while the main process lived on.",
+            "kind",
+            _HOST.per_bar("failures_total", "kind", _WORKERS),
+        ).span(8),
+        bars("Restarts by reason", "Planned or not.", "reason", _HOST.per_bar("restarts_total", "reason")),
+        lines(
             "Availability",
-            "This shows outages too short for the timeline below.",
+            "This shows outages that are too short for the timelines below.",
             "percentunit",
-            _HOST.availability("service", "$__rate_interval"),
+            {
+                "availability": _HOST.availability("service", "$__rate_interval"),
+                "objective": f"max({_HOST.observed('objective_availability_ratio')})",
+            },
         )
         .max(1)
-        .axis_soft_min(0.99)
-        .span(8),
+        .axis_soft_min(0.99),
         timeline("Process", "As of each scrape. A gap is no data.", f"max({_HOST.condition})", CONDITIONS),
+        timeline(
+            "Readiness",
+            "Whether it runs and has passed its health check. Planned stops and maintenance are gaps.",
+            f"max({_HOST.ready})",
+            READINESS,
+        ),
     ]
 
 
 def _exposure() -> Panels:
     def rate(counter: str) -> str:
-        return f"max({_HOST.while_sampled(f'rate({_HOST.raw(counter)}[$__rate_interval])')})"
+        return f"max({_HOST.per_second_of_uptime(counter)})"
 
     def totals(title: str, unit: str, named: dict[str, str]) -> Builder[Panel]:
         description = "Over the whole record. The more there is, the narrower the bands."
@@ -262,14 +288,29 @@ def _exposure() -> Panels:
         "failures": f"sum without (kind) ({_HOST.observed('failures_total')})",
     }
     graphs = [
-        line("CPU", "100% is one core. Of its whole process tree.", "percentunit", rate("cpu_seconds_total")),
+        line(
+            "CPU",
+            "Of its whole process tree, while it runs. 100% is one core.",
+            "percentunit",
+            rate("cpu_seconds_total"),
+        ),
         line("Uses", "As the application reports them.", "ops", rate("uses_total")),
-        line("Memory", "Resident. A sawtooth is a leak.", "bytes", f"max({_HOST.observed('memory_bytes')})"),
+        line(
+            "Memory",
+            _LEAK,
+            "bytes",
+            f"max({_HOST.observed('memory_bytes')})",
+        ),
+    ]
+    leaks = [
+        line(title, f"Summed over its processes. {_LEAK}", "short", f"max({_HOST.observed(metric)})")
+        for title, metric in {"Threads": "threads", "Open file descriptors": "open_fds"}.items()
     ]
     return [
         totals("Observed on this host", "s", times),
         totals("Counted on this host", "locale", counts),
         *(graph.min(0).span(8).height(6) for graph in graphs),
+        *(graph.min(0).decimals(0).height(6) for graph in leaks),
     ]
 
 
@@ -279,12 +320,12 @@ def _policy() -> Panels:
     policy = table(
         "In force and advised",
         'With tuning = "apply", advice on enough data comes into force. '
-        "For a preventive restart, enough data without a value means: make none.",
+        "For a preventive restart, enough data and no value means that none is advised.",
         {"setting": "Setting"},
         [
             Column("In force", _HOST.observed("policy_seconds"), "s", optional=True),
             Column("Advised", _HOST.estimated("advice_seconds"), "s", optional=True),
-            Column("Enough data", _HOST.estimated("advice_enough_data"), words=enough),
+            Column("Enough data", _HOST.estimated("advice_enough_data"), texts=enough),
             Column("Observations", _HOST.estimated("advice_observations"), optional=True),
             Column(
                 "Downtime saved a day",
@@ -298,7 +339,7 @@ def _policy() -> Panels:
     )
     cure = [
         figure(
-            "Restarts help", "Needs several failures.", f"max({_HOST.estimated('restarts_help')})"
+            "Restarts help", "Needs multi_select failures.", f"max({_HOST.estimated('restarts_help')})"
         ).mappings(mappings(helps)),
         figure(
             "Cured by a restart",
@@ -315,16 +356,17 @@ def _hosts() -> TablePanel:
     return table(
         "Hosts",
         "Choose a host to see it below. Failures to availability cover this time range. The estimate is "
-        "each host's own for the present, in uptime, with its 90% interval.",
+        "each host's present uptime between episodes, with its 90% confidence interval.",
         {"instance": "Host"},
         [
-            Column("Process", _ALL_HOSTS.condition, words=CONDITIONS),
-            Column("Alarm", _ALL_HOSTS.degraded, words=ALARMS),
+            Column("Process", _ALL_HOSTS.condition, texts=CONDITIONS),
+            Column("Ready", _ALL_HOSTS.ready, texts=READINESS, optional=True),
+            Column("Alarm", _ALL_HOSTS.degraded, texts=ALARMS),
             Column("Release", _ALL_HOSTS.observed("service_info"), label="release", optional=True),
             *record_columns(_ALL_HOSTS, "instance"),
             *estimate_columns(_ALL_HOSTS),
         ],
-        sort=[AVAILABILITY],
+        sort=["Availability"],
         descending=False,
         link=link_to_service("instance"),
     )

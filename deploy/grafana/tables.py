@@ -1,39 +1,36 @@
-"""Tables: an instant query for each column, merged on the labels that name a row."""
+"""Table panels. Each column is an instant query, and the results are merged on the labels that name a row."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from string import ascii_uppercase as REF_IDS
-from typing import TypeVar
 
 from grafana_foundation_sdk.builders import table as build
 from grafana_foundation_sdk.builders.common import TableSortByFieldState
-from grafana_foundation_sdk.builders.dashboard import DashboardLink
 from grafana_foundation_sdk.models.dashboard import DataTransformerConfig
 from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
-from .overrides import clear_for, keep_only_for, set_for
-from .styles import NO_DATA, SOURCE, Words, by_thresholds, mappings, target, thresholds
+from .queries import STEPS
+from .styles import NO_DATA, SOURCE, ValueTexts, by_thresholds, mappings, override, target, thresholds
 
-_CODES_PER_COLUMN = 10
-_T = TypeVar("_T")
+# Pixels. Figures are narrow, so that many columns fit; names keep Grafana's default.
+_FIGURE_WIDTH, _NAME_WIDTH = 90, 150
 
 
 @dataclass(frozen=True)
 class Column:
     title: str
     query: str
-    """Where it gives several series for a row, the largest shows."""
+    """If it gives multi_select series for one row, the largest value is shown."""
     unit: str | None = None
-    """A table can have one unit. Name any other in the title."""
+    """One of Grafana's units, such as "s" or "percentunit"."""
     label: str | None = None
-    """Shown in place of the value."""
-    words: Words | None = None
-    trouble: str | None = None
+    """A label to show in place of the value."""
+    texts: ValueTexts | None = None
+    warning_colour: str | None = None
     """The colour of values from 1 up."""
     optional: bool = False
-    """Having no value is normal here, so the cell stays blank and does not read "no data"."""
+    """Having no value is normal here, so the cell is blank and does not read "no data"."""
     decimals: int | None = None
-    """A table can have one such number."""
 
 
 def table(
@@ -45,13 +42,12 @@ def table(
     sort: Sequence[str],
     descending: bool = True,
     link: str | None = None,
-    all_clear: str | None = None,
+    empty_text: str | None = None,
 ) -> build.Panel:
-    """`keys` are the labels that name a row, with their headings. `link` is where those cells lead.
+    """Build a table. `keys` maps the labels that name a row to their headings; those cells lead to `link`.
 
-    A table that lists only trouble says `all_clear` when it is empty, and all its columns are optional.
+    A table that lists only problems shows `empty_text` when it has no rows, and all its columns are optional.
     """
-    columns = [_with_own_codes(column, number) for number, column in enumerate(columns)]
     panel = (
         build.Panel()
         .title(title)
@@ -59,32 +55,36 @@ def table(
         .datasource(SOURCE)
         .span(24)
         .height(8)
-        .no_value(f"{NO_DATA}: {all_clear}" if all_clear else NO_DATA)
+        .max_data_points(STEPS)
+        .no_value(f"{NO_DATA}: {empty_text}" if empty_text else NO_DATA)
         .thresholds(thresholds())
         .color_scheme(by_thresholds())
-        .min_width(90)
-        .with_override(*clear_for(keys.values(), "custom.minWidth"))
+        .min_width(_FIGURE_WIDTH)
         .show_header(True)
         .sort_by([TableSortByFieldState().display_name(each).desc(descending) for each in sort])
     )
-    if blank := [column.title for column in columns if column.optional or all_clear]:
-        panel.with_override(*clear_for(blank, "noValue"))
-    if link:
-        panel.data_links([DashboardLink("Open the service page").url(link)])
-        panel.with_override(*keep_only_for(keys.values(), "links"))
+    links = [{"title": "Open the service page", "url": link}] if link else None
+    for heading in keys.values():
+        panel.with_override(*override(heading, {"custom.minWidth": _NAME_WIDTH, "links": links}))
+    for column in columns:
+        settings = _column_settings(column, optional=column.optional or bool(empty_text))
+        if any(value is not None for value in settings.values()):
+            panel.with_override(*override(column.title, settings))
     _add_queries(panel, keys, columns)
-    _format_numbers(panel, columns)
-    _add_words_and_colours(panel, columns)
     return panel
 
 
-def _with_own_codes(column: Column, number: int) -> Column:
-    """A table has one list of words, so a number must not stand for one thing here and another there."""
-    if column.label or not column.words:
-        return column
-    offset = _CODES_PER_COLUMN * number
-    words = {str(offset + int(code)): word for code, word in column.words.items()}
-    return replace(column, query=f"{offset} + ({column.query})", words=words)
+def _column_settings(column: Column, *, optional: bool) -> dict[str, object]:
+    colour = column.warning_colour
+    return {
+        # Without a unit, Grafana would show release 1.10 as the number 1.1.
+        "unit": "string" if column.label else column.unit,
+        "decimals": column.decimals,
+        "noValue": " " if optional else None,
+        "mappings": mappings(column.texts) if column.texts else None,
+        "thresholds": thresholds((1, colour)).build() if colour else None,
+        "custom.cellOptions": {"type": "color-text"} if column.texts or colour else None,
+    }
 
 
 def _add_queries(panel: build.Panel, keys: Mapping[str, str], columns: Sequence[Column]) -> None:
@@ -96,39 +96,11 @@ def _add_queries(panel: build.Panel, keys: Mapping[str, str], columns: Sequence[
         value = f"Value #{REF_IDS[number]}"
         headings[column.label or value] = column.title
         hidden += [value] if column.label else []
-    order = {
+    layout = {
         "excludeByName": dict.fromkeys(hidden, True),
         "indexByName": {name: index for index, name in enumerate(headings)},
         "renameByName": headings,
     }
     panel.transformations(
-        [DataTransformerConfig("merge", options={}), DataTransformerConfig("organize", options=order)]
+        [DataTransformerConfig("merge", options={}), DataTransformerConfig("organize", options=layout)]
     )
-
-
-def _format_numbers(panel: build.Panel, columns: Sequence[Column]) -> None:
-    if units := {column.title: column.unit for column in columns if column.unit}:
-        panel.unit(_the_one(units)).with_override(*keep_only_for(units, "unit"))
-    if decimals := {column.title: column.decimals for column in columns if column.decimals is not None}:
-        panel.decimals(_the_one(decimals)).with_override(*keep_only_for(decimals, "decimals"))
-
-
-def _the_one(by_column: Mapping[str, _T]) -> _T:
-    value, *others = set(by_column.values())
-    if others:
-        raise ValueError(
-            f"these columns of one table must agree, or name their unit in the title: {by_column}"
-        )
-    return value
-
-
-def _add_words_and_colours(panel: build.Panel, columns: Sequence[Column]) -> None:
-    if worded := {column.title: column.words for column in columns if column.words}:
-        panel.mappings(mappings({value: word for words in worded.values() for value, word in words.items()}))
-        panel.with_override(*keep_only_for(worded, "mappings"))
-    if coloured := [column.title for column in columns if column.words or column.trouble]:
-        panel.with_override(*set_for(coloured, {"custom.cellOptions": {"type": "color-text"}}))
-    for column in columns:
-        if column.trouble:
-            scale = thresholds((1, column.trouble)).build()
-            panel.with_override(*set_for([column.title], {"thresholds": scale}))

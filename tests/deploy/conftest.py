@@ -22,14 +22,14 @@ class Webhook(BaseHTTPRequestHandler):
 
 
 class Alertmanager:
-    """The real one with the shipped example, but for its receivers' address and its grouping waits."""
+    """The real program with the shipped example. Only the receivers' address and the waits differ."""
 
     def __init__(self, folder, processes, webhook):
         self.messages = webhook.messages
         config = shipped("alertmanager/alertmanager.yml")
         for receiver in config["receivers"]:
             receiver["webhook_configs"][0]["url"] = f"http://127.0.0.1:{webhook.server_port}/"
-        config["route"]["routes"][0] |= {"group_wait": "1s", "group_interval": "1s"}
+        config["route"]["routes"][0] |= {"group_wait": "200ms", "group_interval": "200ms"}
         (folder / "alertmanager.yml").write_text(json.dumps(config))
         self.address = f"127.0.0.1:{free_port()}"
         command = [require("prometheus-alertmanager"), f"--config.file={folder}/alertmanager.yml"]
@@ -63,7 +63,7 @@ class Alertmanager:
 def alertmanager(tmp_path, processes):
     with ThreadingHTTPServer(("127.0.0.1", 0), Webhook) as webhook:
         webhook.messages = []
-        threading.Thread(target=webhook.serve_forever, daemon=True).start()
+        threading.Thread(target=webhook.serve_forever, args=[0.02], daemon=True).start()
         try:
             yield Alertmanager(tmp_path, processes, webhook)
         finally:

@@ -1,46 +1,77 @@
-"""From a bad release to a webhook and back, through the real daemon, Prometheus and Alertmanager."""
+"""From an outage and a bad release to a webhook, through the real daemon, Prometheus and Alertmanager."""
+
+import os
+import signal
 
 from support.daemon import QUICK_RESTARTS
-from support.deploy import shipped_prometheus
-from support.waiting import wait_for
+from support.deploy import import_past, shipped_prometheus
+from support.waiting import free_port, wait_for
 
-DEGRADED, REGRESSION = "FieldwatchReliabilityDegraded", "FieldwatchReleaseRegression"
-
-
-def release(name, lifetime):
-    return {"command": ["sh", "-c", f"sleep {lifetime}; exit 1"], "release": name, "restart": QUICK_RESTARTS}
+DOWN, DEGRADED, REGRESSION = (
+    "FieldwatchServiceDown",
+    "FieldwatchReliabilityDegraded",
+    "FieldwatchReleaseRegression",
+)
 
 
 def until(condition):
-    return wait_for(condition, timeout=120, pause=0.2)
+    return wait_for(condition, timeout=60, pause=0.1)
 
 
-def test_a_bad_release_is_announced_and_resolves_after_the_rollback(
+def test_a_dependencys_outage_pages_once_and_the_bad_release_after_it_is_caught(
     daemon, alertmanager, tmp_path, processes
 ):
-    def deploy(api):
-        # The neighbour fails all along, but no more often than it always has.
-        return daemon.configure({"api": api, "neighbour": release("7", 4)}, refit_interval="4s")
+    address, db_pid = f"127.0.0.1:{free_port()}", tmp_path / "db.pid"
+    # Nothing restarts the database, and the API crashes whenever the database is gone.
+    db = {"command": ["sh", "-c", f"echo $$ >{db_pid}; exec sleep 1000"], "restart": {"when": "never"}}
+    needs_db = f"sleep 0.5; while kill -0 $(cat {db_pid}); do sleep 0.1; done"
+    # The neighbour fails all along, but no more often than it always has.
+    neighbour = {"command": ["sh", "-c", "sleep 4; exit 1"], "restart": {"stable_after": "1s"}}
 
-    good, bad = release("1.0", 1000), release("2.0", 0.02)
-    deploy(good).start()
-    prometheus = shipped_prometheus(tmp_path / "prometheus", processes, [daemon], alertmanager)
-    until(lambda: prometheus.query('fieldwatch_uptime_seconds_total{service="api"} > 15'))
+    def deploy(release, script):
+        api = {"command": ["sh", "-c", f"{script}; exit 1"], "release": release, "after": ["db"]}
+        services = {"db": db, "api": api | {"restart": QUICK_RESTARTS}, "neighbour": neighbour}
+        return daemon.configure(services, listen=address, refit_interval="4s")
+
+    def pages():
+        return [
+            (each["labels"]["alertname"], each["labels"]["service"], each["status"])
+            for each in alertmanager.delivered(severity="critical")
+        ]
+
+    prometheus = shipped_prometheus(tmp_path / "prometheus", processes, [address], alertmanager)
+    import_past(deploy("1.0", needs_db), "api", [86400] * 5)
+    daemon.start()
+    daemon.running("api")
+    deploy("1.1", needs_db).run("reload")
+    until(lambda: prometheus.query('fieldwatch_service_info{release="1.1"}'))
+    until(lambda: prometheus.value('fieldwatch_service_ready{service="api"}'))
     assert not alertmanager.alerts()
 
-    deploy(bad).run("reload")
+    os.kill(daemon.running("db"), signal.SIGKILL)
+
+    until(pages)
+    # The API has been down for as long as it would take to page.
+    until(lambda: prometheus.query('max_over_time(fieldwatch_service_up{service="api"}[5s]) == 0'))
+    daemon.run("start", "db")
+    until(lambda: alertmanager.delivered("resolved", alertname=DOWN))
+    daemon.running("api")
+    assert pages() == [(DOWN, "db", "firing"), (DOWN, "db", "resolved")]
+    assert daemon.metric("failures_total", "api") == 0
+
+    deploy("2.0", "sleep 0.02").run("reload")
 
     alert = until(lambda: alertmanager.delivered("firing", alertname=REGRESSION))[0]
     assert alert["annotations"]["summary"].startswith(
-        f"Release 2.0 of api on {alert['labels']['instance']} fails more often than 1.0: at least "
+        f"Release 2.0 of api on {address} fails more often than 1.1: at least "
     )
     until(lambda: DEGRADED in [labels["alertname"] for labels in alertmanager.alerts("suppressed")])
     assert not alertmanager.delivered("resolved", alertname=REGRESSION)
 
-    deploy(good).run("reload")
+    deploy("1.1", needs_db).run("reload")
 
     until(lambda: alertmanager.delivered("resolved", alertname=REGRESSION, release="2.0"))
     until(lambda: not alertmanager.alerts() and alertmanager.messages[-1]["status"] == "resolved")
-    assert alertmanager.delivered() == alertmanager.delivered(service="api")
+    assert {each["labels"]["release"] for each in alertmanager.delivered(alertname=REGRESSION)} == {"2.0"}
     assert prometheus.value('sum(fieldwatch_failures_total{service="neighbour"})') >= 3
-    assert not prometheus.query('count_over_time(ALERTS{service!="api", alertstate="firing"}[1h])')
+    assert not prometheus.query('count_over_time(ALERTS{service="neighbour", alertstate="firing"}[1h])')

@@ -1,8 +1,9 @@
 """Every query of the dashboards on a real Prometheus.
 
-It holds a real daemon's scrapes, spread over half an hour and copied to hosts with different troubles.
+It holds a real daemon's scrapes, spread over half an hour and copied to hosts with different problems.
 """
 
+import copy
 import math
 import re
 import time
@@ -13,9 +14,10 @@ import pytest
 
 from fieldwatch.exporters.exposition import Exposition
 from fieldwatch.exporters.fleet_metrics import FleetService, FleetSnapshot, render_fleet
-from support.backfill import backfill, prometheus_over
+from support.backfill import DAY, backfill, prometheus_over
 from support.daemon import QUICK_RESTARTS, Daemon, Metrics
 from support.dashboards import FLEET, PAGES, SERVICE, Viewer, panel, panels
+from support.deploy import import_past
 from support.processes import Processes
 from support.reports import reporting_service
 from support.waiting import wait_for
@@ -25,6 +27,8 @@ API, WORKER, MAIN, OTHER = "api.v2", "apixv2", "web.1:9788", "web-1:9788"
 IPV6 = "[fd00::1]:9788"
 SCRAPES, SETTLED = 120, 24
 SHORTER = 100
+EARLIER = 7200  # seconds; the hosts whose database is replaced have a time range to themselves
+NEW_METRICS = {"service_ready", "service_maintenance", "episodes_total", "record_created_timestamp_seconds"}
 
 
 def record(daemon):
@@ -37,7 +41,12 @@ def record(daemon):
             time_base="uses",
             objective_uses=1,
         ),
-        "idle": {"command": ["sleep", "1000"], "time_base": "cpu", "objective_mttf": "1h"},
+        "idle": {
+            "command": ["sleep", "1000"],
+            "time_base": "cpu",
+            "objective_mttf": "1h",
+            "objective_availability": 0.99,
+        },
         "held": {"command": ["sleep", "1000"]},
         # Every other run fails at once, which is what advice on the backoff needs.
         "stubborn": {
@@ -50,18 +59,21 @@ def record(daemon):
     def scrape_until(condition):
         wait_for(lambda: scrapes.append(daemon.metrics()) or condition(scrapes[-1]), timeout=120, pause=0.1)
 
-    daemon.start({API: api} | others).run("stop", "held")
-    scrape_until(lambda m: m("uptime_seconds_total", API) > 10 and m("mttf_uses", WORKER))
-    scrape_until(lambda m: m("advice_seconds", "stubborn"))
+    daemon.configure({API: api} | others)
+    import_past(daemon, API, [DAY] * 5)
+    import_past(daemon, "stubborn", [100 * DAY] * 3 + [DAY] * 12)
+    daemon.start().run("stop", "held")
+    scrape_until(lambda m: m("uptime_seconds_total", API) > 2 and m("mttf_uses", WORKER))
     bad = api | {"command": ["false"], "release": "1.10"}
     daemon.configure({API: bad} | others).run("reload")
     scrape_until(lambda m: m("service_state", API, state="gave-up"))
+    scrape_until(lambda m: m("advice_seconds", "stubborn"))
     gave_up = time.time()
     daemon.run("reload")
     scrape_until(lambda m: (m("last_refit_timestamp_seconds", API) or 0) > gave_up)
-    story = [scrapes[round(index)] for index in np.linspace(0, len(scrapes) - 1, SCRAPES - SETTLED)]
+    replayed = [scrapes[round(index)] for index in np.linspace(0, len(scrapes) - 1, SCRAPES - SETTLED)]
     # A backfill cannot mark a series as ended, so the last five minutes must hold only the final ones.
-    return story + [daemon.metrics() for _ in range(SETTLED)], daemon.service(API).assessment
+    return replayed + [daemon.metrics() for _ in range(SETTLED)], daemon.service(API).assessment
 
 
 class Replay:
@@ -73,7 +85,7 @@ class Replay:
         self.found = defaultdict(list)
         for index, scrape in enumerate(scrapes):
             for (name, labels), value in scrape.items():
-                # The story may repeat a scrape, but no two of a live daemon have the same sample age.
+                # The replay may repeat a scrape, but no two of a live daemon have the same sample age.
                 moved = value + index / 1e6 if name == "agent_sample_age_seconds" else value
                 self.found[f"fieldwatch_{name}", labels].append(
                     (start + 15 * index, change(name, moved, index))
@@ -126,16 +138,31 @@ def viewer(tmp_path_factory):
         def frozen(name, value, index):
             return 0.05 if name == "agent_sample_age_seconds" and index >= SCRAPES - SETTLED else value
 
+        def swapped(instance, **added):
+            def change(name, value, index):
+                return value + added.get(name, 0) * (index >= SCRAPES - SETTLED // 2)
+
+            return Replay(instance, api_only, start - EARLIER, change)
+
+        api_only = [
+            {key: value for key, value in each.items() if ("service", API) in key[1]} for each in scrapes
+        ]
+        release_01 = [
+            {key: value for key, value in each.items() if key[0] not in NEW_METRICS} for each in scrapes
+        ]
         hosts = [
             Replay(MAIN, scrapes, start),
-            Replay(OTHER, scrapes, start, shorter),
+            Replay(OTHER, release_01, start, shorter),
             Replay(IPV6, scrapes, start, job="node+staging"),
             Replay("gone", scrapes[:-SETTLED], start),
             Replay("retired", scrapes[:1], start, scraped=True),
             Replay("frozen", scrapes, start, frozen),
             ends_with("stalled", agent_sample_age_seconds=100),
-            ends_with("unfitted", agent_refit_age_seconds=4000, agent_settings_success=0),
+            ends_with("unfitted", agent_refit_age_seconds=400_000, agent_settings_success=0),
             ends_with("full", agent_database_success=0),
+            swapped("restored", failures_total=-1, uptime_seconds_total=-1),
+            swapped("older", failures_total=59, uptime_seconds_total=300 * DAY),
+            swapped("same-age", failures_total=59, record_created_timestamp_seconds=7),
             Replay("pool", [pooled(assessment)] * SCRAPES, start, job="pool"),
         ]
         backfill(folder / "prometheus", hosts)
@@ -216,17 +243,17 @@ def test_the_fleets_mttf_is_total_uptime_over_total_failures(viewer):
     assert fleet["Failures a day"] == pytest.approx(86400 * failures / uptime, rel=0.01)
 
 
-def test_tables_name_each_state_and_give_availability_in_percent(viewer):
+def test_tables_name_each_state(viewer):
     def row(service):
         return viewer.table(SERVICE, "Hosts", service=service)[MAIN]
 
     states = {name: (row(name)["Process"], row(name)["Alarm"]) for name in (API, "idle", "held")}
-    trouble = viewer.table(FLEET, "Daemons in trouble")
+    problems = viewer.table(FLEET, "Daemons in trouble")
 
     assert states == {API: ("down", "degraded"), "idle": ("up", "none"), "held": ("stopped", "none")}
-    assert row("idle")["Availability %"] == pytest.approx(100)
-    assert trouble["gone"]["Reports"] == "quiet"
-    assert (trouble["full"]["Database"], trouble["unfitted"]["Reload"]) == ("no writes", "refused")
+    assert row("idle")["Availability"] == pytest.approx(1)
+    assert problems["gone"]["Reports"] == "quiet"
+    assert (problems["full"]["Database"], problems["unfitted"]["Reload"]) == ("no writes", "refused")
 
 
 def test_the_bars_hold_each_failure_once(viewer):
@@ -235,6 +262,33 @@ def test_the_bars_hold_each_failure_once(viewer):
     bars = viewer.run(SERVICE, target, service=API, instance=MAIN)
 
     assert sum(sum(values.values()) for _, values in bars) == grown(viewer, "failures_total")
+
+
+@pytest.mark.parametrize("host", ["restored", "older", "same-age"])
+def test_a_replaced_database_adds_no_failures_and_no_uptime(viewer, host):
+    earlier = copy.copy(viewer)
+    earlier.now -= EARLIER
+    (target,) = panel(SERVICE, "Failures by kind")["targets"]
+
+    row = earlier.table(SERVICE, "Hosts", service=API)[host]
+    bars = earlier.run(SERVICE, target, service=API, instance=host)
+
+    assert (
+        row["Failures"] == sum(sum(values.values()) for _, values in bars) == grown(viewer, "failures_total")
+    )
+    assert row["Uptime"] == pytest.approx(grown(viewer, "uptime_seconds_total"), rel=0.2)
+
+
+def test_readiness_shows_for_both_releases_and_episodes_only_where_they_are_counted(viewer):
+    api, idle, held = (viewer.table(SERVICE, "Hosts", service=name) for name in (API, "idle", "held"))
+
+    for host in (MAIN, OTHER):
+        assert (api[host]["Ready"], idle[host]["Ready"], held[host].get("Ready")) == (
+            "not ready",
+            "ready",
+            None,
+        )
+    assert (api[MAIN]["Episodes"], api[OTHER].get("Episodes")) == (grown(viewer, "episodes_total"), None)
 
 
 def test_a_release_is_marked_once_and_the_first_sight_of_a_service_is_none(viewer):
@@ -269,19 +323,21 @@ def test_the_fleet_counts_only_what_is_known_and_names_the_rest(viewer):
         titles = [each["title"] for each in panels(FLEET) if each["type"] == "stat"]
         return {title: viewer.present(FLEET, title, **chosen).get(title) for title in titles}
 
-    trouble = {host: set(row) - {"Host"} for host, row in viewer.table(FLEET, "Daemons in trouble").items()}
+    problems = {host: set(row) - {"Host"} for host, row in viewer.table(FLEET, "Daemons in trouble").items()}
 
     assert counts(service=[API, "held"]) == {
         "Hosts reporting": 5,
         "Hosts gone quiet": 3,
         "Down": 5,
+        "Not ready": 5,
+        "In maintenance": 0,
         "Degraded": 3,
         "Objective missed": 3,
         "Worse release": 3,
     }
     assert counts(job=["node+staging"], service=["held"])["Down"] == 0
     assert set(counts(job=["no-such-job"]).values()) == {None}
-    assert trouble == {
+    assert problems == {
         "gone": {"Reports"},
         "frozen": {"Reports"},
         "stalled": {"Reports", "Sample age"},

@@ -8,7 +8,7 @@ import sys
 import jsonschema
 import pytest
 
-from support.dashboards import FLEET, PAGES, SERVICE, headings, panels, settings
+from support.dashboards import FLEET, PAGES, SERVICE, headings, panel, panels, settings
 from support.deploy import DEPLOY, ROOT, unknown_metrics
 from support.shared_data import shared_path
 
@@ -32,10 +32,10 @@ def test_it_fits_grafanas_schema(page):
     jsonschema.validate(page, schema)
 
 
-def shown_names(panel):
-    if panel["type"] == "table":
-        return list(headings(panel).values())
-    return [target.get("legendFormat") for target in panel["targets"]]
+def shown_names(each):
+    if each["type"] == "table":
+        return list(headings(each).values())
+    return [target.get("legendFormat") for target in each["targets"]]
 
 
 @each_page
@@ -45,35 +45,36 @@ def test_overrides_and_sorting_name_what_the_panel_shows(page):
         named = {name for matcher in matchers for name in matcher["options"]["names"]}
         named |= {order["displayName"] for order in each["options"].get("sortBy", ())}
 
-        assert all(matcher["id"] == "byNames" for matcher in matchers)
+        assert all(
+            (matcher["id"], matcher["options"]["mode"]) == ("byNames", "include") for matcher in matchers
+        )
         if shown_names(each) != ["{{kind}}"]:
             assert named <= set(shown_names(each)), each["title"]
 
 
 @pytest.mark.parametrize(
-    ("page", "title", "unit", "names"),
+    ("page", "title", "expected"),
     [
-        (FLEET, "Services, worst first", "s", ["Uptime", "Observed MTTF"]),
-        (FLEET, "Getting worse", "dateTimeFromNow", ["Since"]),
-        (SERVICE, "Hosts", "s", ["Uptime", "Observed MTTF", "Estimated MTTF", "At least", "At most"]),
-        (SERVICE, "In this time range", "s", ["downtime", "mean time to restore"]),
+        (FLEET, "Services, worst first", {"Uptime": "s", "Availability": "percentunit", "Failures": None}),
+        (FLEET, "Getting worse", {"Since": "dateTimeFromNow", "Rise": "suffix: times", "Than": "string"}),
+        (SERVICE, "Hosts", {"Observed MTTF": "s", "At most": "s", "Release": "string", "Episodes": None}),
+        (SERVICE, "In this time range", {"downtime": "s", "failures": "short", "episodes": "short"}),
     ],
     ids=["services", "worse", "hosts", "range"],
 )
-def test_times_have_their_unit_and_counts_and_names_have_none(page, title, unit, names):
-    (mixed,) = (each for each in panels(page) if each["title"] == title)
+def test_each_column_has_its_own_unit(page, title, expected):
+    mixed = panel(page, title)
 
-    units = {name: settings(mixed, name).get("unit") for name in shown_names(mixed)}
-
-    assert {name: each for name, each in units.items() if each} == dict.fromkeys(names, unit)
+    assert expected.keys() <= set(shown_names(mixed))
+    assert {name: settings(mixed, name).get("unit") for name in expected} == expected
 
 
 @each_page
 def test_panels_are_built_in_explained_and_on_the_chosen_data_source(page):
-    for panel in panels(page):
-        assert panel["type"] in {"stat", "table", "timeseries", "state-timeline"}
-        assert panel["description"]
-        assert {each["datasource"]["uid"] for each in (panel, *panel["targets"])} == {"${datasource}"}
+    for shown in panels(page):
+        assert shown["type"] in {"stat", "table", "timeseries", "state-timeline"}
+        assert shown["description"]
+        assert {each["datasource"]["uid"] for each in (shown, *shown["targets"])} == {"${datasource}"}
     assert not unknown_metrics(json.dumps(page))
 
 
@@ -92,14 +93,14 @@ def test_panels_fill_the_width_and_do_not_overlap(page):
 
 @each_page
 def test_missing_data_is_named_and_has_no_colour(page):
-    for panel in panels(page):
-        defaults = panel["fieldConfig"]["defaults"]
+    for shown in panels(page):
+        defaults = shown["fieldConfig"]["defaults"]
         assert defaults["noValue"].startswith("no data")
-        if panel["type"] in ("stat", "table"):
-            overridden = [p for override in panel["fieldConfig"]["overrides"] for p in override["properties"]]
+        if shown["type"] in ("stat", "table"):
+            overridden = [p for override in shown["fieldConfig"]["overrides"] for p in override["properties"]]
             scales = [defaults["thresholds"], *(p["value"] for p in overridden if p["id"] == "thresholds")]
             assert all(scale["steps"][0] == {"value": None, "color": "text"} for scale in scales)
-            assert all(target["instant"] for target in panel["targets"])
+            assert all(target["instant"] for target in shown["targets"])
         else:
             assert defaults["custom"]["spanNulls"] is False
 
@@ -117,9 +118,10 @@ def test_variables_exist_and_only_those_that_grafana_escapes_are_patterns(page):
 @each_page
 def test_links_lead_to_a_page_and_set_its_variables_from_columns_that_exist(page):
     linked = [(link["url"], "") for link in page.get("links", ())] + [
-        (link["url"], panel["targets"][0]["expr"].partition(")")[0])
-        for panel in panels(page)
-        for link in panel["fieldConfig"]["defaults"].get("links", ())
+        (link["url"], each["targets"][0]["expr"].partition(")")[0])
+        for each in panels(page)
+        for name in shown_names(each)
+        for link in settings(each, name).get("links", ())
     ]
 
     assert linked
@@ -131,7 +133,7 @@ def test_links_lead_to_a_page_and_set_its_variables_from_columns_that_exist(page
 
 @each_page
 def test_names_of_services_and_hosts_link_to_the_service_page_and_figures_do_not(page):
-    tables = [each for each in panels(page) if "links" in each["fieldConfig"]["defaults"]]
+    tables = [each for each in panels(page) if '"links"' in json.dumps(each["fieldConfig"])]
 
     assert tables
     for table in tables:

@@ -41,7 +41,7 @@ def test_every_service_and_cause_is_at_zero_in_the_first_scrape(daemon):
 
     assert (metrics("service_up", "absent"), metrics("service_up", "api")) == (0, 1)
     for name in ("absent", "api"):
-        assert [metrics("failures_total", name, kind=kind) for kind in KINDS] == [0] * 6
+        assert [metrics("failures_total", name, kind=kind) for kind in KINDS] == [0] * len(KINDS)
         assert {metrics("restarts_total", name, reason=reason) for reason in RESTART_REASONS} == {0}
         assert metrics("uses_total", name) == metrics("degraded", name) == 0
     assert metrics("uptime_seconds_total", "absent") == metrics("cpu_seconds_total", "absent") == 0

@@ -28,25 +28,25 @@ def headings(table):
 
 
 def settings(panel, name):
-    """What holds for the series or column shown as `name`, once Grafana has applied the overrides."""
+    """The settings of the series or column shown as `name`, once Grafana has applied the overrides."""
     defaults = panel["fieldConfig"]["defaults"]
     found = defaults | {f"custom.{key}": value for key, value in defaults.get("custom", {}).items()}
     for override in panel["fieldConfig"].get("overrides", ()):
-        matcher = override["matcher"]["options"]
-        if (name in matcher["names"]) == (matcher["mode"] == "include"):
-            found |= {each["id"]: each.get("value") for each in override["properties"]}
-    return {key: value for key, value in found.items() if value is not None}
+        if name in override["matcher"]["options"]["names"]:
+            found |= {each["id"]: each["value"] for each in override["properties"]}
+    return found
 
 
 class Viewer:
-    """Looks at the hour up to `now`. Keyword arguments choose the variables; a list is a multiple choice."""
+    """Shows the hour up to `now`. Keyword arguments choose the variables; a list is a multiple choice."""
 
     def __init__(self, prometheus, now):
         self.url, self.now = prometheus.url, now
 
     def run(self, page, target, **chosen):
         """Each series' labels and its values by time."""
-        values = {"__range": "3600s", "__interval": f"{STEP}s", "__rate_interval": f"{STEP + 15}s"}
+        values = {"__range": "3600s", "__interval": f"{STEP}s", "__rate_interval": f"{4 * STEP}s"}
+        values["__interval_ms"] = str(1000 * STEP)
         for variable in page["templating"]["list"]:
             choice = chosen.get(variable["name"])
             if variable.get("multi"):

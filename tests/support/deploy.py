@@ -1,8 +1,8 @@
 """The files in deploy/, as operators get them."""
 
+import json
 import re
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import yaml
 
@@ -21,7 +21,7 @@ def shipped(path):
 
 
 def rules(kind):
-    """By name, each "alert" or each "record"."""
+    """The rules of one kind, "alert" or "record", by name."""
     groups = [
         group for path in sorted(DEPLOY.glob("prometheus/rules/*")) for group in shipped(path)["groups"]
     ]
@@ -35,13 +35,26 @@ def unknown_metrics(text):
     return set(re.findall(r"[\w:]*fieldwatch_[\w:]+", text)) - known
 
 
-def shipped_prometheus(folder, processes, daemons, alertmanager=None):
-    """The rules are untouched. The configuration has other addresses, and intervals of a second."""
+def import_past(daemon, service, gaps):
+    """Give a service's alarm and trend a baseline, which would otherwise take a long wait."""
+    (past := daemon.folder / "past.txt").write_text("".join(f"{gap}\n" for gap in gaps))
+    daemon.run("import", past, "--service", service, "--unit", "seconds")
+
+
+def shipped_prometheus(folder, processes, targets, alertmanager):
+    """The shipped configuration with other addresses, and intervals of half a second.
+
+    The rules are the shipped ones, except that each minute in FieldwatchServiceDown lasts two seconds.
+    """
     config = shipped("prometheus/prometheus.yml")
-    config["global"] |= {"scrape_interval": "1s", "evaluation_interval": "1s"}
-    config["scrape_configs"][0]["static_configs"][0]["targets"] = [urlsplit(d.url).netloc for d in daemons]
-    receivers = [alertmanager.address] if alertmanager else []
-    config["alerting"]["alertmanagers"][0]["static_configs"][0]["targets"] = receivers
-    folder.mkdir()
-    (folder / "rules").symlink_to(DEPLOY / "prometheus" / "rules")
+    config["global"] |= {"scrape_interval": "500ms", "evaluation_interval": "500ms"}
+    config["scrape_configs"][0]["static_configs"][0]["targets"] = targets
+    config["alerting"]["alertmanagers"][0]["static_configs"][0]["targets"] = [alertmanager.address]
+    (folder / "rules").mkdir(parents=True)
+    for path in DEPLOY.glob("prometheus/rules/*"):
+        content = shipped(path)
+        for rule in (rule for group in content["groups"] for rule in group["rules"]):
+            if rule.get("alert") == "FieldwatchServiceDown":
+                rule["expr"] = re.sub(r"\b(\d+)m\b", lambda minutes: f"{2 * int(minutes[1])}s", rule["expr"])
+        (folder / "rules" / path.name).write_text(json.dumps(content))
     return Prometheus(folder, processes, config)

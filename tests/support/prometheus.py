@@ -24,6 +24,8 @@ class Prometheus:
         self.url = f"http://{address}"
         command = [require("prometheus"), f"--config.file={folder}/prometheus.yml", *flags]
         command += [f"--storage.tsdb.path={folder}/data", f"--web.listen-address={address}"]
+        # By default it waits five seconds more before it scrapes a new target.
+        command += ["--scrape.discovery-reload-interval=100ms"]
         with (folder / "prometheus.log").open("ab") as log:
             self.process = processes.start(command, stdout=log, stderr=log)
         wait_for(lambda: self.process.poll() is not None or answers(f"{self.url}/-/ready"))
