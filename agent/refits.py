@@ -109,6 +109,8 @@ class Refits:
             # A new record began, so the old estimates no longer describe it.
             self._damaged, self._fits = self._host.writer.damaged, {}
             self._refit_all_now()
+        if self._host.writer.waiting:
+            return  # The exposure of a commit in progress is in neither the totals nor the unflushed changes.
         for name, fit in list(self._fits.items()):
             if now < fit.check_at:
                 continue

@@ -1,6 +1,5 @@
 """Prints tables. On a terminal, long cells wrap between words. Piped output never wraps, so grep works."""
 
-import os
 import shutil
 import sys
 import textwrap
@@ -19,10 +18,8 @@ _MIN_WRAPPED_WIDTH = 12
 
 
 def output_width() -> int:
-    """The columns that a line may fill. There is no limit in a pipe, unless COLUMNS sets one."""
-    return (
-        shutil.get_terminal_size().columns if sys.stdout.isatty() or "COLUMNS" in os.environ else sys.maxsize
-    )
+    """The columns that a line may fill. There is no limit in a pipe."""
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], right: Collection[str] = ()) -> None:

@@ -63,7 +63,8 @@ class Writer:
     @property
     def waiting(self) -> int:
         """The number of flushed changes that are not yet committed."""
-        return len(self._backlog) + self._in_flight
+        with self._wake:
+            return len(self._backlog) + self._in_flight
 
     @property
     def file_is_gone(self) -> bool:

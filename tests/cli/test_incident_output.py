@@ -2,18 +2,33 @@
 
 import json
 import os
+import pty
+import subprocess
+from contextlib import suppress
 
 from hypothesis import given
 from hypothesis import strategies as st
 
 from fieldwatch.cli.tables import display_width, format_table
-from support.daemon import QUICK_RESTARTS
+from support.daemon import FIELDWATCH, QUICK_RESTARTS
 from support.waiting import wait_for
 
 CAUSE = "upstream payments.internal refused the connection after 3 attempts, so the order was not placed"
 
 
-def test_an_incident_takes_two_lines_a_service_and_a_loop_is_one_line(daemon, monkeypatch):
+def on_a_terminal(daemon, command, columns):
+    screen, terminal = pty.openpty()
+    arguments = [*FIELDWATCH, command, "-c", daemon.settings]
+    subprocess.run(arguments, stdout=terminal, env=os.environ | {"COLUMNS": str(columns)}, check=True)
+    os.close(terminal)
+    printed = b""
+    with open(screen, "rb", buffering=0) as reader, suppress(OSError):
+        while piece := reader.read(4096):
+            printed += piece
+    return printed.decode().splitlines()
+
+
+def test_an_incident_takes_two_lines_a_service_and_a_loop_is_one_line(daemon):
     looping = {
         "command": ["false"],
         "restart": QUICK_RESTARTS | {"give_up_after": 11},
@@ -27,9 +42,8 @@ def test_an_incident_takes_two_lines_a_service_and_a_loop_is_one_line(daemon, mo
     daemon.run("record", "orders", CAUSE)
     wait_for(lambda: "(12 failures" in daemon.run("status", "checkout-frontend"))
     wide = daemon.run("status")
-    monkeypatch.setenv("COLUMNS", "80")
 
-    lines = daemon.run("status").splitlines()
+    lines = on_a_terminal(daemon, "status", columns=80)
 
     assert max(map(len, lines)) <= 80 and len(lines) == 2 + 2 * len(services)
     assert (
