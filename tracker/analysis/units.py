@@ -50,6 +50,7 @@ def analyze_units(units: UnitHistories, unit: str | None, options: AnalysisOptio
     return UnitAnalysis(
         failures=history.failures,
         episodes=history.failures,
+        counts_episodes=False,
         loop_failures=0,
         exposure=history.end,
         unit=unit,
