@@ -20,7 +20,6 @@ from ..tracker.history import Floats, History
 
 TAIL = 0.05  # the probability outside each end of a 90% confidence interval
 _DRAWS = 2000  # enough for stable 5% quantiles, because the samples are evenly spaced quantiles
-_LEVELS = (np.arange(_DRAWS) + 0.5) / _DRAWS
 
 
 def finite_or_none(value: float) -> float | None:
@@ -139,14 +138,14 @@ def _quantiles(rate: Rate) -> Floats:
     """Evenly spaced quantiles of the optimistic and of the pessimistic distribution."""
     if rate.interval is None:
         return np.full((2, _DRAWS), rate.value)
-    low, high = rate.interval
+    (low, high), levels = rate.interval, (np.arange(_DRAWS) + 0.5) / _DRAWS
     if rate.value == 0:
-        return np.array([np.zeros(_DRAWS), high * np.log1p(-_LEVELS) / math.log(TAIL)])
+        return np.array([np.zeros(_DRAWS), high * np.log1p(-levels) / math.log(TAIL)])
     # The number of Poisson failures that would leave each end as far from the estimate as it is.
     below = _equivalent_failures(lambda n: gammaincinv(n, TAIL) / n < low / rate.value)
     above = _equivalent_failures(lambda n: gammaincinv(n + 1, 1 - TAIL) / n > high / rate.value)
-    optimistic = np.maximum(gammaincinv(below, _LEVELS) / below, 1e-9)
-    pessimistic = gammaincinv(above + 1, _LEVELS) / above
+    optimistic = np.maximum(gammaincinv(below, levels) / below, 1e-9)
+    pessimistic = gammaincinv(above + 1, levels) / above
     return np.array([rate.value * optimistic, rate.value * pessimistic], dtype=np.float64)
 
 

@@ -118,13 +118,23 @@ def _censoring_flag(rows: _Rows) -> Question | None:
         for each in columns
         for value in candidates[each]
     ]
-    unit = _unit_column(rows)
-    if unit is not None and _ends_each_unit(rows, unit, column, values[0]):
-        both = Answer(answers[0].condition, {"unit_column": table.name(unit), **answers[0].options})
-        observation = (
-            f"the last row of each unit, and no other, has {quoted(values[0])} in {table.label(column)}"
-        )
-        return Question(observation, both, plain=True)
+    # The column of units may have any name, if the flag marks the end of each.
+    named_unit = _unit_column(rows)
+    for unit in rows.columns if named_unit is None else [named_unit]:
+        if (
+            unit != column
+            and rows.options.layout != "gaps"
+            and _ends_each_unit(rows, unit, column, values[0])
+        ):
+            recurrent = Answer(
+                f"{table.label(unit)} names units, and {quoted(values[0])} ends the observation of each",
+                {"layout": "times", "unit_column": table.name(unit), **answers[0].options},
+            )
+            observation = (
+                f"the last row of each unit, and no other, has {quoted(values[0])} in {table.label(column)}"
+            )
+            plain = named_unit is not None and rows.choice.layout == "times"
+            return Question(observation, recurrent, *answers, EVERY_ROW, plain=plain)
     return Question(
         f"{table.label(column)} seems to tell failures from units that were still working (censored)",
         *answers,
@@ -158,7 +168,7 @@ def _censoring_values(rows: _Rows, column: int) -> list[str]:
 def _ends_each_unit(rows: _Rows, unit: int, column: int, value: str) -> bool:
     """Whether each unit has `value` exactly once, at its greatest age."""
     groups = group_rows(rows.table, unit)
-    if rows.choice.layout != "times" or len(groups) < _MIN_UNITS or len(distinct(rows.table, column)) != 2:
+    if len(groups) < _MIN_UNITS or len(distinct(rows.table, column)) != 2:
         return False
     marked = np.array([comparable(cell) == comparable(value) for cell in rows.table.cells(column)])
     [ages] = read_numbers(rows.table, [rows.choice.column], rows.options.decimal, [])
@@ -167,21 +177,11 @@ def _ends_each_unit(rows: _Rows, unit: int, column: int, value: str) -> bool:
 
 def _count_column(rows: _Rows) -> Question | None:
     table, options = rows.table, rows.options
-    columns = [
-        column
-        for column in rows.columns
-        if (
-            is_count_name(table.names[column])
-            or (words(table.names[column]) == "failed" and len(distinct(table, column)) > 2)
-        )
-        and holds_counts(table, column)
-        and {comparable(cell) for cell in table.cells(column)} != {"1"}
-        and not counts_up(table, column)
-    ]
+    columns = [column for column in rows.columns if _seems_a_count(table, column)]
     if options.count_column or not columns:
         return None
     if not rows.dated and role_of(table.names[rows.choice.column]) in (Role.GAP, Role.TIME):
-        columns = [column for column in columns if "0" in table.cells(column)]
+        columns = [column for column in columns if _has_zero(table, column)]
     timestamps = _timestamps(rows) if columns else None
     periodic = timestamps is not None and period_lengths(np.unique(timestamps), options) is not None
     answers = [
@@ -199,9 +199,24 @@ def _count_column(rows: _Rows) -> Question | None:
         f"{table.label(columns[0])} seems to be a count",
         *answers,
         EVERY_ROW,
-        plain=periodic and one_row_each and len(columns) == 1 and "0" in table.cells(columns[0])
+        plain=periodic and one_row_each and len(columns) == 1 and _has_zero(table, columns[0])
         and means_failure(table.names[columns[0]]) and not (options.column or options.layout),
     )  # fmt: skip
+
+
+def _seems_a_count(table: Table, column: int) -> bool:
+    """Judged loosely, so that one damaged cell does not hide a column of counts."""
+    name = table.names[column]
+    if not (is_count_name(name) or words(name) in ("fail", "failed")) or not holds_numbers(table, column):
+        return False
+    values = {comparable(cell) for cell in set(table.cells(column))}
+    if not is_count_name(name) and (len(values) <= 2 or "" in values):
+        return False  # a flag
+    return values != {"1"} and not counts_up(table, column)
+
+
+def _has_zero(table: Table, column: int) -> bool:
+    return "0" in map(comparable, set(table.cells(column)))
 
 
 def _as_counts(table: Table, column: int) -> Answer:
@@ -314,7 +329,7 @@ def _several_units(rows: _Rows) -> Question | None:
     in_order = bool(np.all(np.diff(values) >= 0) or np.all(np.diff(values) <= 0))
     column = _unit_column(rows)
     if column is None:
-        return _one_row_each(rows)
+        return _one_row_each(rows) or (None if is_gaps or in_order else _restarting_clock(rows, values))
     groups = group_rows(table, column)
     in_blocks = all(group[-1] - group[0] + 1 == len(group) for group in groups)
     if not options.censored and (
@@ -325,6 +340,18 @@ def _several_units(rows: _Rows) -> Question | None:
     shared = [] if options.censored else [Answer("all rows are on one shared clock", EVERY_ROW.options)]
     plain = bool(options.censored) or (in_blocks and (is_gaps or rises_within(values, groups)))
     return Question(observation, _as_units(table, column), *shared, plain=plain)
+
+
+def _restarting_clock(rows: _Rows, times: Floats) -> Question | None:
+    """Recognise a column of units under any name, by times that start again for each of its values."""
+    for column in [] if rows.options.censored else rows.columns:
+        if rises_within(times, group_rows(rows.table, column)):
+            return Question(
+                f"the times start again for each value of {rows.table.label(column)}",
+                _as_units(rows.table, column),
+                Answer("all rows are on one shared clock", EVERY_ROW.options),
+            )
+    return None
 
 
 def _one_row_each(rows: _Rows) -> Question | None:

@@ -152,7 +152,9 @@ def _unrecognised(table: Table, filled: list[int], options: ReadOptions) -> File
             if _AGE_NAME.search(name := words(table.names[at])) or unit_named(name) or suggests_date(name)
         ]  # fmt: skip
         likely = named or [at for at in numeric if len(set(table.cells(at))) > 2 or len(table.rows) < 3]
-        likely = likely if named or len(filled) <= _MAX_COLUMNS_OFFERED else []
+        # Beside a reason, a length of time is more likely the downtime.
+        has_reasons = any(re.search("reason|cause", words(name)) for name in table.names)
+        likely = likely if (named or len(filled) <= _MAX_COLUMNS_OFFERED) and not has_reasons else []
     if not 0 < len(likely) <= _MAX_COLUMNS_OFFERED:
         return FileError(
             f"{observation}. If one of {table.choices(filled)} is, name it with --column, "

@@ -26,7 +26,12 @@ _FAILURE = _any_of(
     "firing alarm problem bugs? defects? incidents? exception unplanned unscheduled corrective"
 )
 _NEGATED_FAILURE = re.compile(r"\b(no|non|not( an?)?|without) (fail|fault|error|outage|incident|bug|defect)")
-_PLANNED = _any_of("maintenance planned scheduled prevent(at)?ive inspection changeover drill")
+_PLANNED_OUTAGE = re.compile(
+    r"^((planned|scheduled|preventive) (outage|down ?time|shutdown|maintenance)|maintenance)$"
+)
+_PLANNED = _any_of(
+    "maintenance (?<!not\\s)planned scheduled(?!\\s(job|task)) prevent(at)?ive inspection changeover drill"
+)
 _LOW_LEVEL = _any_of("info information(al)? debug trace notice verbose")
 _HEALTHY = _any_of("ok success(ful)? succeeded pass(ed)? up healthy normal operational online available good")
 _WORK = _any_of(
@@ -45,7 +50,7 @@ _STATE_NAME = _any_of("status state result outcome conclusion health")
 _EVENT_NAME = _any_of("event action transition activity")
 # Such a column describes a failure: "maintenance" is then its cause, or the team that dealt with it.
 _DETAIL_NAME = _any_of(
-    "cause reason resolution team group assignee owner department component service summary title subject "
+    "cause resolution team group assignee owner department component service summary title subject "
     "description message comments? notes? name"
 )
 
@@ -130,7 +135,9 @@ def means_censored(value: str) -> bool:
 
 def means_failure(value: str) -> bool:
     plain = words(value)
-    return bool(_FAILURE.search(plain)) and not _NEGATED_FAILURE.search(plain)
+    return bool(_FAILURE.search(plain)) and not (
+        _NEGATED_FAILURE.search(plain) or _PLANNED_OUTAGE.search(plain)
+    )
 
 
 def truth_of(value: str) -> bool | None:
@@ -177,18 +184,20 @@ def _patterns_for(name: str, values: Sequence[str], *, mixed: bool) -> list[re.P
         return [_LOW_LEVEL, _PLANNED, *[_any_of("warn warning")] * is_log]
     if _RANK_NAME.search(name):
         return [] if "priority" in name else [_LOW_LEVEL, _PLANNED, _any_of("enhancement feature")]
+    if "reason" in name:
+        return [_PLANNED_OUTAGE]  # the reason for a stop, which unlike a cause need not be that of a failure
     if _DETAIL_NAME.search(name) and not (_TYPE_NAME.search(name) or _EVENT_NAME.search(name)):
         return []
     if _EVENT_NAME.search(name) and "taken" not in name:
         return [_LOW_LEVEL, _PLANNED, _HEALTHY, _NEGATED_FAILURE, *[_ROUTINE] * mixed]
     if _TYPE_NAME.search(name):
         work = [re.compile(rf"^(\w+ )?{_WORK.pattern}$")] if mixed or "category" not in name else []
-        return [_LOW_LEVEL, _PLANNED, _NEGATED_FAILURE, _alone(_HEALTHY), *work]
+        return [_alone(_LOW_LEVEL), _PLANNED, _NEGATED_FAILURE, _alone(_HEALTHY), *work]
     if _STATE_NAME.search(name):
         return [
             _alone(_HEALTHY),
             _any_of("maintenance"),
-            *[_any_of("running completed?")] * mixed,
+            *[_any_of("running completed? planned scheduled")] * mixed,
         ]
     # Under any other name, only a mixture of whole words is evidence.
     whole = [_alone(pattern) for pattern in (_LOW_LEVEL, _HEALTHY, _PLANNED)]

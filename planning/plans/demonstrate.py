@@ -69,7 +69,7 @@ def demonstrate_objective(
         chart=chart,
         accept_line=chart.accept_line(result.failures + 1),
         reject_line=chart.reject_line(result.failures + 1),
-        steps=_steps(history.by_episode(), objective, chart),
+        steps=_steps(history.by_episode(open_loop=True), objective, chart),
         notes=notes,
     )
 

@@ -126,5 +126,5 @@ def plan_tests_of_service(
     return replace(
         plan,
         recorded=RecordedUses(service, release, uses, shown, max(plan.tests - uses, 0)),
-        notes=tuple(notes if dispersion(history) > 2 else ()),
+        notes=tuple(notes if history.counts_episodes or dispersion(history) > 2 else ()),
     )

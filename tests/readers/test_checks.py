@@ -23,6 +23,8 @@ def dated(name, values):
         ("Status", "Scheduled,Completed,Follow up,Won't fix"),
         ("Impact", "none,minor,major,critical"),
         ("Root cause", "Maintenance,Change,Bug,Hardware"),
+        ("Category", "Information Security,Scheduled job,Network,Network"),
+        ("state_reason", "completed,not_planned,completed,completed"),
         ("Team", "Maintenance,Network,Network,Storage"),
         ("Type", "Unplanned outage,Crash,Hang,Emergency maintenance failed"),
         ("Comment count", "0,3,1,0"),
@@ -52,6 +54,9 @@ def test_an_ordinary_export_is_read_without_a_question(read, name, values):
         ("event", "Failure,Loss,Decay,Failure", 2),
         ("action", "start,crash,stop,crash", 2),
         ("Zustand", "OK,ERROR,OK,OK", 1),
+        ("Reason", "Pump failure,Maintenance,Valve,Valve", 3),
+        ("Outage type", "Planned outage,Forced outage,Forced outage,Forced outage", 3),
+        ("status", "Planned,Forced Outage,Planned,Planned", 1),
         ("ticket", "T-1,T-1,T-2,T-1", 2),
         ("occurrences", "3,1,0,2", 6),
         ("failures", "3,1,1,2", 7),
@@ -62,6 +67,10 @@ def test_other_rows_raise_a_question_whose_first_answer_counts_the_failures(read
         read(dated(name, values))
     assert caught.value.answers[0].failures == failures
     assert read(dated(name, values), every_row=True).failures == 4
+
+
+def test_a_damaged_cell_does_not_hide_a_column_of_counts(refusal):
+    assert "--count-column occurrences" in refusal(dated("occurrences", "3,n/a,0,2"))
 
 
 def test_conditions_combine(read):

@@ -40,6 +40,17 @@ def test_several_machines_on_one_clock_are_noted(read):
     assert any("--unit-column machineID" in note for note in found.notes)
 
 
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("tractor,time,event\na,5,1\na,9,0\nb,3,1\nb,7,0\nc,8,0\n", {}),
+        ("tractor,time\na,1\na,5\na,7\na,9\nb,3\nb,4\nb,7\n", {"layout": "times"}),
+    ],
+)
+def test_units_are_recognised_under_any_name(refusal, text, options):
+    assert "--unit-column tractor" in refusal(text, **options).splitlines()[2]
+
+
 def test_a_flag_of_zeros_and_ones_is_not_guessed(refusal):
     message = refusal("time,cens\n5,1\n9,0\n20,1\n")
     assert "--censored cens=0" in message and "--censored cens=1" in message

@@ -14,6 +14,12 @@ EXAMPLES = list(example_paths().values())
 MANUAL = Path(__file__).resolve().parents[3] / "docs" / "how-to" / "planning.md"
 
 
+@pytest.fixture(autouse=True)
+def few_samples(monkeypatch):
+    """These tests check that there is an answer, which does not depend on how precise its intervals are."""
+    monkeypatch.setattr("fieldwatch.planning.uncertainty._DRAWS", 100)
+
+
 def command_of(example):
     name = example.read_text().split(":")[0].removeprefix("# plan ")
     return name + " --objective-mttf 50h" * (example.stem in ("soak-test", "system-test"))
