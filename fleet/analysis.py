@@ -41,7 +41,7 @@ def analyze_pool(pool: Pool, models: Sequence[str] = (), progress: Progress | No
         Release(
             release.name or None,
             float(pool.exposure[: release.first_period].sum()),
-            counted_history(release.episodes, release.exposure)[0],
+            counted_history(release.evidence, release.exposure)[0],
             total_failures=round(release.failures.sum()),
         )
         for release in pool.releases

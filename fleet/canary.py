@@ -41,7 +41,9 @@ def compare_releases(
     compared: list[FleetRelease] = []
     for index, (release, result) in enumerate(zip(releases, results, strict=True)):
         first_seen = datetime.fromtimestamp(round(edges[release.first_period]), UTC)
-        alone = replace(result, ratio=None, ratio_interval=None, verdict=None)
+        alone = replace(
+            result, episodes=round(release.episodes.sum()), ratio=None, ratio_interval=None, verdict=None
+        )
         entry = FleetRelease(**vars(alone), hosts=release.hosts, first_seen=first_seen)
         older = [each for each in reversed(releases[:index]) if each.name]
         if older and release.name:
@@ -67,7 +69,7 @@ def _exposure_at_arrival(older: ReleaseCounts, newer: ReleaseCounts) -> tuple[fl
 
 def _compare(older: ReleaseCounts, newer: ReleaseCounts) -> tuple[Comparison, bool]:
     """Return the comparison, and whether it was made side by side."""
-    before, after = (np.array([each.episodes, each.exposure]) for each in (older, newer))
+    before, after = (np.array([each.evidence, each.exposure]) for each in (older, newer))
     common = (newer.exposure > 0) & (older.exposure > _MIN_BASELINE_SHARE * newer.exposure)
     side_by_side = bool(common.any() and newer.exposure[common].sum() >= _MIN_OVERLAP * newer.exposure.sum())
     if side_by_side:

@@ -42,6 +42,11 @@ class Episodes:
     """The span belongs to a crash loop that still goes on at the end."""
     outages: list[SharedOutage]
 
+    @property
+    def loop_seconds(self) -> Floats:
+        """The length of each span that lies wholly inside an episode."""
+        return (self.spans.end - self.spans.start) * (self.on_host == 0)
+
 
 def find_episodes(
     spans: FailureSpans, edges: Floats, host_seconds: Floats, scrape_interval: float

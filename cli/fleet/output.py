@@ -133,8 +133,10 @@ def _source(result: FleetAnalysis, scope: Scope) -> Source:
     hosts = counted(len(pool.hosts), "host")
     speeds = ", scaled by speed" if scope.speeds.factors else ""
     notes = [f"From {_date(pool.edges[0]):%Y-%m-%d %H:%M} to {_date(pool.edges[-1]):%Y-%m-%d %H:%M} UTC"]
-    if rate := result.average_intensity:
-        notes[0] += f", one failure in {clock.length(1 / rate)} on average"
+    verdicts = result.analysis.result
+    if verdicts.episodes and verdicts.exposure:
+        event = "failure" if verdicts.episodes == verdicts.failures else "episode"
+        notes[0] += f", one {event} in {clock.length(verdicts.exposure / verdicts.episodes)} on average"
     return Source(
         pool.service,
         f"{hosts} ({pool.hosts_reporting:,} still reporting), pooled on the {pool.time_base} clock{speeds}",

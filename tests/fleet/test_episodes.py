@@ -42,6 +42,7 @@ def all_scrapes():
     yield from fleet("bad-after-outage", USUAL + TEN_TIMES_AS_OFTEN, outage(START + 12 * DAY - 200))
     yield from fleet("innocent", USUAL, outage(ROLLOUT + 9 * HOUR, 2 * HOUR))
     yield from fleet("looping", USUAL, outage(END - 2 * HOUR, 3 * HOUR))
+    yield from fleet("broken", USUAL, outage(ROLLOUT + HOUR, DAY))
 
 
 @pytest.fixture(scope="module", params=SERVERS)
@@ -80,8 +81,15 @@ def test_a_loop_that_goes_on_shows_at_once_but_is_one_episode(analysed):
     assert verdicts.episodes == 21
     # On release 0.1, a loop's first failure is not known to belong to it if a scrape shows it alone.
     assert verdicts.loop_failures == pytest.approx(verdicts.failures - 20, abs=HOSTS / 2)
+    assert fleet.releases[-1].verdict == "undecided"
     assert verdicts.degraded and verdicts.mttf < MTTF / 1000
     assert "A crash loop still goes on, on 20 hosts" in fleet.pool.notes[0]
+
+
+@pytest.mark.parametrize("hours", [4, 24])
+def test_a_release_that_does_little_but_loop_is_worse(analysed, hours):
+    new = analysed("broken", end=ROLLOUT + hours * HOUR).releases[-1]
+    assert (new.episodes, new.verdict) == (1, "worse")
 
 
 def test_an_excluded_outage_leaves_the_usual_failures(analysed):
