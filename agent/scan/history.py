@@ -138,6 +138,8 @@ class UnitInBoot:
         self.tracker = UnitStateTracker()
         self.output = deque[RawOutput](maxlen=LAST_OUTPUT_LINES)
         """The latest lines since the previous run ended."""
+        self.has_written = False
+        """It had output that was dropped with `forget_output`."""
         self._span = Span(visible_since.time)
         self._counted_until = visible_since.monotonic
         self._phase = "unseen"
@@ -171,6 +173,9 @@ class UnitInBoot:
         self._counted_until = record.position.monotonic
         if message == Message.STARTED:
             self._learn_type(record)
+        elif message == Message.STOPPED and self.history.is_job is None and tracker.outcome == "exit":
+            # A stop without "Stopping" found no process, so the unit only remained active after its job.
+            self.history.is_job = True if tracker.restart is None else None
         self._handle(tracker.read(record), record)
         self._phase = "over" if tracker.death or tracker.failed_start else tracker.phase
 
@@ -178,6 +183,10 @@ class UnitInBoot:
         """The unit has no records, but is known to have run since that monotonic time or earlier."""
         self._phase, self._counted_until = "running", max(self._counted_until, since)
         self.history.runs += 1
+
+    def forget_output(self) -> None:
+        self.has_written |= bool(self.output)
+        self.output.clear()
 
     def stop_counting(self) -> None:
         """The run has ended without a record, at an unknown time."""

@@ -15,7 +15,8 @@ from ...domain.formatting import counted
 from ..drivers.systemd.records import Entry, parse_entry
 from .scanner import JournalPast, JournalScanner
 
-_CHUNK_BYTES = 2**20
+# Small enough to stay in the processor's cache.
+_CHUNK_BYTES = 2**17
 # A longer line or record is skipped, so that a file of another kind cannot fill the memory.
 _MAX_RECORD_BYTES = 2**22
 # What may stand before a record: a byte order mark, and the separators of json-seq and json-sse.

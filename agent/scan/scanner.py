@@ -151,6 +151,11 @@ class JournalScanner:
     def _open_boot(self, first: Entry) -> _Boot:
         if len(self._open_boots) == _MAX_OPEN_BOOTS:
             self._close_boot(self._open_boots.pop(next(iter(self._open_boots))))
+        previous = next(
+            (each for each in reversed(self._open_boots.values()) if each.machine == first.machine), None
+        )
+        for unit in previous.units.values() if previous else ():
+            unit.forget_output()
         self._boots += 1
         return self._open_boots.setdefault(first.boot, _Boot(first))
 
@@ -172,12 +177,7 @@ class JournalScanner:
             end = self._find_end_of_boot(boot.id) or end
         for (_, user), unit in boot.units.items():
             # A unit that writes output, and is neither started nor stopped, runs throughout.
-            if (
-                unit.is_unseen
-                and unit.output
-                and boot.has_unit_records
-                and not (user or self._find_end_of_boot)
-            ):
+            if unit.is_unseen and (unit.output or unit.has_written) and boot.has_unit_records and not user:
                 unit.assume_running()
             # The rest of a failure that is being logged right now is left to whoever reads on.
             unit.close(end, conclude=now is None)

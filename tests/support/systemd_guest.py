@@ -1,6 +1,7 @@
 """A real systemd in a QEMU guest without a network. It borrows this machine's /usr and Python, read-only."""
 
 import base64
+import compileall
 import os
 import shlex
 import shutil
@@ -127,6 +128,9 @@ class Guest:
 
     def __init__(self, folder, processes):
         kernel, modules = _kernel()
+        # The guest cannot cache bytecode, and compiling under emulation takes minutes.
+        for package in REPOSITORY.glob("*/__init__.py"):
+            compileall.compile_dir(package.parent, quiet=1)
         _make_initramfs(folder, _load_order(modules, self.modules), self.shares)
         _make_disk(folder, self.shares)
         # numpy needs more than QEMU's default processor.

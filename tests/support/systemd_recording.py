@@ -99,7 +99,7 @@ while not os.path.exists("/run/order"):
 os.remove("/run/order")
 price("pen")
 """
-_INIT_SCRIPT = """#!/bin/sh
+INIT_SCRIPT = """#!/bin/sh
 ### BEGIN INIT INFO
 # Provides: legacy
 # Default-Start: 2 3 4 5
@@ -123,7 +123,7 @@ HOST_UNITS = {
 def record_boots(guest):
     """The whole journal of a host that is rebooted once, and then loses power."""
     guest.write("/opt/api.py", _API)
-    guest.write("/etc/init.d/legacy", _INIT_SCRIPT)
+    guest.write("/etc/init.d/legacy", INIT_SCRIPT)
     guest.write("/etc/systemd/user/sync.service", f"[Service]\n{SLEEP}\nRestart=always\n")
     guest.write(
         "/etc/systemd/system/user@.service.d/no-pam.conf",

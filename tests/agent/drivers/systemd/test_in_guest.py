@@ -10,12 +10,19 @@ import pytest
 from support.daemon import Metrics, toml
 from support.processes import Processes
 from support.systemd_guest import REPOSITORY, Guest
+from support.systemd_recording import INIT_SCRIPT, UNITS
 from support.waiting import wait_for
 
 pytestmark = pytest.mark.timeout(900)
 
 SLEEP = "ExecStart=/bin/sleep 10000"
 REVIVED = (SLEEP, "Restart=always", "RestartSec=100ms")
+# It replaces its worker whenever that ends. A new worker first does the task that waits, if any.
+MASTER = """while :; do
+    sh -c '[ ! -e /run/task ] || { mv /run/task /run/taken; . /run/taken; }; exec sleep 10002' &
+    wait $! 2>/dev/null
+done
+"""
 
 
 class Machine(Guest):
@@ -35,6 +42,8 @@ class Machine(Guest):
         """With a new database, under the starter settings."""
         starter = (REPOSITORY / "deploy/systemd/fieldwatch.toml").read_text()
         self.run("systemctl disable --now fieldwatch fieldwatch-watch; rm -rf /var/lib/fieldwatch")
+        # Reading a unit's past starts Python, which is slow under emulation.
+        services = {name: {"import_journal": False} | settings for name, settings in services.items()}
         text = f'{starter}\nsample_interval = "1s"\nservices = {toml(services)}\n'
         self.write("/etc/fieldwatch/fieldwatch.toml", text)
         self.run(f"systemctl enable --now {by} || {{ journalctl -n 30 -u {by}; false; }}")
@@ -119,6 +128,97 @@ def test_each_way_to_fail_has_its_kind_and_planned_ends_have_none(machine):
     assert metrics("service_wanted", "loop") == 1
     assert metrics("uptime_seconds_total", "missing") == 0
     assert "there is no unit missing.service" in machine.run("fieldwatch status missing", check=False)
+
+
+def test_units_without_a_main_process_jobs_and_stuck_stops(machine):
+    machine.write("/etc/init.d/legacy", INIT_SCRIPT)
+    machine.define(
+        umbrella=("Type=oneshot", "ExecStart=/bin/true", "RemainAfterExit=on"),
+        part=(SLEEP, "[Unit]", "PartOf=umbrella.service"),
+        job=(
+            "Type=oneshot",
+            "ExecStart=/bin/sh -c 'until rm /run/finish; do sleep 1; done 2>&-; . /run/last'",
+        ),
+        stuck=UNITS["stuck-stopping"],
+    )
+    machine.run("chmod +x /etc/init.d/legacy; systemctl daemon-reload; systemctl start umbrella part legacy")
+    machine.watch({name: {"unit": name} for name in ("umbrella", "legacy", "job", "stuck")})
+    machine.awaits(1, "service_up", "legacy")
+
+    machine.run("echo true >/run/last; systemctl start --no-block job stuck; pkill -SEGV -fx 'sleep 10001'")
+    machine.awaits(1, "service_up", "job")
+    machine.run("touch /run/finish")
+    machine.awaits(0, "service_wanted", "job")
+    machine.run("echo 'cat /no/backup.conf' >/run/last; systemctl start --no-block job")
+    machine.awaits(1, "service_up", "job")
+    machine.run("touch /run/finish")
+    machine.awaits(3, "failures_total")
+    machine.awaits(1, "service_state", "legacy", state="down")
+    machine.run("fieldwatch start legacy; systemctl start --no-block job")
+    machine.awaits(2, "service_up")
+    machine.run("systemctl stop job legacy")
+    machine.awaits(0, "service_wanted", "job")
+    machine.awaits(0, "service_wanted", "legacy")
+
+    assert sorted((each["service"], each["kind"], each["message"]) for each in machine.failures()) == [
+        ("job", "crash", "cat: /no/backup.conf: No such file or directory"),
+        ("legacy", "crash", "all its processes ended, cause unknown"),
+        ("stuck", "hang", "it began to stop by itself, and hung for TimeoutStopSec"),
+    ]
+    assert machine.metrics()("uptime_seconds_total", "umbrella") == 0
+    assert "does the work: part.service" in machine.run("fieldwatch status umbrella", check=False)
+
+
+def test_a_units_workers_and_logs_count_except_during_maintenance(machine):
+    machine.write("/opt/master", MASTER)
+    machine.define(
+        pool=("ExecStart=/bin/sh /opt/master", "MemoryMax=20M", "OOMPolicy=continue", *REVIVED[1:])
+    )
+    machine.run("systemctl start pool")
+    machine.watch({"pool": {"unit": "pool", "incident_window": "5s", "logs": [{"journal": True}]}})
+    machine.awaits(1, "service_up", "pool")
+
+    machine.run("sleep 5; pkill -SEGV -fx 'sleep 10002'")
+    machine.awaits(1, "failures_total", "pool")
+    machine.run("sleep 10; echo 'exec tail /dev/zero' >/run/task; pkill -fx 'sleep 10002'")
+    machine.awaits(2, "failures_total", "pool")
+    machine.run("sleep 10; echo 'echo ERROR the queue is full' >/run/task; pkill -fx 'sleep 10002'")
+    machine.awaits(3, "failures_total", "pool")
+    machine.run("fieldwatch maintenance pool --for 1h")
+    machine.crash("pool")
+    machine.awaits(1, "restarts_total", "pool")
+    machine.run("fieldwatch maintenance pool --end")
+
+    segfault, oom, error = machine.failures()
+    assert (segfault["kind"], segfault["signal"]) == ("worker", "SIGSEGV")
+    assert oom["kind"] == "worker" and "out of memory" in oom["message"]
+    assert error["kind"] == "error" and "the queue is full" in error["message"]
+
+
+def test_scan_and_a_new_daemon_read_the_live_journal(machine):
+    machine.define(veteran=("ExecStart=/bin/sh -c 'sleep 10003; cat /no/api.conf'", *REVIVED[1:]))
+    machine.run("systemctl start veteran")
+    for _ in range(2):
+        machine.run("until pkill -PIPE -fx 'sleep 10003'; do sleep 1; done; sleep 3")
+    machine.run("systemctl restart veteran")
+
+    scanned = {unit["name"]: unit for unit in json.loads(machine.run("fieldwatch scan --json"))["services"]}
+    assert scanned["veteran"]["failures"] == 2 and "/no/api.conf" in scanned["veteran"]["cause"]
+    assert (
+        scanned["console"]["failures"] == 0
+        and scanned["console"]["exposure"] > scanned["veteran"]["exposure"]
+    )
+    refused = machine.run(
+        "setpriv --reuid nobody --regid nogroup --clear-groups fieldwatch scan", check=False
+    )
+    assert "systemd-journal" in refused
+
+    machine.watch({"veteran": {"unit": "veteran", "import_journal": True}}, by="fieldwatch-watch")
+    wait_for(
+        lambda: "shows 2 failures" in machine.run("journalctl -u fieldwatch-watch"), timeout=400, pause=3
+    )
+    assert [each["imported"] for each in machine.failures()] == [True, True]
+    assert machine.metrics()("failures_total", "veteran") == 0
 
 
 def test_init_finds_the_running_units(machine):
