@@ -10,6 +10,7 @@ from ..config.durations import format_duration
 from .formatting import counted, with_interval
 from .results import Trend
 
+CAUSE_HEADER = "Commonest cause"
 # A cause can be a whole line of a log. JSON has all of it.
 _MAX_CAUSE_LENGTH = 100
 
@@ -55,7 +56,7 @@ class ScanResult(Struct, frozen=True, kw_only=True):
     @property
     def period(self) -> str:
         length = format_duration((self.end - self.start).total_seconds())
-        return f"from {_date(self.start)} to {_date(self.end)} UTC ({length}, {counted(self.boots, 'boot')})"
+        return f"{_date(self.start)} to {_date(self.end)} UTC ({length}, {counted(self.boots, 'boot')})"
 
     @property
     def summary(self) -> str:
@@ -83,7 +84,7 @@ def scan_tables(result: ScanResult) -> list[ScanTable]:
     tables = [
         ScanTable(
             "Services that failed",
-            ("Service", "Failures", "Episodes", "Uptime", "MTTF (90% interval)", "Trend", "Commonest cause"),
+            ("Service", "Failures", "Episodes", "Uptime", "MTTF (90% interval)", "Trend", CAUSE_HEADER),
             [
                 (
                     *(each.name, f"{each.failures:,}", f"{each.episodes:,}", format_duration(each.exposure)),
@@ -98,7 +99,7 @@ def scan_tables(result: ScanResult) -> list[ScanTable]:
         ),
         ScanTable(
             "Jobs that failed",
-            ("Job", "Failures", "Runs", "Last failure (UTC)", "Commonest cause"),
+            ("Job", "Failures", "Runs", "Last failure (UTC)", CAUSE_HEADER),
             [
                 (each.name, f"{each.failures:,}", f"{each.runs:,}", _date(each.last_failure), _cause(each))
                 for each in result.services

@@ -37,8 +37,8 @@ def build_scan_page(result: ScanResult, episodes: Mapping[str, Sequence[float]])
         tone="bad" if failed else "good",
         tiles=_tiles(result, failed),
         answers=[
-            ("What was read?", [printable(f"{result.source} reaches {result.period}.")]),
-            *([("What is missing?", list(map(printable, result.notes)))] if result.notes else []),
+            ("Source", [printable(f"{result.source} covers {result.period}.")]),
+            *([("Notes", list(map(printable, result.notes)))] if result.notes else []),
         ],
         sections=sections,
         footer="MTTF is the mean time to failure, in uptime, at the end of the journal. The failures of "

@@ -14,7 +14,6 @@ _MAX_OPEN_BOOTS = 64
 _SINGLE_USE_UNIT = re.compile(
     r"@\d+-(\d+-\d+|.*:)|\Arun-(u\d+|p\d+-i\d+|r[0-9a-f]{32})\.|@[0-9a-f]{32}\.|\A[0-9a-f]{64}[.-]|\Adbus-:"
 )
-_USER_MANAGER = re.compile(r"user@(\d+)\.service")
 # Distributions give ordinary users IDs of four digits or more. journald keeps separate files for those.
 _MAX_SYSTEM_UID_DIGITS = 3
 # If the wall clock gains more seconds than this in one boot, it began wrong, as on a host without a battery.
@@ -134,10 +133,10 @@ class JournalScanner:
             self._out_of_order += 1
             return
         unit.read(record)
-        if record.message_id == Message.STOPPED and (manager := _USER_MANAGER.fullmatch(name)):
-            # It has stopped all its running units. Any other has ended earlier, which it does not log.
+        if name.startswith("user@") and record.message_id == Message.STOPPED:
+            # A user's manager stops all its running units. Any other ended earlier, without a record.
             for (_, owner), other in boot.units.items():
-                if owner == manager[1]:
+                if name == f"user@{owner}.service":
                     other.stop_counting()
 
     def _add_unit(self, boot: _Boot, name: str, user: str) -> UnitInBoot | None:

@@ -12,12 +12,12 @@ from ...agent.scan.causes import ReadOutput, kept_output
 from ...agent.scan.live import ACCESS_REMEDY, Journal, is_journal_file
 from ...agent.scan.saved import UnreadableFile, scan_file
 from ...agent.scan.scanner import JournalPast
-from ...domain.formatting import printable
-from ...domain.scan import ScanResult, scan_tables
+from ...domain.formatting import counted, printable
+from ...domain.scan import CAUSE_HEADER, ScanResult, ScanTable, scan_tables
 from ..analysis.report import report_option, save_page
 from ..common import BadInput, json_option, print_json
 from ..progress import show_progress
-from ..tables import output_width, print_table
+from ..tables import format_table, output_width, print_table
 from .ranking import rank
 
 _EXPORT = "journalctl -o json"
@@ -101,15 +101,33 @@ def _remedy(error: str) -> str:
 
 
 def _print(result: ScanResult) -> None:
-    _print_wrapped(f"{result.source} reaches {result.period}.")
+    _print_wrapped(f"{result.source} covers {result.period}.")
     for table in scan_tables(result):
         click.secho(f"\n{table.title}", bold=True)
-        print_table(table.headers, table.rows, table.right)
+        _print_table(table)
     click.echo()
+    if jobs := sum(unit.job and not unit.failures for unit in result.services):
+        _print_wrapped(f"Not shown: {counted(jobs, 'oneshot job')} without a failure.")
     for note in result.notes:
         _print_wrapped(f"Note: {note}")
     _print_wrapped(result.summary)
 
 
-def _print_wrapped(text: str) -> None:
-    click.echo(textwrap.fill(printable(text), output_width(), break_on_hyphens=False, break_long_words=False))
+def _print_table(table: ScanTable) -> None:
+    """On a narrow terminal, each cause goes below its row."""
+    _, rule, *_ = format_table(table.headers, table.rows, table.right)
+    if len(rule) <= output_width() or table.headers[-1] != CAUSE_HEADER:
+        print_table(table.headers, table.rows, table.right)
+        return
+    header, rule, *lines = format_table(table.headers[:-1], [row[:-1] for row in table.rows], table.right)
+    click.echo(f"{header}\n{rule}")
+    for line, row in zip(lines, table.rows, strict=False):
+        click.echo(line)
+        _print_wrapped(row[-1], indent="  ")
+
+
+def _print_wrapped(text: str, indent: str = "") -> None:
+    lines = textwrap.wrap(
+        printable(text), output_width() - len(indent), break_on_hyphens=False, break_long_words=False
+    )
+    click.echo("\n".join(indent + line for line in lines))

@@ -143,6 +143,14 @@ def test_the_cause_comes_from_the_runs_last_output_without_secrets_or_control_ch
     assert "hunter2" not in shown and "\x1b" not in shown
 
 
+def test_a_narrow_terminal_gets_each_cause_below_its_row(two_crashes, monkeypatch):
+    monkeypatch.setattr("fieldwatch.cli.scan.command.output_width", lambda: 80)
+
+    lines = run(json_lines(two_crashes)).splitlines()
+
+    assert max(map(len, lines)) <= 80 and lines[lines.index("  exited with code 1") - 1].startswith("api ")
+
+
 def test_jobs_init_scripts_and_single_use_units(journal, entries):
     journal.start("legacy", "legacy.service - LSB: An old daemon")
     journal.entry(_PID="1", UNIT="never.timer", MESSAGE_ID=Message.STARTED, MESSAGE="Started never.timer.")

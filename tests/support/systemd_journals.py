@@ -15,6 +15,23 @@ def three_boots():
     return [json.loads(line) for line in lzma.decompress(THREE_BOOTS.read_bytes()).splitlines()]
 
 
+def stretched(entries):
+    """The same entries with each pause between the recorded actions made hours long, as on a real host."""
+    added, boot, booted, previous = 0, None, False, 0
+    for entry in entries:
+        now = int(entry["__MONOTONIC_TIMESTAMP"])
+        if entry["_BOOT_ID"] != boot:
+            boot, booted, added_before = entry["_BOOT_ID"], False, added
+        elif booted and now - previous > 3e6:
+            added += (now - previous) * 20_000
+        previous, booted = now, booted or str(entry["MESSAGE"]).startswith("Started shop-api")
+        realtime = int(entry["__REALTIME_TIMESTAMP"]) + added - 60 * DAY * 10**6
+        yield entry | {
+            "__MONOTONIC_TIMESTAMP": str(now + added - added_before),
+            "__REALTIME_TIMESTAMP": str(realtime),
+        }
+
+
 def json_lines(entries):
     return "".join(json.dumps(entry) + "\n" for entry in entries).encode()
 
