@@ -4,12 +4,13 @@ A stack trace is identified by the exception's type, its message's template, the
 innermost function of the application's own. Outer frames depend on who called, so they are left out.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...domain.fingerprints import exact_fingerprint
 from .lines import parse_line
 from .runtimes import RUNTIMES
-from .runtimes.base import Trace
+from .runtimes.base import Frame, Trace
 from .structured import multiline_texts
 from .templates import template_of
 
@@ -31,8 +32,7 @@ def cause_of(text: str) -> Cause:
     line = parse_line(text.partition("\n")[0])
     for candidate in [text] if line.fields is None else multiline_texts(line.fields):
         if trace := _trace_in(candidate):
-            own_frames = [frame for frame in trace.frames if not frame.in_library]
-            functions = [frame.function for frame in (*trace.frames[:1], *own_frames[:1])]
+            functions = [frame.function for frame in _identifying_frames(trace.frames)]
             identity = "\n".join([trace.kind, template_of(trace.message), *functions])
             return Cause(trace.summary, exact_fingerprint(identity), traced=True)
     message, summary = line.message, line.summary
@@ -41,6 +41,13 @@ def cause_of(text: str) -> Cause:
         second_line = text.split("\n")[1]
         message, summary = message + second_line, summary + second_line
     return Cause(" ".join(summary.split()), exact_fingerprint(template_of(message)), line.is_crash)
+
+
+def _identifying_frames(frames: Sequence[Frame]) -> list[Frame]:
+    own = [frame for frame in frames if not frame.in_library]
+    # The first may belong to a library that no table lists. Then its caller has another vendor.
+    callers = [frame for frame in own if own[0].vendor and frame.vendor != own[0].vendor]
+    return [*frames[:1], *own[:1], *callers[:1]]
 
 
 def _trace_in(text: str) -> Trace | None:

@@ -40,8 +40,15 @@ _decode_docker = msgspec.json.Decoder(_DockerLine).decode
 
 def unwrap(line: str) -> Payload:
     """Return the content of a Docker, CRI, syslog or mod_wsgi line. Any other line is its own content."""
+    payload = _unwrap_transport(line)
+    if found := _MOD_WSGI.match(payload.text):
+        return Payload(payload.text[found.end() :], found[1], payload.partial)
+    return payload
+
+
+def _unwrap_transport(line: str) -> Payload:
     if line.startswith('{"log":'):
-        with suppress(ValueError, RecursionError):
+        with suppress(msgspec.DecodeError, ValueError, RecursionError):
             docker = _decode_docker(line)
             return Payload(docker.log.rstrip("\r\n"), docker.stream, not docker.log.endswith("\n"))
     elif found := _CRI.match(line):
@@ -50,6 +57,4 @@ def unwrap(line: str) -> Payload:
         # rsyslog writes control characters in octal.
         text = line[found.end() :].replace("#012", "\n").replace("#011", "\t").replace("#033", "\x1b")
         return Payload(text, found[1] or found[2])
-    elif found := _MOD_WSGI.match(line):
-        return Payload(line[found.end() :], found[1])
     return Payload(line)

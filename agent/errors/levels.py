@@ -26,7 +26,8 @@ _ANY_CASE = f"(?i:{'|'.join(_LEVELS)})"
 
 _LEVEL = re.compile(
     rf"""
-      (?<![^\s\[\]<(|:*,]) (?P<upper>{"|".join(_LEVELS).upper()}) (?: [\s\[\]>)|:*,] | /(?=[A-Za-z]) )
+      (?: (?<![^\s\[\]<(|:*,]) | (?<=^<\d>) )
+      (?P<upper>{"|".join(_LEVELS).upper()}) (?: [\s\[\]>)|:*,] | /(?=[A-Za-z]) )
     | (?<![^\s\]]) [\[<(]\ * (?P<bracketed>{_ANY_CASE}) \ *[\]>)]
     | (?<=[\t|]) \ * (?P<column>{_ANY_CASE}) \ *[\t|]
     | (?<!\S) (?P<labelled>{_ANY_CASE}) (?: :(?:\ |$) | \ \ | \t | (?=\ \[) | \ -\  )
@@ -34,10 +35,13 @@ _LEVEL = re.compile(
     | ^(?P<klog>[IWEF]) \d{{4}}(?:\d{{4}})?\ [\d:.]+\ +\d+\ (?=\S+:\d+\])
     | ^\[(?P<tornado>[DIWEC]) \ [\d-]+\ [\d:.]+[ ]
     | (?<=Z\ ) (?P<telegraf>[DIWE]) ![ ]
+    | (?<=\ \ ) (?P<nest>LOG) (?=\ \[)
     | ^(?P<dotnet>fail):[ ]
     """,
     re.VERBOSE,
 )
+# These words are levels only in one framework's layout.
+_LEVEL_OF_GROUP = {"nest": Level.INFO, "dotnet": Level.ERROR}
 # Time, host, thread and logger fit within this many characters.
 _MAX_PREFIX_CHARS = 200
 # What a prefix may hold in any amount: bracketed fields, and names of days and months.
@@ -72,7 +76,8 @@ def find_level(line: str) -> LevelMatch | None:
     found = _LEVEL.search(line, 0, _MAX_PREFIX_CHARS)
     if not found or not found.lastgroup:
         return None
-    level, start = level_named(found[found.lastgroup]) or Level.ERROR, found.start()
+    level, start = _LEVEL_OF_GROUP.get(found.lastgroup) or level_named(found[found.lastgroup]), found.start()
+    assert level
     if level is Level.ERROR and not _is_prefix(line[:start], strict=found.lastgroup == "labelled"):
         return None
     return LevelMatch(level, start - (line[start - 1 : start] == "["), found.end())

@@ -27,7 +27,7 @@ _LABEL = re.compile(
     r"""
       (?<![\w.-]) --? (?P<flag>[A-Za-z][\w-]{0,80}+) \ +(?!-)
     | <(?P<element>[\w:.-]{1,80}+)>
-    | (?<=[(\[]) b?\\*["'] (?P<item>[\w.-]{1,80}+) \\*["'],\ ?
+    | (?:(?<=[(\[])|(?=\\*["']--)) b?\\*["'] (?P<item>[\w.-]{1,80}+) \\*["'],\ ?
     | \b(?:name|key)\\*["']?:\ ?\\*["'] (?P<entry>[\w.-]{1,80}+) \\*["'],\ ?\\*["']?value\\*["']?:\ ?
     | (?:(?<![\w.-])|(?<=%26)|(?<=%3F)) (?P<key>(?:(?i:api|secret|access|private)\ (?=[Kk]ey))?[\w.-]{1,80}+)
       (?P<separator>(?:\\*["']|&quot;|%22)?(?:\]|%5D)?[ \t]*+(?:=>|:=|=(?!=)|:(?!:|//)|%3[AD])[ \t]*+)
@@ -35,14 +35,16 @@ _LABEL = re.compile(
     """,
     re.VERBOSE,
 )
-# A value ends at the quote that is escaped as deeply as the one that opened it.
-_QUOTED = re.compile(r"""((?:Some\(|[bErufs@])?(\\*+)(["'`]))(?:.*?(?<!\\)(?=\2\3)|.*)""")
+_OPENING_QUOTE = re.compile(r"""(?:Some\(|[bErufs@])?(\\*+["'`])""")
+_QUOTE_OR_END = re.compile(r"""(?<!\\)\\*+["'`]|\n|\Z""")
 _BARE = re.compile(r"""(?:[^\s"'&<\\,;]|[,;&](?![\s"']|$|[\w.-]+ ?[=:])|["'\\](?=[^\W_nt]))++""")
 # HTTP headers whose values have several words.
 _HEADER = re.compile(r"(?i)(?:authorization|cookies?)$")
 _HEADER_VALUE = re.compile(r"""(?:[^\n"'\\]|(?<==)"[^"\n]*")++""")
-_BRACKETS = re.compile(r"""[\[\]{}()]|"(?:[^"\\\n]|\\.)*+\"""")
+_BRACKET_OR_QUOTE = re.compile(r'[\[\]{}()]|(?<!\\)\\*+"')
 _OPENING = re.compile(r"\w*[\[{(]")
+# Bounds the search for a closing bracket that may be missing.
+_MAX_OBJECT_CHARS = 8000
 
 URL_PASSWORD = re.compile(r"(://[^\s:/@]{0,200}:)([^\s/]{1,300})(?=@)")
 _SECRET_FORMS = re.compile(
@@ -89,8 +91,8 @@ def mask_fields(text: str) -> str:
 
 def _find_value(text: str, start: int, name: str, separator: str) -> tuple[int, int, str] | None:
     """Return the span of the value at `start`, and its replacement."""
-    if quoted := _QUOTED.match(text, start):
-        return quoted.end(1), quoted.end(), MASK
+    if opening := _OPENING_QUOTE.match(text, start):
+        return opening.end(), _closing_quote(text, opening.end(), opening[1]), MASK
     quote = separator.partition(":")[0].strip() if '":' in separator else ""
     if _OPENING.match(text, start) and (end := _closing_bracket(text, start)):
         rest = None if quote else _BARE.match(text, end)
@@ -102,10 +104,27 @@ def _find_value(text: str, start: int, name: str, separator: str) -> tuple[int, 
     return start, start + len(value), f"{quote}{MASK}{quote}"
 
 
+def _closing_quote(text: str, start: int, opening: str) -> int:
+    """Return where a string ends. `opening` is its quote, with the backslashes of the strings around it."""
+    outer_end = None
+    for found in _QUOTE_OR_END.finditer(text, start):
+        quote = found[0]
+        # Each level of escaping doubles the backslashes and adds one. A literal backslash adds a multiple.
+        if quote[-1:] == opening[-1] and len(quote) % (2 * len(opening)) == len(opening):
+            return found.end() - len(opening)
+        if quote in ("\n", ""):
+            return outer_end or found.start()
+        if quote[-1] == '"':
+            outer_end = outer_end or found.start()
+    return len(text)
+
+
 def _closing_bracket(text: str, start: int) -> int | None:
-    depth = 0
-    for token in _BRACKETS.finditer(text, start):
-        depth += (token[0] in "[{(") - (token[0] in "]})")
-        if depth == 0:
-            return token.end()
+    depth, end = 0, min(len(text), start + _MAX_OBJECT_CHARS)
+    while token := _BRACKET_OR_QUOTE.search(text, start, end):
+        start = token.end()
+        if token[0].endswith('"'):
+            start = _closing_quote(text, start, token[0]) + len(token[0])
+        elif (depth := depth + (1 if token[0] in "[{(" else -1)) == 0:
+            return start
     return None

@@ -41,7 +41,7 @@ def parse_fields(line: str) -> Fields | None:
     if line.startswith(('{"', '{ "')):
         try:
             return dict(_flatten(msgspec.json.decode(line), "", _MAX_DEPTH))
-        except (ValueError, RecursionError):
+        except (msgspec.DecodeError, ValueError, RecursionError):
             # The line was cut off, or holds something like NaN. The first field of each name counts.
             pairs = reversed(_JSON_PAIR.findall(line))
             return {key.lower(): _unescape(text) if text else int(number) for key, text, number in pairs}
@@ -106,5 +106,5 @@ def _unescape(unclosed: str) -> str:
     """Decode a quoted string that lacks its closing quote."""
     try:
         return msgspec.json.decode(f'{unclosed}"', type=str)
-    except ValueError:
+    except (msgspec.DecodeError, ValueError):
         return unclosed[1:].replace("\\n", "\n").replace("\\t", "\t").replace('\\"', '"')

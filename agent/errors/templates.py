@@ -31,7 +31,8 @@ _VALUES = re.compile(
     r"""
       \b[a-z][a-z0-9+]*+://\S++                                        # URLs
     | (?<![\w/])(?:~|\.{1,2}|[A-Z]:)?[/\\][^\s:,;)\]]++                # absolute paths
-    | (?<![\w./-])[\w.-]++(?:/[\w.-]++)+(?<=\.\w\w\w)                  # relative paths to files
+    | (?<![\w./-])[\w.-]++/(?:[\w.-]++/[\w./-]*+|[\w-]++\.\w[\w.]*+)   # relative paths
+    | (?<=[a-z]\()[\w./-]{2,}+(?=\)\ failed)                           # the argument of a system call
     | (?<![\w.+-])[\w.+-]++@[\w.-]++                                   # mail addresses
     | (?<![\w:])(?:[0-9a-fA-F]{0,4}:){2,7}[0-9a-fA-F]{0,4}(?![\w:])    # IPv6 and MAC addresses
     | (?<![\w.-])[a-z][\w.-]*+:\d{2,5}\b                               # a host and its port

@@ -1,7 +1,7 @@
 """Find the lines of a block that may begin an error, without parsing the others.
 
 Parsing a line takes many microseconds, and nearly all lines are harmless. Two cheap tests pass over them:
-a pattern that matches a run of lines whose level is plainly `info` or lower, and a search for words of which
+a pattern that matches a run of lines whose level is plainly below `error`, and a search for words of which
 every error holds one. Neither changes which entries are errors.
 """
 
@@ -21,17 +21,26 @@ _COMMON_WORDS = (b"stderr", b"referrer")
 # With a pattern, a trace is collected from its first line, because the pattern may match only its last.
 _TRACE_WORDS = {b"Traceback (most", b"panic: ", b"fatal error: ", b"Exception in thread "}
 
-_INFO = rb"(?:INFO|DEBUG|TRACE|info|debug|trace)"
-_TEXT_INFO = rb"[\d\ :.,/TZ+|\[\]-]*+ (?:\[[\w-]*+(?<=\d)\]\ )? (?:INFO|DEBUG|TRACE) [\ \]:]"
-_JSON_INFO = rb"""
-    \{ (?:"(?!level"|severity")[\w@.]++":\ ?(?:"[^"\\\n]*+"|[\w.]++),\ ?)*+
-    "(?:level|severity|levelname)":\ ? (?:"%b"|[123]0\b)"""
-_LOGFMT_INFO = rb'(?:(?:time|ts|t)=[\w":.+-]++\ )? level=%b\ '
-_DOCKER_INFO = rb'\{"log":" (?:%b | \{ (?:\\"(?:time|ts)\\":[\w\\":.+-]++,)? \\"level\\":\\"%b\\")'
-_CRI_PREFIX = rb"(?:[\d:.TZ+-]++\ std(?:out|err)\ F\ )?+"
+# The starts of lines whose level is below `error`. In text, servers report crashed workers as WARNING.
+_QUIET = rb"(?:INFO|DEBUG|TRACE|WARN|info|debug|trace|warn|warning)"
+_TEXT = rb"""
+    (?: [\d\ :.,/TZ+|\]-]++ | \[ (?: [\d:.,/TZ+\ -]++ | (?i:(?!err|ero|crit|fat|ale|eme|sev|pan|ftl|crt)[a-z])++
+        (?:[\d-]++[a-z]*+)*+ (?<!INFO) (?<!info) \] ) )*+
+    (?: \[?(?:INFO|DEBUG|TRACE|WARN)[\ \]:] | \[(?:info|debug)[\ \]] )"""
+_STRING = rb'"(?:[^"\\\n]++|\\.)*+"'
+_NESTED = rb'[\[{] (?: [^"\[\]{}\n]++ | %b | [\[{] (?:[^"\[\]{}\n]++|%b)*+ [\]}] )*+ [\]}]' % (_STRING, _STRING)
+_LEVEL_KEY = rb'(?:level|severity|levelname|log\.level)"'
+_JSON = rb'\{ (?: "(?!%b)[^"\\\n]++":\ ? (?:%b|[\w.-]++|%b) ,\ ? )*+ "%b:\ ? (?:"%b"|[1-4]0\b)' % (
+    (_LEVEL_KEY, _STRING, _NESTED, _LEVEL_KEY, _QUIET)
+)
+_LOGFMT = rb'(?:(?:time|ts|t)=[\w":.+-]++\ )? level=%b\ ' % _QUIET
+_ACCESS_LOG = rb'[\d.:a-f]++\ -\ -\ \[\d\d/\w{3}/\d{4}[^\]\n]++\]\ "'
+_DOCKER = rb'\{"log":" (?:%b | \{ (?:\\"(?:time|ts)\\":[\w\\":.+-]++,)? \\"level\\":\\"%b\\")' % (_TEXT, _QUIET)
+_CRI = rb"[\d:.TZ+-]++\ std(?:out|err)\ F\ "
+_SYSLOG = rb"[A-Z][a-z]{2}\ [\ \d]\d\ [\d:]{8}\ [a-z][\w.-]*+\ [\w.-]++\[\d++\]:\ "
 _HARMLESS_RUN = re.compile(
-    rb"(?: (?: %b (?:%b | %b | %b) | %b ) .*+\n )*+"
-    % (_CRI_PREFIX, _TEXT_INFO, _JSON_INFO % _INFO, _LOGFMT_INFO % _INFO, _DOCKER_INFO % (_TEXT_INFO, _INFO)),
+    rb"(?: (?: %b | (?:%b|%b)?+ (?:%b|%b|%b|%b) ) .*+\n )*+"
+    % (_DOCKER, _CRI, _SYSLOG, _JSON, _TEXT, _LOGFMT, _ACCESS_LOG),
     re.VERBOSE,
 )
 _INVISIBLE = re.compile(rb"\x1b\[[0-9;]*m|\0")

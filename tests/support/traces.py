@@ -1,4 +1,4 @@
-"""Stack traces in the shapes that Python, Java, Go and Node.js print."""
+"""Stack traces in the shapes that the language runtimes print."""
 
 PYTHON = """\
 Traceback (most recent call last):
@@ -60,5 +60,33 @@ TypeError: Cannot read properties of null (reading 'card')
     at charge (/srv/shop/billing.js:12:18)
     at /srv/shop/server.js:31:5
     at node:internal/main/run_main_module:23:47"""
+
+DOTNET = """\
+Unhandled exception. System.InvalidOperationException: no price
+ ---> System.FormatException: Input string was not in a correct format.
+   at System.Int32.Parse(String s)
+   at Shop.Cards.Find(String id) in /src/Cards.cs:line 17
+   --- End of inner exception stack trace ---
+   at Shop.Program.Main(String[] args) in /src/Program.cs:line 9"""
+
+RUBY = """\
+shop.rb:1:in `charge': undefined method `card' for nil:NilClass (NoMethodError)
+\tfrom shop.rb:4:in `<main>'\
+"""
+
+PHP = """\
+PHP Fatal error:  Uncaught RuntimeException: no card in /srv/shop/a.php:1
+Stack trace:
+#0 /srv/shop/a.php(1): charge()
+#1 {main}
+  thrown in /srv/shop/a.php on line 1"""
+
+JVM_CRASH = """\
+# A fatal error has been detected by the Java Runtime Environment:
+#
+#  SIGSEGV (0xb) at pc=0x00007fabbf4d27f4, pid=6764, tid=6765
+#
+# Problematic frame:
+# V  [libjvm.so+0xed27f4]  Unsafe_PutInt+0x124"""
 
 ALL = (PYTHON, PYTHON_CHAIN, PYTHON_GROUP, JAVA, GO)

@@ -9,6 +9,8 @@ class Frame(NamedTuple):
     function: str
     """A name without the line number, which changes with each release."""
     in_library: bool = False
+    vendor: str = ""
+    """Whose code it is, where the name tells that but not whether it is a library's."""
 
 
 class Trace(NamedTuple):

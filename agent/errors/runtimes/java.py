@@ -16,6 +16,7 @@ _LIBRARY = re.compile(
     r"|org\.(?:apache|springframework|hibernate|eclipse|jboss|glassfish|postgresql|mariadb|h2|sqlite|jooq"
     r"|mybatis|slf4j|json|yaml|aspectj|codehaus|jetbrains|junit))\."
 )
+_DOMAIN = re.compile(r"(?:com|org|net|io)\.\w+")
 # Names of proxies, lambdas and anonymous classes have parts that change with each build or start.
 _GENERATED = re.compile(
     r"\$\$[\w$]*|\$(?:HibernateProxy|ByteBuddy|MockitoMock)[\w$]*|(?<=\$)\d+|(?<=Proxy)\d+"
@@ -34,7 +35,7 @@ def _parse(lines: Sequence[str]) -> Trace | None:
     for line in lines:
         if frame := _FRAME.match(line):
             if not in_suppressed:
-                frames.append(Frame(_GENERATED.sub("", frame[1]), bool(_LIBRARY.match(frame[1]))))
+                frames.append(_frame(frame[1]))
         elif line.startswith("Caused by: ") or not (frames or line[:1].isspace()):
             if found := _THROWN.search(line):
                 # A cause leaves out the frames that it shares with the exception that wraps it.
@@ -46,6 +47,11 @@ def _parse(lines: Sequence[str]) -> Trace | None:
         return Trace(memory[0], memory[1], (memory[2] or "").split(":")[0])
     frames += outer_frames
     return Trace(thrown[0].strip(), thrown[1], thrown[2] or "", frames) if thrown and frames else None
+
+
+def _frame(name: str) -> Frame:
+    domain = _DOMAIN.match(name)
+    return Frame(_GENERATED.sub("", name), bool(_LIBRARY.match(name)), domain[0] if domain else "")
 
 
 JAVA = Runtime(

@@ -1,5 +1,8 @@
+import csv
 import json
+import re
 import uuid
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -7,11 +10,11 @@ from hypothesis import strategies as st
 
 from fieldwatch.agent.errors.causes import cause_of
 from fieldwatch.agent.errors.events import error_event
-from fieldwatch.config.settings import ProbeSettings, ServiceSettings
 from fieldwatch.domain.fingerprints import fingerprint
 from support import traces
+from support.logs import SERVICE, errors_in
 
-SERVICE = ServiceSettings(command=("true",))
+CASES = Path(__file__).parents[1] / "logs" / "cases"
 
 
 def same(one, other):
@@ -26,6 +29,11 @@ def same(one, other):
         (traces.JAVA, 'java.lang.NumberFormatException: For input string: "abc"'),
         (traces.GO, "panic: runtime error: invalid memory address or nil pointer dereference"),
         ('{"level": "ERROR", "msg": "cannot charge", "error": "no card"}', "cannot charge: no card"),
+        ("07:08:09 [main] ERROR Shop - no card", "ERROR Shop - no card"),
+        (traces.DOTNET, "System.FormatException: Input string was not in a correct format."),
+        (traces.RUBY, "NoMethodError: undefined method `card' for nil:NilClass"),
+        (traces.PHP, "Uncaught RuntimeException: no card"),
+        (traces.JVM_CRASH, "JVM crash: SIGSEGV in Unsafe_PutInt"),
         ("ERROR disk full\n  on /var", "ERROR disk full"),
     ],
 )
@@ -43,6 +51,13 @@ def test_the_message_is_the_line_that_names_the_fault(text, message):
         (traces.JAVA, traces.JAVA.replace("abc", "xyz").replace("$0", "$4").replace("worker", "main")),
         (traces.GO, traces.GO.replace("0x", "0xc0").replace(" 18 ", " 7 ")),
         ('[crit] 7#7: *1 open() "/a/b" failed', '[crit] 8#8: *25 open() "/c" failed'),
+        ("ERROR [main] shop.Api - no card", "ERROR [http-nio-80-exec-3] shop.Api - no card"),
+        ("ERROR shop.Api [main] [] - no card", "ERROR shop.Api [worker] [kQzXbTwe] - no card"),
+        ("ERROR job kQzXbTwe on db-a.example.com failed", "ERROR job V1StGXR8_Z5-myT on eu.shop.io failed"),
+        ("ERROR no card for user alice, 2 KB", "ERROR no card for user bob, 1.5 MB"),
+        ("ERROR cannot reach primary:5432", "ERROR cannot reach replica:5432"),
+        ('error: no card {"user":"alice"}', 'error: no card {"user":"bob","retry":true}'),
+        (traces.JAVA, traces.JAVA.replace("shop.Cards", "shop.Cards$$SpringCGLIB$$0")),
         ("Mon Dec 21 ERROR can't reach 10.0.0.1:80", "Tue Jan  5 ERROR can't reach [fe80::1]:8080"),
     ],
 )
@@ -62,11 +77,33 @@ def test_one_fault_has_one_fingerprint(one, other):
         ('level=ERROR msg="disk full"', "disk full", "no route"),
         ('{"level": "ERROR", "message": "disk full"}', "disk full", "no route"),
         ('{"level": "ERROR", "what": "disk full"}', "disk full", "no route"),
+        (traces.NODE, "'card'", "'price'"),
+        (traces.JAVA.replace("java.base/java.lang.Integer", "com.acme.Check"), "shop.Cards", "shop.Orders"),
+        ("ERROR job OrderSyncJob failed", "OrderSyncJob", "SendMailJob"),
+        ('ERROR save failed err="disk is full"', "disk is full", "no route"),
+        ("a: a.c:4: take: Assertion `n > 0' failed.", "n > 0", "n > 1"),
+        ("thread 'a' panicked at a.rs:2:3:\ncalled `Option::unwrap()` on a `None` value", ":2:", ":9:"),
         ("HTTP 500 Internal Server Error", "500 Internal Server Error", "502 Bad Gateway"),
     ],
 )
 def test_different_faults_have_different_fingerprints(text, old, new):
     assert not same(text, text.replace(old, new))
+
+
+with (CASES / "expected.csv").open() as file:
+    # A master's lines need the incidents of a real daemon, and are tested with real servers.
+    EXPECTED = [row for row in csv.DictReader(file) if not re.search("worker|postgres-panic", row["file"])]
+
+
+@pytest.mark.parametrize("case", EXPECTED, ids=lambda case: case["file"])
+def test_sample_logs_give_their_failures_and_causes_and_no_secret(case):
+    incidents = (CASES / case["file"]).read_text().split("#pause\n")
+
+    events = [event for text in incidents for event in errors_in(text)]
+
+    assert len(events) == int(case["failures"])
+    assert len({event.fingerprint for event in events}) == int(case["causes"])
+    assert "SEKRET" not in str(events)
 
 
 VARIABLE_VALUES = st.one_of(
@@ -99,27 +136,3 @@ def test_a_long_trace_keeps_both_ends():
     detail = error_event(text, "log", SERVICE).detail
 
     assert detail.startswith("Traceback") and detail.endswith("has no card")
-
-
-def test_secrets_are_masked_and_ordinary_settings_are_not():
-    secrets = ["hunter2!", "s3cr/et", "abc.def.ghi", "q1w2e3r4", "Zx81Kp02LmQw93ErTy74UiOp", "pw@x", "t0ps"]
-    settings = ServiceSettings(
-        command=("true",),
-        env={
-            "DB_PASSWORD": "hunter2!",
-            "DATABASE_URL": "postgres://app:s3cr%2Fet@db/shop",
-            "STRIPE": "Zx81Kp02LmQw93ErTy74UiOp",
-            "MODE": "production",
-            "KEY_FILE": "/etc/key.pem",
-            "USE_AUTH": "true",
-        },
-        probe=ProbeSettings(
-            http="http://localhost/?token=q1w2e3r4", headers={"Authorization": "Bearer abc.def.ghi"}
-        ),
-    )
-    text = f"{' '.join(secrets[:5])} redis://:pw@x@cache api_key=t0ps production /etc/key.pem true"
-
-    event = error_event(text, "log", settings)
-
-    assert event.message == event.detail
-    assert event.detail == "*** " * 5 + "redis://:***@cache api_key=*** production /etc/key.pem true"
