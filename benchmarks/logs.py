@@ -2,7 +2,7 @@
 
     python benchmarks/logs.py
 
-Exits 1 if it reads fewer than 200,000 lines that do not match in a second of its own CPU time, or if a flood
+Exits 1 if it reads fewer than 200,000 harmless lines in a second of its own CPU time, or if a flood
 adds more than 5 MiB to its memory or 20 ms to the median restart. The flooder itself loads the machine, so
 restarts are compared with those of a second daemon beside it, which reads no log.
 """
@@ -27,8 +27,24 @@ from support.waiting import wait_for
 
 TARGET_LINES, MAX_GROWTH_MIB, MAX_DELAY_MS = 200_000, 5, 20
 LINE = "2031-05-06 07:08:09,123 INFO shop.web 10.1.2.3 GET /orders/12345?page=2 200 1834 bytes in 12.4 ms\n"
+FIELDS = {"ts": 1935817689.123, "caller": "web/orders.go:18", "msg": "served", "path": "/orders/12345"}
+JSON_LINE = json.dumps({"level": "info"} | FIELDS | {"status": 200, "ms": 12.4}) + "\n"
+HARMLESS = {
+    "text": LINE,
+    "JSON": JSON_LINE,
+    "JSON, with error fields and the level last": (
+        json.dumps(FIELDS | {"request": {"errors": 0}, "error": None, "level": "info"}) + "\n"
+    ),
+    "JSON inside Docker's JSON": (
+        json.dumps(
+            {"log": JSON_LINE, "stream": "stderr", "time": "2031-05-06T07:08:09Z"}, separators=(",", ":")
+        )
+        + "\n"
+    ),
+    "logfmt": 'time=2031-05-06T07:08:09Z level=info msg="served" path=/orders/12345 status=200 errors=0\n',
+}
 FLOODS = {
-    "lines that do not match": LINE,
+    "harmless lines": LINE,
     "errors": LINE.replace("INFO", "ERROR"),
     "tracebacks": 'Traceback (most recent call last):\n  File "a.py", line 1, in f\n    g()\nOSError: full\n',
     "one endless line": "x" * 100,
@@ -69,7 +85,7 @@ def cpu_seconds(daemon):
     return sum(int(each.read_text().split()[0]) for each in threads) / 1e9
 
 
-def lines_a_second(lines, **options):
+def lines_a_second(line, count, **options):
     rates = []
     with running({"api": idle_service("app.log", **options)}, sample_interval="500ms") as daemon:
         log = daemon.folder / "app.log"
@@ -81,9 +97,9 @@ def lines_a_second(lines, **options):
         for _ in range(3):
             before = cpu_seconds(daemon)
             with log.open("a") as file:
-                file.write(LINE * lines)
+                file.write(line * count)
             wait_for(is_read, pause=0.2)
-            rates.append(lines / (cpu_seconds(daemon) - before))
+            rates.append(count / (cpu_seconds(daemon) - before))
     return max(rates)
 
 
@@ -135,14 +151,12 @@ def idle_cost(with_logs):
 
 
 def main():
-    rates = {
-        "the default pattern": lines_a_second(1_000_000),
-        "ERROR|Traceback": lines_a_second(1_000_000, pattern="ERROR|Traceback"),
-        r"\s[5]\d\d\s, whose every line is matched": lines_a_second(300_000, pattern=r"\s[5]\d\d\s"),
-    }
-    print(f"Lines of {len(LINE)} bytes that do not match, a second of the daemon's CPU time")
+    rates = {f"{name} ({len(line)} bytes)": lines_a_second(line, 300_000) for name, line in HARMLESS.items()}
+    for pattern in ("ERROR|Traceback", r"\s[45]\d\d\s"):
+        rates[f"text, with the pattern {pattern}"] = lines_a_second(LINE, 300_000, pattern=pattern)
+    print("Harmless lines per second of the daemon's CPU time")
     for name, rate in rates.items():
-        print(f"  {name:42}{rate:12,.0f}")
+        print(f"  {name:56}{rate:12,.0f}")
     met = min(rates.values()) >= TARGET_LINES
 
     print(f"{'In a flood of':28}{'restart ms':>12}{'beside it':>12}{'added MiB':>12}")

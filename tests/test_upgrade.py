@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from fieldwatch.store.migrations import FORMAT
+from support import traces
 from support.daemon import QUICK_RESTARTS
 from support.processes import alive
 from support.programs import require, unavailable
@@ -23,7 +24,7 @@ KeyError: 'sku-{}'
 """
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def released(tmp_path_factory):
     """The command of the released version, installed offline beside this environment's dependencies."""
     folder = tmp_path_factory.mktemp("release")
@@ -97,3 +98,35 @@ def test_the_new_daemon_adopts_the_services_and_keeps_the_whole_record(daemon, r
     assert (
         daemon.failed("api", 8)[-1]["kind"] == "crash" and len(daemon.processes.running("sleep", "1001")) == 1
     )
+
+
+def test_causes_that_the_release_stored_do_not_come_back_as_new(daemon, released):
+    errors = [
+        traces.PYTHON,
+        traces.JAVA,
+        traces.GO,
+        "07:08:09 [main] ERROR Shop - Stock below zero",
+        '{"level":"ERROR","msg":"save failed","error":"disk is full"}',
+        "May  6 07:08:09 web shop[41]: ERROR login failed with password: abc",
+        "2031/05/06 07:08:09 [alert] 7#7: worker process 8 exited on signal 11",
+    ]
+
+    def log_each(texts):
+        for text in texts:
+            [(before,)] = daemon.sql("SELECT count(*) FROM failures")
+            with (daemon.folder / "api.log").open("a") as log:
+                log.write(f"{text}\n")
+            wait_for(lambda n=before: daemon.sql("SELECT count(*) FROM failures WHERE settled")[0][0] > n)
+
+    service = {"command": ["sleep", "1000"], "logs": [{"path": "api.log"}], "incident_window": "50ms"}
+    daemon.start({"api": service}, command=released).running("api")
+    log_each(errors)
+    daemon.stop()
+    stored = [fingerprint for (fingerprint,) in daemon.sql("SELECT fingerprint FROM failures ORDER BY id")]
+
+    daemon.start().running("api")
+    log_each([*(text.replace("[main]", "[worker]") for text in errors), "ERROR never seen before"])
+
+    *known, new = daemon.failures()
+    assert [each["fingerprint"] for each in known] == stored * 2
+    assert new["first_occurrence"] and not any(each["first_occurrence"] for each in known[len(errors) :])

@@ -19,7 +19,7 @@ PROBLEM_WORDS = re.compile(
     r"(?i)\b(?:errors?(?![=:] ?0)|err|fail(?:ed|ure|s)?(?![=:] ?0)|fatal|exception|cannot|can't|could ?n[o']t"
     r"|unable|refus\w+|denied|not (?:found|permitted|set|a )|no such|no space|missing|invalid|unknown|bad"
     r"|unrecogni[sz]ed|unexpected|timed? ?out|in use|too many|out of|corrupt\w*|required|lost|unreachable"
-    r"|unavailable|fault|aborted|must)\b"
+    r"|unavailable|fault|aborted|must|is empty|undefined|does not exist)\b"
 )
 """Words that make a line without a level read like the report of a problem."""
 
@@ -37,6 +37,8 @@ _NEW_ENTRY = re.compile(r"\d|\{|\[[^\]]*\d\d:\d\d|[A-Z][a-z]{2} +\d")
 _HANDLED = re.compile(
     rf"{PROBLEM_WORDS.pattern}|retr[yi]|ignor|skip|caught|handled|recover|fall(?:ing )?back"
 )
+_HAS_FRAMES = re.compile(rf"\n\s+at |File \".*\", line |:\d+:in |{re.escape(python.HEADER)}")
+_EXCEPTION_NAME = re.compile(r"[\w.$]*(?:Error|Exception): ")
 # Node.js points at the source of an uncaught error, which a logger never does.
 _SOURCE_POINTER = re.compile(r"\s*\^+$")
 
@@ -54,8 +56,8 @@ class Entry:
         self.is_error = False
         self.is_crash = line.is_crash or bool(_CRASH.match(text))
         """Whether a runtime or server printed it to explain a crash."""
-        self.is_bare_trace = not self.is_crash and line.fields is None and bool(_EXCEPTION.match(text))
-        """Whether it begins with a stack trace, and so has no level of its own."""
+        self.is_bare_trace = not self.is_crash and _begins_trace(text, line)
+        """Whether it begins with a stack trace, and not with a message above one."""
         self.awaits_exception = self.is_bare_trace and _opens_traceback(text)
         """Whether a Python traceback still lacks its last line."""
         self._accepts_trace = not (self.is_bare_trace or self.is_crash or line.fields is not None)
@@ -112,13 +114,15 @@ class Entry:
             return True
         if _CRASH.match(text):
             return False
-        if _EXCEPTION.match(text):
+        # Rust prints a panic's message on the next line.
+        is_message = self.line_count == 1 and "panicked at" in self._head[0] and self._head[0].endswith(":")
+        if is_message or _CONTINUATION.match(text):
+            return True
+        if _EXCEPTION.match(text) and not _has_own_level(text, parse_line(text)):
             joins, self._accepts_trace = self._accepts_trace, False
             self.awaits_exception |= joins and _opens_traceback(text)
             return joins
-        # Rust prints a panic's message on the next line.
-        is_message = self.is_crash and self.line_count == 1 and self._head[0].endswith(":")
-        return is_message or bool(_CONTINUATION.match(text))
+        return False
 
 
 class EntryAssembler:
@@ -163,9 +167,8 @@ class EntryAssembler:
         self.context.clear()
         if entry and not entry.is_ignored:
             # A line such as "TimeoutError: retrying" is a trace only if frames follow.
-            if not self._pattern and entry.is_bare_trace and entry.line_count == 1:
-                is_traceback = python.HEADER in entry.text
-                entry.is_error &= entry.first_line.level is Level.ERROR or is_traceback
+            if not self._pattern and entry.is_bare_trace and entry.first_line.level is not Level.ERROR:
+                entry.is_error &= bool(_HAS_FRAMES.search(entry.text))
             self.finished.append(entry)
 
     def take_errors(self) -> list[Entry]:
@@ -203,9 +206,8 @@ class EntryAssembler:
         line = entry.first_line
         if entry.is_crash:
             return True
-        if entry.is_bare_trace:
-            is_harmless = line.level is not None and line.level < Level.ERROR
-            return not is_harmless and not self._follows_harmless_message(entry.source)
+        if entry.is_bare_trace and not _has_own_level(entry.text, line):
+            return not self._follows_harmless_message(entry.source)
         if line.level is None and line.fields is not None:
             texts = (text.split("\n") for text in multiline_texts(line.fields))
             return any(runtime.parse(lines) for lines in texts for runtime in RUNTIMES)
@@ -227,6 +229,17 @@ class EntryAssembler:
             if _NEW_ENTRY.match(text):
                 return False
         return False
+
+
+def _begins_trace(text: str, line: Line) -> bool:
+    if line.fields is not None or not _EXCEPTION.match(text):
+        return False
+    return python.HEADER in text or not _has_own_level(text, line)
+
+
+def _has_own_level(text: str, line: Line) -> bool:
+    """JavaScript's plain `Error:`, and a level inside an exception's message, only look like one."""
+    return line.fields is not None or (line.level is not None and not _EXCEPTION_NAME.match(text))
 
 
 def _opens_traceback(text: str) -> bool:

@@ -48,7 +48,7 @@ _MAX_OBJECT_CHARS = 8000
 
 URL_PASSWORD = re.compile(r"(://[^\s:/@]{0,200}:)([^\s/]{1,300})(?=@)")
 _SECRET_FORMS = re.compile(
-    r"(?<=-----\n)(?<=KEY-----\n)[^-]+|(?<=PRIVATE KEY-----)(?!\n)[^-\"']+"
+    r"-----BEGIN [A-Z ]*PRIVATE KEY-----[^-\"']*(?<!\\)(?:-----END [A-Z ]*-----)?"
     r"|(?<=\b[Bb]earer )(?=[a-z]*[^a-z\s])[\w.~+/=-]{8,}"
     r"|\beyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*"
     r"|\b(?:gh[pousr]_|github_pat_|glpat-|xox[abprs]-|[sr]k_(?:live|test)_|AKIA)[\w-]{16,}"

@@ -47,7 +47,7 @@ _VALUES = re.compile(
 _NAMED = re.compile(
     r"\b((?:(?:for|from|by|on|to|of|[Ii]nvalid|[Uu]nknown) (?:user|host|node|tenant|customer|account)"
     r"|[Uu]ser(?:name)?:|[Hh]ost(?:name)?:|(?:[Rr]equest|[Tt]race|[Cc]orrelation|[Ss]ession)[ _-]?[Ii][Dd]:?"
-    r"|[Uu]ser(?= \S+ (?:not|is|has|was|does|from|failed)\b)) )"
+    rf"|[Uu]ser(?= \S+ (?:not|is|has|was|does|from|failed)\b)|for(?= \S+ from (?:{_VALUE}|\d))) )"
     r"(?!(?:is|was|has|not|and|in|on|to|for|with|failed|timed)\b)[\w.$-]++"
 )
 _WORD = re.compile(r"[\w-]++")

@@ -8,8 +8,10 @@ import time
 from ...config.settings import LogSettings
 from ...domain.changes import Bookmarked
 from ..collectors.base import MonitoredService
+from ..drivers.systemd.journal import journal_end
 from ..drivers.systemd.output import OutputRecord, follow_output
 from ..drivers.systemd.programs import Unavailable
+from ..drivers.systemd.units import full_name
 from ..errors.levels import Level
 from ..host import Host, Timer
 from ..recording.rate_limits import BatchedCounters
@@ -70,11 +72,12 @@ class JournalReader:
         self.bookmark()
 
     async def _follow(self) -> None:
-        unit = self._service.settings.unit
-        assert unit
+        unit = full_name(self._service.settings.unit or "")
         while True:
             try:
                 self.problem = None
+                if self._cursor is None:
+                    self._cursor = self._resume_cursor = (await journal_end(self._host.children)).cursor
                 await follow_output(self._host.children, unit, self._cursor, self._take)
             except Unavailable as error:
                 self.problem = f"cannot read the journal: {error}"

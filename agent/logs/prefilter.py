@@ -6,8 +6,9 @@ every error holds one. Neither changes which entries are errors.
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
+from ..errors.entries import MAX_LINE_CHARS
 from ..errors.runtimes import RUNTIMES
 from ..errors.servers import SERVERS
 from .literals import required_words
@@ -24,18 +25,25 @@ _TRACE_WORDS = {b"Traceback (most", b"panic: ", b"fatal error: ", b"Exception in
 # The starts of lines whose level is below `error`. In text, servers report crashed workers as WARNING.
 _QUIET = rb"(?:INFO|DEBUG|TRACE|WARN|info|debug|trace|warn|warning)"
 _TEXT = rb"""
-    (?: [\d\ :.,/TZ+|\]-]++ | \[ (?: [\d:.,/TZ+\ -]++ | (?i:(?!err|ero|crit|fat|ale|eme|sev|pan|ftl|crt)[a-z])++
+    (?: [\d\ :.,/TZ+|\]-]++
+      | \[ (?: [\d:.,/TZ+\ -]++ | (?i:(?!err|ero|crit|fat|ale|eme|sev|pan|ftl|crt)[a-z])++
         (?:[\d-]++[a-z]*+)*+ (?<!INFO) (?<!info) \] ) )*+
     (?: \[?(?:INFO|DEBUG|TRACE|WARN)[\ \]:] | \[(?:info|debug)[\ \]] )"""
 _STRING = rb'"(?:[^"\\\n]++|\\.)*+"'
-_NESTED = rb'[\[{] (?: [^"\[\]{}\n]++ | %b | [\[{] (?:[^"\[\]{}\n]++|%b)*+ [\]}] )*+ [\]}]' % (_STRING, _STRING)
+_NESTED = rb'[\[{] (?: [^"\[\]{}\n]++ | %b | [\[{] (?:[^"\[\]{}\n]++|%b)*+ [\]}] )*+ [\]}]' % (
+    _STRING,
+    _STRING,
+)
 _LEVEL_KEY = rb'(?:level|severity|levelname|log\.level)"'
 _JSON = rb'\{ (?: "(?!%b)[^"\\\n]++":\ ? (?:%b|[\w.-]++|%b) ,\ ? )*+ "%b:\ ? (?:"%b"|[1-4]0\b)' % (
     (_LEVEL_KEY, _STRING, _NESTED, _LEVEL_KEY, _QUIET)
 )
 _LOGFMT = rb'(?:(?:time|ts|t)=[\w":.+-]++\ )? level=%b\ ' % _QUIET
 _ACCESS_LOG = rb'[\d.:a-f]++\ -\ -\ \[\d\d/\w{3}/\d{4}[^\]\n]++\]\ "'
-_DOCKER = rb'\{"log":" (?:%b | \{ (?:\\"(?:time|ts)\\":[\w\\":.+-]++,)? \\"level\\":\\"%b\\")' % (_TEXT, _QUIET)
+_DOCKER = rb'\{"log":" (?:%b | \{ (?:\\"(?:time|ts)\\":[\w\\":.+\ -]++,\ ?)? \\"level\\":\ ?\\"%b\\")' % (
+    _TEXT,
+    _QUIET,
+)
 _CRI = rb"[\d:.TZ+-]++\ std(?:out|err)\ F\ "
 _SYSLOG = rb"[A-Z][a-z]{2}\ [\ \d]\d\ [\d:]{8}\ [a-z][\w.-]*+\ [\w.-]++\[\d++\]:\ "
 _HARMLESS_RUN = re.compile(
@@ -43,7 +51,7 @@ _HARMLESS_RUN = re.compile(
     % (_DOCKER, _CRI, _SYSLOG, _JSON, _TEXT, _LOGFMT, _ACCESS_LOG),
     re.VERBOSE,
 )
-_INVISIBLE = re.compile(rb"\x1b\[[0-9;]*m|\0")
+_COLOUR = re.compile(rb"\x1b\[[0-9;]*m")
 
 
 def _shortest(words: set[bytes]) -> list[bytes]:
@@ -59,12 +67,8 @@ _ERROR_WORDS = _shortest(
 
 class Prefilter:
     def __init__(self, pattern: str | None) -> None:
-        self._by_level = pattern is None
-        self._words, self._ignore_case = _ERROR_WORDS, True
-        if pattern is not None:
-            words, self._ignore_case = required_words(pattern) or (set[bytes](), False)
-            headers = {word.lower() if self._ignore_case else word for word in _TRACE_WORDS}
-            self._words = _shortest(words and words | headers)
+        self._search = None if pattern is None else re.compile(pattern).search
+        self._required_words = None if pattern is None else required_words(pattern)
 
     def may_hold_error(self, text: str) -> bool:
         lines = text.encode(errors="replace") + b"\n"
@@ -77,9 +81,9 @@ class Prefilter:
         def next_candidate(position: int) -> int:
             nonlocal candidates
             while True:
-                if self._by_level and (run := _HARMLESS_RUN.match(lines, position)):
+                if not self._search and (run := _HARMLESS_RUN.match(lines, position)):
                     position = run.end()
-                if position == len(lines) or not self._words:
+                if position == len(lines):
                     return position
                 if candidates is None:
                     candidates = self._candidates(lines, position)
@@ -92,26 +96,47 @@ class Prefilter:
         return next_candidate
 
     def _candidates(self, lines: bytes, start: int) -> list[int]:
-        """Return the offsets of the lines from `start` on that hold a word, last first."""
+        """Return the offsets of the candidate lines from `start` on, last first."""
         rest = lines[start:]
-        visible = _INVISIBLE.sub(b"", rest) if 0x1B in rest or 0 in rest else rest
-        text = visible.lower() if self._ignore_case else visible
-        hits: list[int] = []
-        if self._by_level:
-            for word in _COMMON_WORDS:
-                text = text.replace(word, b"-" * len(word))
-            for pattern in (_SHORT_LEVELS, _NUMERIC_LEVELS):
-                hits += [found.start() for found in pattern.finditer(visible)]
-        for word in self._words:
-            hit = text.find(word)
-            while hit >= 0:
-                hits.append(hit)
-                hit = text.find(word, text.index(b"\n", hit))
-        offsets = {text.rfind(b"\n", 0, hit) + 1 for hit in hits}
+        visible = _COLOUR.sub(b"", rest.replace(b"\0", b"")) if 0x1B in rest or 0 in rest else rest
+        hits = self._pattern_hits(visible) if self._search else _level_hits(visible)
+        offsets = {visible.rfind(b"\n", 0, hit) + 1 for hit in hits}
         if offsets and visible is not rest:
             pairs = zip(_line_offsets(visible), _line_offsets(rest), strict=True)
             offsets = {real for seen, real in pairs if seen in offsets}
         return sorted((start + offset for offset in offsets), reverse=True)
+
+    def _pattern_hits(self, lines: bytes) -> Iterator[int]:
+        assert self._search
+        yield from _word_hits(lines, _TRACE_WORDS)
+        if self._required_words:
+            words, ignore_case = self._required_words
+            text = lines.lower() if ignore_case else lines
+            if not any(word in text for word in words):
+                return
+        offset = 0
+        for line in lines[:-1].split(b"\n"):
+            if self._search(line[:MAX_LINE_CHARS].decode(errors="replace").rstrip("\r")):
+                yield offset
+            offset += len(line) + 1
+
+
+def _level_hits(lines: bytes) -> Iterator[int]:
+    for pattern in (_SHORT_LEVELS, _NUMERIC_LEVELS):
+        yield from (found.start() for found in pattern.finditer(lines))
+    text = lines.lower()
+    for word in _COMMON_WORDS:
+        text = text.replace(word, b"-" * len(word))
+    yield from _word_hits(text, _ERROR_WORDS)
+
+
+def _word_hits(lines: bytes, words: Iterable[bytes]) -> Iterator[int]:
+    """Yield the offset of each word's first occurrence in each line."""
+    for word in words:
+        hit = lines.find(word)
+        while hit >= 0:
+            yield hit
+            hit = lines.find(word, lines.index(b"\n", hit))
 
 
 def _line_offsets(lines: bytes) -> list[int]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from .base import Frame, Runtime, Trace, first_match
 
@@ -10,6 +11,18 @@ _THROWN = re.compile(rf"(?:^|\s)({_NAME}|error)(?: \[\w+\])?(?::(.*)|$)")
 _FRAME = re.compile(r"\s++at (?:async |new )?(?:(\S+)(?: \[as \S+\])? \()?(\S+?):\d+:\d+\)?(?: \{)?$")
 _LIBRARY = re.compile(r"^node:|^internal/|/node_modules/")
 _FATAL = re.compile(r"^FATAL ERROR: .*?(JavaScript heap out of memory|process out of memory)")
+
+
+def is_uncaught(lines: Sequence[str]) -> bool:
+    """Node.js prints its version as the last line when an uncaught error ends it."""
+    return bool(lines) and lines[-1].startswith("Node.js v")
+
+
+def uncaught_value(lines: Sequence[str]) -> str | None:
+    """Return a thrown value that has no stack, such as a string. It stands below a pointer to the source."""
+    lines = [line.strip() for line in lines if line.strip()]
+    values = [value for pointer, value in pairwise(lines) if not pointer.strip("^")]
+    return f"Uncaught {values[-1]}" if values and is_uncaught(lines) else None
 
 
 def _parse(lines: Sequence[str]) -> Trace | None:
@@ -34,6 +47,7 @@ NODE = Runtime(
     _parse,
     words=("error", "exception", "rejection"),
     crash=r"FATAL ERROR: .* out of memory",
-    exception=rf"(?:Uncaught )?{_NAME}(?: \[\w+\])?(?:: |$)",
+    # console.error("failed", error) puts the error behind its other arguments.
+    exception=rf"(?:\S.{{0,200}}? )?{_NAME}(?: \[\w+\])?(?:: |$)",
     continuation=r"\}$|Emitted '\w+' event|Node\.js v\d|-+ Native stack trace|\d+: 0x",
 )

@@ -46,7 +46,11 @@ FORMATS = {
     "logrus console": ("LEVEL[0003] MESSAGE", "ERRO", "WARN"),
     "klog": ('LEVEL0506 07:08:09.123456       1 sync.go:41] "MESSAGE"', "E", "I"),
     "Telegraf": ("2031-05-06T07:08:09Z LEVEL! [agent] MESSAGE", "E", "W"),
-    "Caddy": ('{"level":"LEVEL","ts":1.5,"logger":"http","msg":"MESSAGE","x":{"level":"a"}}', "error", "info"),
+    "Caddy": (
+        '{"level":"LEVEL","ts":1.5,"logger":"http","msg":"MESSAGE","x":{"level":"a"}}',
+        "error",
+        "info",
+    ),
     "tracing": (f"{TIME} LEVEL request{{id=7}}: shop::pay: MESSAGE", "ERROR", " INFO"),
     "tracing JSON": ('{"level":"LEVEL","fields":{"message":"MESSAGE"},"target":"shop"}', "ERROR", "WARN"),
     "env_logger": (f"[{TIME} LEVEL shop] MESSAGE", "ERROR", "INFO "),
@@ -70,7 +74,7 @@ ENVELOPES = {
     "rsyslog": lambda line: f"2031-05-06T07:08:09.123+02:00 web shop[41]: {line}",
     "RFC 5424": lambda line: f"<30>1 {TIME} web shop 41 - - {line}",
 }
-NGINX = "2031/05/06 07:08:09 [{}] 7#7: *1 {}, client: 10.0.0.1, server: , request: \"GET /upstream HTTP/1.1\""
+NGINX = '2031/05/06 07:08:09 [{}] 7#7: *1 {}, client: 10.0.0.1, server: , request: "GET /upstream HTTP/1.1"'
 APACHE = "[Tue May 06 07:08:09.123 2031] [core:{}] [pid 4:tid 7] {}"
 POSTGRESQL = "2031-05-06 07:08:09.123 UTC [41] app@shop {}"
 GUNICORN = "[2031-05-06 07:08:09 +0000] [7] {}"
@@ -92,13 +96,16 @@ HARMLESS = [
     POSTGRESQL.format("STATEMENT:  select 1,\n\tERROR ,\n\tFATAL: 2"),
     POSTGRESQL.format('FATAL:  password authentication failed for user "app"'),
     POSTGRESQL.format("FATAL:  terminating connection due to administrator command"),
-    '2031-05-06 07:08:09.123 UTC,"app","shop",41,"[local]",6.a,1,"idle",2031-05-06,3/2,0,ERROR,42601,"syntax"',
+    '2031-05-06 07:08:09.123 UTC,"app","shop",41,"[local]",6.a,1,"",2031-05-06,3/2,0,ERROR,42601,"syntax"',
     '{"pid":41,"error_severity":"ERROR","state_code":"42601","message":"syntax error at end of input"}',
     GUNICORN.format("[ERROR] Worker (pid:8) was sent SIGTERM!"),
     "ERROR:django.security.DisallowedHost:Invalid HTTP_HOST header: 'x'.",
     f"WARNING:shop:slow\n{traces.PYTHON}",
     f"2031-05-06 07:08:09 INFO call failed, retrying\n{traces.PYTHON_CHAIN.partition(chr(10))[2]}",
     traces.JAVA.replace("ERROR", "WARN").replace("\njava.lang", "\n\njava.lang"),
+    f"WARNING got Error: timeout\n{traces.PYTHON}",
+    f"WARNING call failed: {traces.PYTHON_CHAIN.partition(chr(10))[2]}",
+    "Last Error: none\n  checked daily",
     f"warn: cache miss\n{traces.NODE}",
 ]
 FAILURES = [
@@ -111,6 +118,9 @@ FAILURES = [
     f"2031-05-06 07:08:09 INFO served /\n{traces.PYTHON}",
     f"WARN slow\n/srv/a.js:1\nthrow e\n^\n\n{traces.NODE}",
     f"WARN slow\n{traces.GO}",
+    f"WARN slow\nERROR call failed: {traces.PYTHON}",
+    f"Unhandled rejection: {traces.NODE}",
+    f"Internal Server Error: /cart\n{traces.PYTHON}",
     "2031/05/06 07:08:09 http: panic serving 10.0.0.1:4: no card\ngoroutine 7 [running]:\nmain.pay()",
     NGINX.format("error", "connect() failed (111: Connection refused) while connecting to upstream"),
     POSTGRESQL.format('ERROR:  could not extend file "base/5/1": No space left on device'),
@@ -198,7 +208,9 @@ def test_an_explicit_pattern_matches_the_raw_line_whatever_its_level():
 LINES = [line_of(name, "no card", error=error) for name in FORMATS for error in (False, True)]
 
 
-@given(st.lists(st.sampled_from(LINES + HARMLESS + WORKER_EXITS + FAILURES[6:])), st.sampled_from([*ENVELOPES]))
+@given(
+    st.lists(st.sampled_from(LINES + HARMLESS + WORKER_EXITS + FAILURES[6:])), st.sampled_from([*ENVELOPES])
+)
 def test_the_prefilter_changes_no_result(entries, envelope):
     text = wrap(envelope, "\n".join(entries))
 

@@ -23,6 +23,7 @@ UNCAUGHT = traces.PYTHON.replace("in serve", "in <module>")
 ASSERTION = "shop: shop.c:4: take: Assertion `n > 0' failed."
 GUNICORN_END = """
 [2031-05-06 07:08:09 +0000] [8] [INFO] Worker exiting (pid: 8)
+[2031-05-06 07:08:09 +0000] [7] [INFO] Control socket listening
 [2031-05-06 07:08:09 +0000] [7] [ERROR] Worker (pid:8) exited with code 3
 [2031-05-06 07:08:09 +0000] [7] [ERROR] Shutting down: Master
 [2031-05-06 07:08:09 +0000] [7] [ERROR] Reason: Worker failed to boot."""
@@ -42,7 +43,12 @@ def explain(text, event=FAILED, age=0.0):
         ("0 [ERROR] [MY-1] [Server] No disk\n0 [ERROR] [MY-2] [Server] Aborting", FAILED, "No disk"),
         ("loading\ncannot open app.conf", FAILED, "cannot open app.conf"),
         ("2031/05/06 07:08:09 listen tcp :80: bind: address already in use", FAILED, "already in use"),
-        (traces.JVM_CRASH + "\nmore" * 500, SEGV, "JVM crash: SIGSEGV in Unsafe_PutInt"),
+        ("a.js:1\nthrow 'no card'\n^\nno card\n\nNode.js v20.1.0", FAILED, "Uncaught no card"),
+        (
+            traces.JVM_CRASH + "\n------ INFO OUTPUT ------" + "\nmore" * 500,
+            SEGV,
+            "JVM crash: SIGSEGV in Unsafe_PutInt",
+        ),
         (f"{ASSERTION}\nINFO Booting worker", worker_failure(Exit(signal="SIGABRT"), 8), ASSERTION),
     ],
 )
@@ -146,7 +152,9 @@ def test_real_runtimes_that_run_out_of_heap_or_abort_say_so(daemon):
         "c": (["./shop"], "Assertion `n > 5' failed."),
     }
     once = {"restart": {"when": "never"}}
-    daemon.start({name: {"command": each[0], "output": name + ".out"} | once for name, each in expected.items()})
+    daemon.start(
+        {name: {"command": each[0], "output": name + ".out"} | once for name, each in expected.items()}
+    )
 
     for name, (_, message) in expected.items():
         assert daemon.failed(name)[0]["message"].endswith(message)

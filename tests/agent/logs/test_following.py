@@ -137,7 +137,7 @@ def test_a_kill_in_mid_batch_loses_nothing_and_repeats_nothing(daemon, log):
     # Without words to look for, every line is matched, which is slow enough to interrupt.
     daemon.start(log.service(pattern=r"^[E][R]{2}[O][R]\s|^[XY]{9}"))
 
-    log.write("".join(f"ERROR {word}\n" + FILLER * 100_000 for word in words))
+    log.write("".join(f"ERROR {word}\n" + FILLER * 50_000 for word in words))
     wait_for(log.evidence, pause=0.001)
     daemon.kill()
     assert len(log.evidence()) < len(words)

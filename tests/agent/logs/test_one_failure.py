@@ -190,10 +190,11 @@ def test_nginx_is_followed_through_its_own_rotation(daemon, tmp_path):
     assert len({each["fingerprint"] for each in daemon.failures()}) == 1
 
 
-def test_redis_crash_report_joins_its_crash(daemon):
+@pytest.mark.parametrize("logs", [[], [{"path": "app.log"}], [{"path": "app.log", "pattern": "crashed by"}]])
+def test_redis_crash_report_joins_its_crash(logs, daemon):
     port = free_port()
     command = [require("redis-server"), "--port", str(port), "--bind", "127.0.0.1", "--save", ""]
-    daemon.start({"cache": logged(command, "crashed by signal")})
+    daemon.start({"cache": logged(command, logs=logs)})
     wait_for(lambda: accepts(port))
 
     os.kill(pid := daemon.running("cache"), signal.SIGSEGV)
