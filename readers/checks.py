@@ -30,6 +30,7 @@ from .vocabulary import (
     is_log_name,
     is_outcome_name,
     is_unit_name,
+    level_in,
     means_censored,
     means_failure,
     non_failures,
@@ -275,6 +276,19 @@ def _filters(
     return [keep(named), drop(others)] if is_log_name(table.names[column]) else [drop(others), keep(named)]
 
 
+def _log_lines(rows: _Rows) -> Question | None:
+    """Recognise a log whose levels are inside its text, where --where cannot select them."""
+    for column in rows.columns if rows.dated else []:
+        levels = [level_in(cell) for cell in rows.table.sample(column) if " " in cell]
+        if {"INFO", "DEBUG"} & set(levels) and 2 * levels.count(None) < len(levels):
+            return Question(
+                f"{rows.table.label(column)} holds log lines of the level INFO or DEBUG. "
+                "Keep only the lines of failures, for instance with grep",
+                EVERY_ROW,
+            )
+    return None
+
+
 def _repeated_id(rows: _Rows) -> Question | None:
     table = rows.table
     if not rows.dated or rows.options.id_column:
@@ -397,6 +411,7 @@ _CHECKS: tuple[_Check, ...] = (
     _censoring_flag,
     _count_column,
     _other_events,
+    _log_lines,
     _repeated_id,
     _regular_dates,
     _several_units,

@@ -33,6 +33,7 @@ _PLANNED = _any_of(
     "maintenance (?<!not\\s)planned scheduled(?!\\s(job|task)) prevent(at)?ive inspection changeover drill"
 )
 _LOW_LEVEL = _any_of("info information(al)? debug trace notice verbose")
+_LOG_LEVEL = _any_of("TRACE DEBUG INFO NOTICE WARN WARNING ERROR FATAL CRITICAL")
 _HEALTHY = _any_of("ok success(ful)? succeeded pass(ed)? up healthy normal operational online available good")
 _WORK = _any_of(
     "story task subtask epic feature enhancement improvement question documentation chore request change pr"
@@ -129,6 +130,12 @@ def is_log_name(name: str) -> bool:
     return any(pattern.search(words(name)) for pattern in (_LEVEL_NAME, _EVENT_NAME, _STATE_NAME))
 
 
+def level_in(text: str) -> str | None:
+    """The log level near the start of a line of text, if it has one."""
+    match = _LOG_LEVEL.search(text[:60])
+    return match[0] if match else None
+
+
 def means_censored(value: str) -> bool:
     return bool(_CENSORED_VALUE.fullmatch(words(value)))
 
@@ -158,6 +165,10 @@ def non_failures(name: str, values: Sequence[str]) -> list[str]:
         return [value for value in values if truth_of(value) is False or words(value) == "none"] or [
             value for value in values if _NEGATED_FAILURE.search(words(value))
         ]
+    if all(_LOG_LEVEL.fullmatch(value.strip("[]").upper()) for value in values) and any(
+        _LOW_LEVEL.search(words(value)) for value in values
+    ):
+        plain = plain if _RANK_NAME.search(plain) else "level"  # the values show what the name does not
     if all(value.isdecimal() and len(value) < 4 for value in values):
         return _non_failure_codes(plain, values)
     if _LEVEL_NAME.search(plain) and {value.upper() for value in values} <= set("VDIWEF"):
@@ -228,7 +239,7 @@ def _non_failure_codes(name: str, values: Sequence[str]) -> list[str]:
     if _LEVEL_NAME.search(name) and set(codes.values()) <= {10, 20, 30, 40, 50, 60}:
         # Error is 40 in Python's logging and 50 in pino and Bunyan.
         return [value for value, code in codes.items() if code <= 30]
-    if _any_of("priority severity level").search(name) and max(codes.values()) in (6, 7):
+    if _any_of("priority severity level").search(name) and max(codes.values()) in (6, 7) and "1" not in codes:
         return [value for value, code in codes.items() if code >= 4]  # syslog: warning to debug
     if _any_of("exit return rc").search(name):
         return [value for value, code in codes.items() if code == 0 and len(codes) > 1]

@@ -57,6 +57,7 @@ def test_an_ordinary_export_is_read_without_a_question(read, name, values):
         ("Reason", "Pump failure,Maintenance,Valve,Valve", 3),
         ("Outage type", "Planned outage,Forced outage,Forced outage,Forced outage", 3),
         ("status", "Planned,Forced Outage,Planned,Planned", 1),
+        ("Stufe", "INFO,WARN,ERROR,INFO", 1),
         ("ticket", "T-1,T-1,T-2,T-1", 2),
         ("occurrences", "3,1,0,2", 6),
         ("failures", "3,1,1,2", 7),
@@ -71,6 +72,13 @@ def test_other_rows_raise_a_question_whose_first_answer_counts_the_failures(read
 
 def test_a_damaged_cell_does_not_hide_a_column_of_counts(refusal):
     assert "--count-column occurrences" in refusal(dated("occurrences", "3,n/a,0,2"))
+
+
+def test_the_lines_of_a_plain_log_are_not_counted(refusal):
+    lines = [
+        f"{date}:00,123 {level} worker 7" for date, level in zip(DATES, ["INFO", "ERROR"] * 2, strict=True)
+    ]
+    assert "grep" in refusal("\n".join(lines))
 
 
 def test_conditions_combine(read):

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -38,7 +39,8 @@ def test_components_are_measured_per_use_or_over_a_visits_duration(plan, record)
 
 def test_one_service_has_the_mttf_and_interval_of_its_headline_estimate(plan, record):
     record("api", [5, 30, 2, 11], quiet=7)
-    estimate, found = assess(History.from_gaps([5, 30, 2, 11], 7)), plan.json("system --service api")["mttf"]
+    history = replace(History.from_gaps([5, 30, 2, 11], 7), day_length=24)
+    estimate, found = assess(history), plan.json("system --service api")["mttf"]
     assert [found["value"], *found["interval"]] == pytest.approx(
         [estimate.mttf, *estimate.mttf_interval], rel=0.005
     )
