@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from .checks import check_censoring, check_rows
+from .checks.runner import check_censoring, check_rows
 from .date_columns import date_column, holds_years, one_row_per_time
 from .dated import months_as_dates, read_dated_counts, read_incidents
 from .errors import Answer, FileError, Question

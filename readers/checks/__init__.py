@@ -1,0 +1,1 @@
+"""Looks for evidence that the rows of a table are not one failure each."""
