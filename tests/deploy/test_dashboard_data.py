@@ -1,6 +1,6 @@
 """Every query of the dashboards on a real Prometheus.
 
-It holds a real daemon's scrapes, spread over half an hour and copied to hosts with different problems.
+It holds a real daemon's scrapes, spread over 15 minutes and copied to hosts with different problems.
 """
 
 import copy
@@ -25,15 +25,15 @@ from support.waiting import wait_for
 # As patterns, these names would match the other service and the other live host.
 API, WORKER, MAIN, OTHER = "api.v2", "apixv2", "web.1:9788", "web-1:9788"
 IPV6 = "[fd00::1]:9788"
-SCRAPES, SETTLED = 120, 24
+SCRAPES, SETTLED = 60, 24
 SHORTER = 100
 EARLIER = 7200  # seconds; the hosts whose database is replaced have a time range to themselves
 NEW_METRICS = {"service_ready", "service_maintenance", "episodes_total", "record_created_timestamp_seconds"}
 
 
-def record(daemon):
-    """The scrapes of a bad release that is given up, among other services, and what they ended in."""
-    restart = QUICK_RESTARTS | {"stable_after": "2s", "give_up_after": 30}
+def record_scrapes(daemon):
+    """Scrape a bad release until it is given up, among other services. Also return its last assessment."""
+    restart = QUICK_RESTARTS | {"stable_after": "2s", "give_up_after": 12}
     api = {"command": ["sleep", "1000"], "release": "1.9", "objective_mttf": "1h", "restart": restart}
     others = {
         WORKER: reporting_service(
@@ -57,7 +57,7 @@ def record(daemon):
     scrapes = []
 
     def scrape_until(condition):
-        wait_for(lambda: scrapes.append(daemon.metrics()) or condition(scrapes[-1]), timeout=120, pause=0.1)
+        wait_for(lambda: scrapes.append(daemon.metrics()) or condition(scrapes[-1]), timeout=120, pause=0.25)
 
     daemon.configure({API: api} | others)
     import_past(daemon, API, [DAY] * 5)
@@ -121,7 +121,7 @@ def viewer(tmp_path_factory):
     folder, processes = tmp_path_factory.mktemp("dashboards"), Processes()
     try:
         daemon = Daemon(folder, processes)
-        scrapes, assessment = record(daemon)
+        scrapes, assessment = record_scrapes(daemon)
         daemon.stop()
         start = int(time.time()) - 3600
 
