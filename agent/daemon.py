@@ -165,7 +165,7 @@ class Daemon:
         """A service that is left running during a host shutdown is killed after its file systems are gone."""
         if "NOTIFY_SOCKET" not in os.environ:
             return False
-        from .drivers.systemd.shutdown import host_is_going_down
+        from .drivers.systemd.programs import host_is_going_down
 
         return await host_is_going_down(self._host.children)
 

@@ -11,7 +11,14 @@ from typing import NamedTuple
 from ..drivers.systemd.causes import Symptoms, UnitFailure
 from ..drivers.systemd.output import LAST_OUTPUT_LINES
 from ..drivers.systemd.records import Message, Position, Record
-from ..drivers.systemd.state_tracker import Began, Ended, Event, UnitStateTracker, WorkerKilled
+from ..drivers.systemd.state_tracker import (
+    INVOCATION_MESSAGES,
+    Began,
+    Ended,
+    Event,
+    UnitStateTracker,
+    WorkerKilled,
+)
 
 # The latest failures of each kind whose output is kept. Reading it is slow, and ten show the usual cause.
 SAMPLES_KEPT = 10
@@ -21,17 +28,7 @@ _START_MESSAGES = (Message.STARTING, Message.STARTED)
 # These results come before any process has run.
 _RESULTS_WITHOUT_A_RUN = ("resources", "start-limit-hit")
 # If a unit's first record is one of these, it was already running.
-_MID_RUN_MESSAGES = frozenset(
-    {
-        Message.STOPPING,
-        Message.PROCESS_EXITED,
-        Message.KILLED_BY_KERNEL,
-        Message.KILLED_BY_OOMD,
-        Message.RUNTIME_LIMIT,
-        Message.FAILED,
-        Message.SUCCEEDED,
-    }
-)
+_MID_RUN_MESSAGES = INVOCATION_MESSAGES.difference(_START_MESSAGES)
 
 RawOutput = tuple[object, int]
 """A line of output as it was decoded: the entry's message, and its time in microseconds since 1970."""
@@ -87,8 +84,8 @@ class UnitHistory:
         self.is_job: bool | None = None
         """Whether it has Type=oneshot, where that is known."""
         self.is_init_script = False
-        self.ends_silently = False
-        """A run ended without a record, so an open run cannot be taken to go on."""
+        self.logs_ends: bool | None = None
+        """False if its runs have only ever ended without a record. An open run may then be over too."""
         self.samples: dict[Symptoms, deque[FailedRun]] = {}
         self._spans: list[Span] = []
 
@@ -167,7 +164,8 @@ class UnitInBoot:
                 self._handle(tracker.read(record), record)
                 return
         elif message in _START_MESSAGES and record.invocation_id != tracker.invocation:
-            self.history.ends_silently |= phase == "running" and not self.history.is_job
+            if phase == "running" and self.history.logs_ends is None:
+                self.history.logs_ends = False
         else:
             self._count_until(record.position.monotonic)
         self._counted_until = record.position.monotonic
@@ -195,7 +193,7 @@ class UnitInBoot:
 
     def close(self, end: Position, *, conclude: bool = True) -> None:
         """The journal shows nothing after `end`. With `conclude`, a half-logged failure counts."""
-        if not self.history.ends_silently:
+        if self.history.logs_ends is not False:
             self._count_until(end.monotonic)
         if conclude:
             self._handle(self.tracker.conclude(), None)
@@ -210,8 +208,9 @@ class UnitInBoot:
 
     def _learn_type(self, started: Record) -> None:
         """A job's start is logged when it has ended, and since systemd 245 with the word "Finished"."""
+        was_daemon = self.history.is_job is False
         has_ended = self.tracker.phase == "over" and started.invocation_id == self.tracker.invocation != ""
-        self.history.is_job = has_ended or started.message.startswith("Finished ")
+        self.history.is_job = started.message.startswith("Finished ") or (has_ended and not was_daemon)
         self.history.is_init_script = _INIT_SCRIPT.match(started.message) is not None
 
     def _handle(self, events: Iterable[Event], record: Record | None) -> None:
@@ -220,7 +219,7 @@ class UnitInBoot:
             if isinstance(event, Ended):
                 if event.failure:
                     self._add_failure(event.failure, 0.0, end)
-                self._run_is_measured = True
+                self._run_is_measured = self.history.logs_ends = True
                 self.output.clear()
             elif isinstance(event, Began) and record:
                 self.history.runs += 1

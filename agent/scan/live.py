@@ -1,7 +1,7 @@
 """Read this host's journal, or a folder of journal files, through journalctl."""
 
+import os
 import subprocess
-import tempfile
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, suppress
@@ -152,7 +152,7 @@ def _before(
 
 
 def _run(command: Sequence[str]) -> Generator[Entry]:
-    with tempfile.TemporaryFile() as errors:
+    with open(os.memfd_create("errors"), "w+b") as errors:
         try:
             child = subprocess.Popen(
                 command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors, env=environment()

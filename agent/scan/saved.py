@@ -21,6 +21,10 @@ _CHUNK_BYTES = 2**17
 _MAX_RECORD_BYTES = 2**22
 # What may stand before a record: a byte order mark, and the separators of json-seq and json-sse.
 _PREFIXES = (b"\xef\xbb\xbf", b"\x1e", b"data: ")
+_ONE_BOOT_NOTE = (
+    "It holds one boot only. If the host had earlier ones, its journal may be volatile; "
+    "to keep it, set Storage=persistent in /etc/systemd/journald.conf."
+)
 
 
 class UnreadableFile(Exception):
@@ -72,6 +76,8 @@ def _scan(stream: BufferedIOBase, on_chunk: Callable[[], None]) -> JournalPast:
     past = scanner.finish()
     if skipped := reader.skipped + bool(reader.pretty):
         notes.append(f"Skipped {counted(skipped, 'line')} that held no whole journal record.")
+    if past.boots == 1:
+        notes.append(_ONE_BOOT_NOTE)
     past.notes += notes
     return past
 

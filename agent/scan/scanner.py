@@ -16,6 +16,8 @@ _SINGLE_USE_UNIT = re.compile(
 )
 # Distributions give ordinary users IDs of four digits or more. journald keeps separate files for those.
 _MAX_SYSTEM_UID_DIGITS = 3
+# An initrd hands over within seconds, or an hour if it waits for a password.
+_MAX_INITRD_MICROSECONDS = 3600 * 10**6
 # If the wall clock gains more seconds than this in one boot, it began wrong, as on a host without a battery.
 _MAX_SUSPENSION = 365 * 86400
 
@@ -110,7 +112,11 @@ class JournalScanner:
             if history.is_job is None and key in self._timers and not history.has_run:
                 history.is_job = True
         return JournalPast(
-            units=[history for history in self._histories.values() if history.runs or history.samples],
+            units=[
+                history
+                for key, history in self._histories.items()
+                if key.machine in self._hostnames and (history.runs or history.samples)
+            ],
             start=self._start or 0.0,
             end=self._end or 0.0,
             boots=self._boots,
@@ -122,6 +128,9 @@ class JournalScanner:
 
     def _read_record(self, boot: _Boot, entry: Entry, name: str, user: str) -> None:
         boot.has_unit_records = True
+        if entry.machine != boot.machine and entry.machine and entry.monotonic < _MAX_INITRD_MICROSECONDS:
+            # The boot began in an initrd, which may make up a machine ID. Its units are of no interest.
+            boot.machine, boot.units = entry.machine, {}
         unit = boot.units.get((name, user)) or self._add_unit(boot, name, user)
         if unit is None:
             if name.endswith(".timer") and not _SINGLE_USE_UNIT.search(name):
@@ -167,8 +176,10 @@ class JournalScanner:
             unit.history.is_init_script |= state.is_init_script
             if state.is_down or state.sub_state == "exited":
                 unit.stop_counting()
-            elif unit.is_unseen and state.is_up and not state.muted:
-                unit.assume_running(state.running_since)
+            elif state.is_up and not state.muted:
+                unit.history.logs_ends = True
+                if unit.is_unseen:
+                    unit.assume_running(state.running_since)
 
     def _close_boot(self, boot: _Boot, now: Position | None = None) -> None:
         end = now or boot.last.position

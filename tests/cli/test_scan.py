@@ -196,6 +196,29 @@ def test_several_hosts_stay_apart_however_their_entries_are_mixed(two_crashes):
     assert counts(scan(two_crashes)[0]) == {"web1/api": (2, 2 * DAY + HOUR), "web2/api": (1, 1.5 * DAY)}
 
 
+def test_the_machine_id_of_an_initrd_is_not_another_host(journal, entries):
+    for number in range(2):
+        journal.start("dracut")
+        for entry in entries[-2:]:
+            entry["_MACHINE_ID"] = f"{number:032x}"
+        journal.start("api")
+        journal.wait(DAY).crash("api", restart=False)
+        journal.boot()
+
+    assert counts(scan(entries[:-1])[0]) == {"api": (2, 2 * DAY)}
+
+
+def test_a_run_whose_end_is_not_logged_has_no_uptime_but_spoils_no_other(journal, entries):
+    for name in ("api", "always-silent"):
+        journal.start(name)
+    journal.wait(DAY).crash("api")
+    for name in ("api", "always-silent"):
+        journal.wait(HOUR).start(name)
+    journal.wait(DAY).entry(MESSAGE="the end")
+
+    assert counts(scan(entries)[0]) == {"api": (1, 2 * DAY + HOUR), "always-silent": (0, 0)}
+
+
 def test_more_boots_than_are_kept_open_lose_nothing(journal, entries):
     for number in range(100):
         journal.start("api")
@@ -237,11 +260,8 @@ FORMATS = {
 def test_every_encoding_gives_the_same_result(two_crashes, encode):
     units, notes = scan(encode(two_crashes))
 
-    assert (counts(units), units["api"]["cause"], notes) == (
-        {"api": (2, 2 * DAY + HOUR)},
-        "exited with code 1",
-        "",
-    )
+    assert (counts(units), units["api"]["cause"]) == ({"api": (2, 2 * DAY + HOUR)}, "exited with code 1")
+    assert "Skipped" not in notes and "one boot only" in notes
 
 
 def test_a_damaged_or_repeated_file_gives_what_it_holds_with_a_note(journal, two_crashes):

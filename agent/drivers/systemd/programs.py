@@ -47,3 +47,12 @@ async def output_of(
 def first_line(printed: bytes) -> str:
     """The cause of an error: systemd's programs print it first, and advice after it."""
     return printed.decode(errors="replace").strip().partition("\n")[0][:_MAX_MESSAGE_LENGTH]
+
+
+async def host_is_going_down(children: Children) -> bool:
+    """Whether systemd is shutting the host down, rather than stopping only the daemon."""
+    try:
+        state = await output_of(children, "systemctl", "show", "--property=SystemState")
+    except Unavailable:
+        return False
+    return state.strip() == b"SystemState=stopping"

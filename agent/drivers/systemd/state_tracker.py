@@ -17,7 +17,8 @@ _OOM_WINDOW = 5.0
 _MAX_SETUP_TIME = 10.0
 # A stop cannot cause these results, so it does not excuse them.
 _NEVER_PLANNED = ("core-dump", "oom-kill", "watchdog")
-_INVOCATION_MESSAGES = frozenset(
+# The records that show an invocation to exist.
+INVOCATION_MESSAGES = frozenset(
     {
         Message.STARTING,
         Message.STARTED,
@@ -108,7 +109,7 @@ class UnitStateTracker(Struct):
         """The tracker's fields describe each event while the caller handles it."""
         message = record.message_id
         self.position = record.position
-        if message in _INVOCATION_MESSAGES and self._is_new_invocation(record):
+        if message in INVOCATION_MESSAGES and self._is_new_invocation(record):
             yield from self.conclude()
             yield from self._begin(record)
         if message == Message.RESTART_SCHEDULED:
