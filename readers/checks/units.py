@@ -19,6 +19,7 @@ from ..vocabulary import (
     is_outcome_name,
     is_unit_name,
     means_censored,
+    means_failure,
     truth_of,
 )
 from .rows import MAX_CATEGORIES, CheckedRows
@@ -77,6 +78,11 @@ def _censoring_values(rows: CheckedRows, column: int) -> list[str]:
     """The values of a column that could mark a censored row, the likeliest first."""
     name, values = rows.table.names[column], distinct(rows.table, column)
     by_key = {comparable(value): value for value in values}
+    if len(values) == 1 and "" in rows.table.cells(column):  # a mark on some rows, and nothing on the rest
+        if is_censoring_name(name) or means_censored(values[0]):
+            return [values[0], ""]
+        if is_outcome_name(name) and (truth_of(values[0]) or means_failure(values[0])):
+            return ["", values[0]]
     if not 2 <= len(values) <= MAX_CATEGORIES:
         return []
     if spelled := [value for value in values if means_censored(value)]:

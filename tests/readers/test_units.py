@@ -51,6 +51,11 @@ def test_units_are_recognised_under_any_name(refusal, text, options):
     assert "--unit-column tractor" in refusal(text, **options).splitlines()[2]
 
 
+@pytest.mark.parametrize(("name", "answer"), [("suspended", "suspended=yes"), ("failed", "failed=")])
+def test_a_flag_may_be_blank_on_the_other_rows(refusal, name, answer):
+    assert refusal(f"time,{name}\n5,yes\n9,\n20,yes\n30,\n").splitlines()[2].endswith(f"--censored {answer}")
+
+
 def test_a_flag_of_zeros_and_ones_is_not_guessed(refusal):
     message = refusal("time,cens\n5,1\n9,0\n20,1\n")
     assert "--censored cens=0" in message and "--censored cens=1" in message
