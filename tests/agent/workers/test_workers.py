@@ -109,6 +109,8 @@ def workers_of(master, without=()):
 @pytest.mark.parametrize("mode", ["supervised", "watched"])
 def test_every_descendant_that_crashes_is_one_failure_however_short_its_life(daemon, connector, order, mode):
     pid = start(daemon, mode, MASTER)
+    daemon.samples()
+    downtime_of_start = daemon.metric("downtime_seconds_total", "api")
     crashes = [
         ("SIGSEGV", "child(segfault)"),
         ("SIGABRT", "child(lambda: child(lambda: child(os.abort)))"),
@@ -128,7 +130,7 @@ def test_every_descendant_that_crashes_is_one_failure_however_short_its_life(dae
     assert daemon.metric("failures_total", "api", kind="worker") == len(crashes)
     assert daemon.running("api") == pid and daemon.metric("restarts_total", "api") == 0
     assert daemon.service("api").short_runs == 0 and daemon.metric("restores_total", "api") == 0
-    assert daemon.metric("downtime_seconds_total", "api") < 0.1
+    assert daemon.metric("downtime_seconds_total", "api") == downtime_of_start
     assert daemon.sql("SELECT outcome FROM runs") == [(None,)]
 
 
