@@ -28,14 +28,17 @@ class Ancestry:
         """Forget the forks from before the previous call."""
         self._older_parents, self._parents = self._parents, {}
 
+    def parent_at_fork(self, pid: int) -> int | None:
+        """Return the process that started `pid`. An orphan's present parent is init, or the daemon."""
+        return self._parents.get(pid) or self._older_parents.get(pid)
+
     def nearest(self, pid: int, parent: int, known: Container[int]) -> int | None:
         """Return `pid` or its nearest ancestor that is in `known`. `parent` is 0 if it is unknown."""
         daemon = os.getpid()
         for _ in range(_MAX_DEPTH):
             if pid in known:
                 return pid
-            # The fork comes first: the present parent of an orphan is init, or the daemon.
-            pid = self._parents.get(pid) or self._older_parents.get(pid) or parent or self._look_up(pid)
+            pid = self.parent_at_fork(pid) or parent or self._look_up(pid)
             parent = 0
             # Health check programs descend from the daemon, which may itself descend from a watched service.
             if pid in (0, daemon):

@@ -15,7 +15,7 @@ from ..system.children import Exit
 from ..system.exits import ExitWatch, pidfd_keeps_status
 from ..system.procfs import Identity, Process
 from .ancestry import Ancestry
-from .connector import ProcessConnector
+from .connector import Death, ProcessConnector
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,8 @@ _PAUSE_AFTER_MANY_FORKS = 0.25
 _MANY_FORKS = 500
 # Forks are remembered until a sample has found the new processes, and for at least this many seconds.
 _MIN_FORK_MEMORY = 10.0
+# Seconds that a wrapper may take to repeat its child's signal, even on an overloaded host.
+_MAX_REPEAT_DELAY = 2.0
 # Long enough for Prometheus to scrape the problem.
 _SHOW_OVERFLOW_SECONDS = 60.0
 # Some masters reap their workers only every few seconds, and until then another user's status is hidden.
@@ -105,6 +107,8 @@ class ConnectorSource:
         self._host, self._connector = host, connector
         self._subscribers: set[Subscriber] = set()
         self._ancestry = Ancestry()
+        self._child_crashes: dict[tuple[int, int], float] = {}
+        """When a child last died, by its parent's PID and the signal."""
         self._forgot_at = time.monotonic()
         self._overflowed_at = -math.inf
         self._readers = (
@@ -136,7 +140,11 @@ class ConnectorSource:
         for subscriber in self._subscribers:
             for pid in subscriber.processes:
                 owners.setdefault(pid, []).append(subscriber)
+        oldest = deaths[0].time - _MAX_REPEAT_DELAY
+        self._child_crashes = {key: at for key, at in self._child_crashes.items() if at >= oldest}
         for death in deaths:
+            if self._repeats_its_child(death):
+                continue
             if ancestor := self._ancestry.nearest(death.pid, death.parent, owners):
                 for subscriber in owners[ancestor]:
                     _deliver(subscriber, death.pid, _EXITS[death.signal], death.time)
@@ -145,6 +153,14 @@ class ConnectorSource:
         for reader in self._readers:
             reader.close()
         self._connector.close()
+
+    def _repeats_its_child(self, death: Death) -> bool:
+        """Wrappers such as `timeout` pass on a child's crash by raising the same signal themselves."""
+        if death.signal == signal.SIGKILL:
+            return False
+        parent = self._ancestry.parent_at_fork(death.pid) or death.parent
+        self._child_crashes[parent, death.signal] = death.time
+        return death.time - self._child_crashes.get((death.pid, death.signal), -math.inf) <= _MAX_REPEAT_DELAY
 
     def _read_deaths(self) -> float:
         self.catch_up()

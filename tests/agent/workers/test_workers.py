@@ -117,6 +117,7 @@ def test_every_descendant_that_crashes_is_one_failure_however_short_its_life(dae
         ("SIGSEGV", "child(lambda: in_thread(segfault))"),
         ("SIGBUS", "child(lambda: after_orphaning(lambda: die(signal.SIGBUS)))"),
         ("SIGFPE", "subprocess.run(['timeout', '60', 'sh', '-c', 'kill -FPE $$'])"),
+        ("SIGSYS", "child(lambda: (child(lambda: die(signal.SIGSYS)), time.sleep(0.4), die(signal.SIGSYS)))"),
         ("SIGILL", "signal.signal(signal.SIGCHLD, signal.SIG_IGN); child(lambda: die(signal.SIGILL), False)"),
     ]
 
@@ -126,7 +127,7 @@ def test_every_descendant_that_crashes_is_one_failure_however_short_its_life(dae
 
     failures = daemon.failures()
     assert [(each["kind"], each["signal"]) for each in failures] == [("worker", name) for name, _ in crashes]
-    assert [each["first_occurrence"] for each in failures] == [True, True, False, True, True, True]
+    assert [each["first_occurrence"] for each in failures] == [True, True, False, True, True, True, True]
     assert daemon.metric("failures_total", "api", kind="worker") == len(crashes)
     assert daemon.running("api") == pid and daemon.metric("restarts_total", "api") == 0
     assert daemon.service("api").short_runs == 0 and daemon.metric("restores_total", "api") == 0
