@@ -65,8 +65,9 @@ SERVERS = (
     ),
     Server(
         "PostgreSQL",
-        # The prefix is configurable, but two spaces always follow the level. The CSV format has commas.
-        prefix=rf"(?:(?!\b(?:INFO|DEBUG|WARN|ERROR) )[^\"]){{0,200}}?\b(?P<level>{_POSTGRESQL_LEVELS})"
+        # The prefix is configurable, but two spaces always follow the level.
+        prefix=rf"(?=.*:  )(?:(?!\b(?:INFO|DEBUG|WARN|ERROR) )[^\"]){{0,200}}?"
+        rf"\b(?P<level>{_POSTGRESQL_LEVELS})"
         r":  (?:[0-9A-Z]{5}: )?(?=\S)",
         harmless_levels="ERROR",
         failure=r"out of (?:shared )?memory|invalid page|missing chunk|cache lookup failed|found xmin"

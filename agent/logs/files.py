@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import time
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
@@ -12,8 +13,8 @@ from ..errors.entries import Entry
 from ..system.paths import open_for_reading
 from .scanner import LogRules, Scanner
 
-# Small enough to scan within one time slice of the collector.
-_BLOCK_BYTES = 16384
+# A block must be scanned well within the collector's time slice. Errors take far longer than other lines.
+_MIN_BLOCK_BYTES, _MAX_BLOCK_BYTES, _MAX_SCAN_SECONDS = 1024, 16384, 0.001
 # Several lines, and so several timestamps: two different logs will not agree on this much.
 _SAMPLE_BYTES = 512
 # These bound the files opened to find a rotated log, and the memory used during a crash loop.
@@ -52,6 +53,7 @@ class LogFile:
         self.checkpoints = deque[tuple[int, float]](maxlen=_MAX_CHECKPOINTS)
         """The file's size and the POSIX time at each failure or stop that happened while data was unread."""
         self._rules = rules
+        self._block_bytes = _MAX_BLOCK_BYTES
         self.seek(offset)
 
     @property
@@ -83,7 +85,7 @@ class LogFile:
         return False
 
     def read(self, now: float) -> list[Entry]:
-        block = os.pread(self.descriptor, min(_BLOCK_BYTES, self.unread), self.scanner.offset)
+        block = os.pread(self.descriptor, min(self._block_bytes, self.unread), self.scanner.offset)
         if not block:
             self.status = os.fstat(self.descriptor)
             return []
@@ -93,7 +95,12 @@ class LogFile:
             (tail + block[-_SAMPLE_BYTES:])[-_SAMPLE_BYTES:],
         )
         self.grew_at = now
-        return self.scanner.feed(block)
+        began = time.thread_time()
+        errors = self.scanner.feed(block)
+        seconds_per_byte = max(time.thread_time() - began, 1e-9) / len(block)
+        affordable = int(_MAX_SCAN_SECONDS / seconds_per_byte) if self.unread else _MAX_BLOCK_BYTES
+        self._block_bytes = max(_MIN_BLOCK_BYTES, min(_MAX_BLOCK_BYTES, affordable))
+        return errors
 
 
 def open_rotated(path: Path, cursor: Cursor, taken: set[int]) -> int | None:
