@@ -1,18 +1,14 @@
 """Read a unit's CPU time, memory and processes from its cgroup, without running systemctl."""
 
 import os
-import re
 import time
-from contextlib import suppress
 
-from ...system.procfs import Process, read_file, read_process
+from ...system import cgroups
+from ...system.procfs import Process, read_process
 from .units import UnitState
 
-_CGROUP_ROOTS = ("/sys/fs/cgroup", "/sys/fs/cgroup/unified")
 # Where systemd keeps processes on a host with cgroup v1 only. It has no CPU time.
 _LEGACY_ROOT = "/sys/fs/cgroup/systemd"
-# Enough for the PIDs of 100,000 processes.
-_MAX_BYTES = 2**20
 # An answer from systemctl is at most this many seconds old when it is used.
 _MAX_STATE_AGE = 2.0
 
@@ -39,8 +35,8 @@ class Usage:
         """Find the cgroup, and align its CPU time with systemd's figure."""
         self.pid = state.pid
         self.note_total(state.cpu)
-        for folder in (root + state.cgroup for root in _CGROUP_ROOTS if state.cgroup):
-            if self._folder is None and (reading := _cgroup_cpu(folder)):
+        for folder in (root + state.cgroup for root in cgroups.ROOTS if state.cgroup):
+            if self._folder is None and (reading := cgroups.read_cpu(folder)):
                 self._folder, self._inode = folder, reading[0]
                 self._offset = self._earlier_cpu(reading[1] - (self._cpu or 0.0), state)
                 self.measure()
@@ -55,7 +51,7 @@ class Usage:
 
     def measure(self) -> bool:
         """Read the CPU time. False if the cgroup is gone, unreadable, or that of the next invocation."""
-        reading = _cgroup_cpu(self._folder) if self._folder else None
+        reading = cgroups.read_cpu(self._folder) if self._folder else None
         if reading is None or reading[0] != self._inode:
             self._folder = None
             return False
@@ -79,9 +75,7 @@ class Usage:
         return (self._cpu or 0.0) - (taken or 0.0)
 
     def memory(self) -> int | None:
-        """Resident memory. The cgroup's own total would add the page cache, which looks like a leak."""
-        text = read_file(f"{self._folder}/memory.stat") if self._folder else b""
-        return sum(map(int, re.findall(rb"^(?:anon|file_mapped) (\d+)", text, re.MULTILINE))) or None
+        return cgroups.read_memory(self._folder) if self._folder else None
 
     def processes(self) -> list[Process]:
         """They are read again only when the cgroup has used CPU time, since otherwise none has changed."""
@@ -93,7 +87,7 @@ class Usage:
     def pids(self) -> list[int]:
         if self._folder is None:
             return [self.pid] if self.pid else []
-        return _cgroup_pids(self._folder)
+        return cgroups.read_pids(self._folder)
 
 
 def has_processes(state: UnitState) -> bool:
@@ -101,21 +95,5 @@ def has_processes(state: UnitState) -> bool:
     if state.pid or state.sub_state != "exited":
         return True
     return bool(state.cgroup) and any(
-        _cgroup_pids(root + state.cgroup) for root in (*_CGROUP_ROOTS, _LEGACY_ROOT)
+        cgroups.read_pids(root + state.cgroup) for root in (*cgroups.ROOTS, _LEGACY_ROOT)
     )
-
-
-def _cgroup_pids(top: str) -> list[int]:
-    pids: list[int] = []
-    for folder, _, _ in os.walk(top):
-        with suppress(OSError):
-            pids += map(int, read_file(f"{folder}/cgroup.procs", _MAX_BYTES).split())
-    return pids
-
-
-def _cgroup_cpu(folder: str) -> tuple[int, float] | None:
-    """The cgroup's inode, which distinguishes it from a later one of the same name, and its CPU seconds."""
-    with suppress(OSError):
-        if found := re.match(rb"usage_usec (\d+)", read_file(f"{folder}/cpu.stat")):
-            return os.stat(folder).st_ino, int(found[1]) / 1e6
-    return None
