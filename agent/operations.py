@@ -27,7 +27,7 @@ async def command(host: Host, services: Mapping[str, Service], request: ServiceC
         selected = _select(services, request.names)
         match request:
             case SendSignal():
-                return _send_signal(selected, request.signal)
+                return await _send_signal(selected, request.signal)
             case SetMaintenance():
                 return _set_maintenance(selected, request.seconds)
             case Act():
@@ -100,16 +100,17 @@ def _objection(service: Service, action: str) -> str | None:
     return service.driver.objection(restarting=action != "stop")
 
 
-def _send_signal(services: list[Service], number: int) -> Reply:
+async def _send_signal(services: list[Service], number: int) -> Reply:
     name, results = signal_name(number), list[tuple[bool, str]]()
     for service in services:
-        pid = service.health.pid
-        error = service.driver.send_signal(pid, number) if pid else "it has no main process"
+        run = service.lifecycle.run
+        error = await service.driver.send_signal(run.pid, number) if run else "it has no main process"
         if error:
             results.append((False, f"cannot signal {service.name}: {error}"))
         else:
-            log.info("%s: sent %s to process %d (operator)", service.name, name, pid)
-            results.append((True, f"sent {name} to {service.name}, process {pid}"))
+            process = f"process {run.pid}" if run and run.pid else "its main process"
+            log.info("%s: sent %s to %s (operator)", service.name, name, process)
+            results.append((True, f"sent {name} to {service.name}, {process}"))
     return _reply(results)
 
 

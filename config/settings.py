@@ -28,7 +28,8 @@ _COMMIT_INTERVAL = 120.0
 _MAX_COMMIT_INTERVAL = 900.0
 
 SERVICE_NAME = re.compile(r"\w[\w.@:-]{0,99}")
-SERVICE_TYPES = ("command", "pidfile", "match", "unit")
+CONTAINER_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]*")
+SERVICE_TYPES = ("command", "pidfile", "match", "unit", "container")
 """The ways to start or find a service. Each is a field of ServiceSettings."""
 POLLED_PROBES = ("http", "tcp", "exec")
 """The probe types. Each is a field of ProbeSettings and a module in agent/probes/, imported on first use."""
@@ -171,6 +172,8 @@ class ServiceSettings(Section, frozen=True):
     match: Regex | None = None
     unit: Annotated[str, Meta(pattern=r"\A[\w:@\\][\w:.@\\-]*\Z")] | None = None
     import_journal: bool = True
+    container: str | None = None
+    container_socket: Path | None = None
     env: dict[str, str] = {}
     env_file: Path | None = None
     directory: Path | None = None
@@ -206,9 +209,13 @@ class ServiceSettings(Section, frozen=True):
         self._above_zero("objective_mttf")
         if self.umask is not None and not re.fullmatch("0?[0-7]{1,3}", self.umask):
             raise InvalidSetting("umask", f'{self.umask!r} is not an octal mask; write it like "027"')
+        if self.container is not None and not CONTAINER_NAME.fullmatch(self.container):
+            raise InvalidSetting("container", "is not a container's name, as `docker ps` shows it")
+        if self.container_socket and re.search(r"/(unix|tcp|ssh):/", str(self.container_socket)):
+            raise InvalidSetting("container_socket", 'must be a plain path, like "/run/podman/podman.sock"')
         if self.release and self.release_from:
             raise InvalidSetting("release_from", "set either this or release")
-        if self.restart.command and (self.command or self.unit):
+        if self.restart.command and (self.command or self.unit or self.container):
             raise InvalidSetting("restart.command", "is for services found by pidfile or match; remove it")
         if self.objective_mttf and self.time_base == "uses":
             raise InvalidSetting(

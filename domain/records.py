@@ -8,7 +8,7 @@ from msgspec import Struct
 from ..config.settings import Severity
 
 Kind = Literal["crash", "oom", "hang", "start", "worker", "error", "manual"]
-Channel = Literal["exit", "launch", "probe", "memory", "log", "client", "journal", "operator"]
+Channel = Literal["exit", "launch", "probe", "memory", "log", "client", "journal", "engine", "operator"]
 RestartReason = Literal["failure", "exit", "operator", "reload", "preventive"]
 # How a run ended: in a failure, an expected exit, a planned stop, with an excuse, or unseen.
 Outcome = Literal[Kind, RestartReason, "shutdown", "handover", "maintenance", "dependency", "unobserved"]

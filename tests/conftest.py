@@ -16,6 +16,9 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
 # The fits are small, so more BLAS threads only compete with the other tests.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# No test may reach this machine's own container engine.
+os.environ["DOCKER_HOST"] = "unix:///dev/null/docker.sock"
+os.environ.pop("CONTAINER_HOST", None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

@@ -68,6 +68,15 @@ class Listener(Protocol):
     def restart(self, reason: RestartReason) -> None:
         """Ask for a planned restart."""
 
+    def health_check_failed(self, event: FailureEvent | None, silence: float) -> None:
+        """The manager's own health check has failed for `silence` seconds. Nothing is restarted.
+
+        Repeat it while that lasts, as an excuse may end. `event` is None if it has been recorded before.
+        """
+
+    def health_check_passed(self) -> None:
+        """The manager's own health check passes."""
+
     def report(self, event: FailureEvent, *, observed: bool = True) -> None:
         """A failure that ends no current run. One from a time without exposure is not `observed`."""
 
@@ -109,12 +118,19 @@ class Driver(ABC):
         """Whether fieldwatch, rather than another manager, restarts the service after an exit."""
         return self.can_launch
 
+    @property
+    def awaits_health_check(self) -> bool:
+        """Whether the manager has a health check for the run, which it has yet to pass."""
+        return False
+
     def objection(self, *, restarting: bool) -> str | None:
         """Returns why the service must not be stopped or restarted now, or None if it may be."""
         return None
 
-    def send_signal(self, pid: int, number: int) -> str | None:
-        """Signal the main process, which is `pid`. Returns the reason if that is not possible."""
+    async def send_signal(self, pid: int | None, number: int) -> str | None:
+        """Signal the current run's main process, `pid`. Returns the reason if that is not possible."""
+        if pid is None:
+            return "it has no main process"
         process = read_process(pid)
         if process is None or not process.alive:
             return f"process {pid} is gone or hidden"

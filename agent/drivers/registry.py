@@ -12,9 +12,14 @@ def driver_for(host: Host, service: Listener) -> Driver:
         from .systemd.driver import Unit
 
         return Unit(host, service)
+    if service.settings.container:
+        from .containers.driver import Container
+
+        return Container(host, service)
     return (Supervised if service.settings.command else Watched)(host, service)
 
 
 def found_by(settings: ServiceSettings) -> object:
     """While this stays the same, a reload keeps the service's driver."""
-    return settings.pidfile, settings.match, settings.unit
+    container = settings.container and (settings.container, settings.container_socket)
+    return settings.pidfile, settings.match, settings.unit, container

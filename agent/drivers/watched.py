@@ -72,8 +72,8 @@ class Watched(ProcessDriver):
             return f"we may not signal process {self.main.pid}"
         return None
 
-    def send_signal(self, pid: int, number: int) -> str | None:
-        return self.objection(restarting=False) or super().send_signal(pid, number)
+    async def send_signal(self, pid: int | None, number: int) -> str | None:
+        return self.objection(restarting=False) or await super().send_signal(pid, number)
 
     def attach(self) -> None:
         note = self._note

@@ -110,6 +110,8 @@ class Incidents:
 
     def report_unobserved(self, event: FailureEvent, now: float, wall: float) -> None:
         """Record a failure from a time when the daemon was away. It is counted, but left out of the fits."""
+        if event.kind == "worker" and self._was_seen_live(event, wall):
+            return
         incident = self._unobserved
         if event.kind != "error" or incident is None or abs(now - incident.since) >= self.window:
             incident = self._unobserved = _Incident(now)
@@ -219,6 +221,15 @@ class Incidents:
         same_pid = [crash for crash in candidates if event.pid and crash.event.pid == event.pid]
         same_signal = [crash for crash in candidates if _signal(crash.event) == _signal(event)]
         return next(iter(same_pid + same_signal), None)
+
+    def _was_seen_live(self, worker: FailureEvent, wall: float) -> bool:
+        """Whether another channel reported this crash at the time, while the one that is late was stalled."""
+        return any(
+            worker.channel not in crash.channels
+            and _signal(crash.event) == _signal(worker)
+            and abs((crash.event.time or -math.inf) - (worker.time or wall)) <= _CAUSE_WINDOW
+            for crash in self._worker_crashes
+        )
 
     def _find_simultaneous(self, died_at: float) -> _Incident | None:
         """Find the incident of a worker that died at the same time. Its window may have closed already."""

@@ -141,6 +141,14 @@ class DriverEvents:
         self._service.restart(reason)
 
     @_queued
+    def health_check_failed(self, event: FailureEvent | None, silence: float) -> None:
+        self._service.health.note_failed_check(event, silence)
+
+    @_queued
+    def health_check_passed(self) -> None:
+        self._service.health.passed("engine")
+
+    @_queued
     def report(self, event: FailureEvent, *, observed: bool = True) -> None:
         self._service.health.report(event, observed=observed)
 

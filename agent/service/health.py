@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+# Seconds for a container to pass its health check once an excuse has ended: twice Docker's default interval.
+_HEALTH_CHECK_GRACE = 60.0
+
 
 class Health:
     def __init__(self, service: "Service") -> None:
@@ -68,6 +71,8 @@ class Health:
                 self.presume_well()
 
     def presume_well(self) -> None:
+        if self.driver.awaits_health_check and not self.settings.probe:
+            return
         with self._service.queue.step():
             if self._lifecycle.seen_working(self._now()):
                 self._service.recorder.run_is_ready()
@@ -93,6 +98,22 @@ class Health:
                 self._lifecycle.replace_unhealthy_run(self._now())
             else:
                 service.restart("failure")
+
+    def note_failed_check(self, event: FailureEvent | None, silence: float) -> None:
+        """A container engine's health check fails. It is recorded, but only a probe causes a restart."""
+        lifecycle, now, ended = self._lifecycle, self._now(), self._excuses_ended_at
+        if not (run := lifecycle.running) or run.problem:
+            return
+        if event is None:
+            lifecycle.mark_unhealthy(HealthProblem("hang", "engine"))
+        elif lifecycle.excuse or (run.started_at < ended and now - ended < _HEALTH_CHECK_GRACE):
+            if not self.settings.probe:
+                lifecycle.mark_excused(now)
+        else:
+            self._service.catch_up()
+            silence = min(silence, now - ended, now - run.started_at)
+            self._service.history.fail(event, silence)
+            lifecycle.mark_unhealthy(HealthProblem(event.kind, "engine", silence))
 
     def excuse_for(self, event: FailureEvent) -> Excuse | None:
         """Returns why an exit or an error is not the service's own failure, or None if it is."""

@@ -40,7 +40,10 @@ API = '[services.api]\ncommand = ["api"]\n'
         ),
         (API + "[services.api.logs]\npath = 'a'", "needs double brackets"),
         (API + "[[services.api.logs]]", "needs 'path'"),
-        (API + "pidfile = 'a'", "set exactly one of command, pidfile, match, unit, not command and pidfile"),
+        (
+            API + "pidfile = 'a'",
+            "set exactly one of command, pidfile, match, unit, container, not command and pidfile",
+        ),
         (API + "time_base = 'cpus'", "did you mean cpu?"),
         (API + "incident_window = 10", 'write it like "500ms"'),
         (API + "probe = { http = 'me:secret@host' }", "is not a URL; write it like"),
@@ -87,7 +90,7 @@ def test_every_line_of_the_starter_file_is_valid_once_uncommented():
 
     settings = parse_settings(re.sub(r"(?m)^# (?=\[|[\w.]+ = )", "", text), PATH)
 
-    assert list(settings.services) == ["api", "nginx", "worker", "postgres"]
+    assert list(settings.services) == ["api", "nginx", "worker", "postgres", "sessions"]
     nginx, worker = settings.services["nginx"], settings.services["worker"]
     assert nginx.expected_exits == worker.expected_exits == (0,) and nginx.restart.when == "on-failure"
 

@@ -1,0 +1,1 @@
+"""Watch Docker and Podman containers through the engine's API."""
