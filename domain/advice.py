@@ -1,4 +1,4 @@
-"""The restart policy: the record it is fitted from, and what the fit advises."""
+"""The runs that the restart policy is fitted from, and the advice that results."""
 
 from typing import Literal
 
@@ -15,7 +15,7 @@ class Run(Struct, frozen=True):
 
     lifetime: float
     outcome: Outcome | None
-    """None while it lasts."""
+    """How the run ended; None while it lasts."""
     waited: float | None = None
     """From the end of the run before to this one's start."""
     startup: float | None = None
@@ -23,9 +23,9 @@ class Run(Struct, frozen=True):
     silence: float = 0.0
     """The end of `lifetime` that passed without a sign of life, before it was called hung."""
     stopping: float = 0.0
-    """How long it took to go once we ended it."""
+    """How long it took to exit after the daemon stopped it."""
     entered_at_age: float = 0.0
-    """How old the process already was when we began to watch it."""
+    """How old the process already was when the daemon began to watch it."""
     memory_start: int | None = None
     memory_end: int | None = None
     """Bytes resident in the whole tree, at the first sample after it was ready and at the last."""
@@ -40,8 +40,10 @@ class Headroom(Struct, frozen=True):
 
 
 class Recommendation(Struct, frozen=True):
+    """The advice on one setting."""
+
     seconds: float | None
-    """None: no value is advised. For a preventive restart on enough data, that means: make none."""
+    """None if no value is advised. For a preventive restart with enough data, None advises against it."""
     evidence: str
     enough_data: bool
     downtime_saved: float | None = None
@@ -55,6 +57,8 @@ class Recommendation(Struct, frozen=True):
 
 
 class Advice(Struct, frozen=True):
+    """The advice on each restart setting, and whether restarts help at all."""
+
     settings: dict[Advised, Recommendation] = {}
     restarts_help: bool | None = None
     cure_rate: float | None = None

@@ -19,6 +19,8 @@ MIN_LOOP_FAILURES = 5
 _GAPS_AVERAGED = 20
 # A loop is over after a quiet of this many of its mean gaps, which chance alone practically never gives.
 _QUIET_GAPS_TO_END_LOOP = 20
+# Seconds. However fast the loop, a service that seldom fails must stay up this long to be called recovered.
+_MIN_QUIET_TO_END_LOOP = 120.0
 
 
 @dataclass
@@ -70,6 +72,8 @@ def group_times(times: Sequence[float], end: float | None = None) -> list[bool]:
     ]
 
 
-def loop_goes_on(failures: int, length: float, quiet: float) -> bool:
+def loop_goes_on(failures: int, length: float, quiet: float, usual_gap: float = 0.0) -> bool:
     """Whether an episode of so many failures over `length` is too recent, after `quiet`, to call over."""
+    if failures > 1 and quiet <= min(_MIN_QUIET_TO_END_LOOP, USUAL_GAP_SHARE * usual_gap):
+        return True
     return failures > 1 and quiet <= _QUIET_GAPS_TO_END_LOOP * length / (failures - 1)

@@ -51,7 +51,9 @@ def _model_intensities(a: Assessment) -> Labelled:
 
 ESTIMATE_METRICS: tuple[ServiceMetric, ...] = (
     Metric("last_refit_timestamp_seconds", "When the estimates were made", _assessed(lambda a: a.time)),
-    Metric("failure_intensity_per_second", "The present failure rate", _per_time("intensity"), _BASE),
+    Metric(
+        "failure_intensity_per_second", "The present rate of failure episodes", _per_time("intensity"), _BASE
+    ),
     Metric("failure_intensity_lower_per_second", "Its lower bound", _per_time("intensity_lower"), _BASE),
     Metric("failure_intensity_upper_per_second", "Its upper bound", _per_time("intensity_upper"), _BASE),
     Metric("mttf_seconds", "Mean time to failure: 1 over the present rate", _per_time("mttf"), _BASE),
@@ -77,7 +79,7 @@ ESTIMATE_METRICS: tuple[ServiceMetric, ...] = (
     ),
     Metric(
         "degradation_ratio",
-        "The failure rate since the rise began over the rate before",
+        "The present rate of episodes over the rate before the rise",
         _assessed(lambda a: a.alarm and a.alarm.factor),
     ),
     Metric(
@@ -107,7 +109,7 @@ ESTIMATE_METRICS: tuple[ServiceMetric, ...] = (
         _of_release(lambda r: flag(r.release, r.previous, r.verdict)),
         (*_RELEASES, "verdict"),
     ),
-    Metric("release_rate_ratio", "Its failure rate over the previous release's", _ratio("ratio"), _RELEASES),
+    Metric("release_rate_ratio", "Its episode rate over the previous release's", _ratio("ratio"), _RELEASES),
     Metric("release_rate_lower_ratio", "The lower bound of that ratio", _ratio("ratio_lower"), _RELEASES),
     Metric("release_rate_upper_ratio", "The upper bound of that ratio", _ratio("ratio_upper"), _RELEASES),
     Metric(

@@ -1,5 +1,6 @@
 """Queries for the commands and the tracker. Each takes a database from `open_for_reading`."""
 
+import math
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -132,7 +133,8 @@ def _loop_ended(last_episode: list[float], uptime: float) -> bool:
     if not last_episode:
         return True
     length, quiet = last_episode[-1] - last_episode[0], uptime - last_episode[-1]
-    return quiet > MAX_JOINING_GAP or not loop_goes_on(len(last_episode), length, quiet)
+    # The tracker knows the usual gap, and applies the rule again with it.
+    return quiet > MAX_JOINING_GAP or not loop_goes_on(len(last_episode), length, quiet, math.inf)
 
 
 def _spans(

@@ -10,6 +10,7 @@ from scipy.special import gammaincc
 
 from .history import Floats, History
 
+# The grid of `chance_in_doubt`: the true excess scatter over the measured one, from 2/3 to about 1,500.
 _EXCESS_FACTORS = 1.5 ** np.arange(-1.0, 19.0)[:, None]
 
 

@@ -110,7 +110,9 @@ class History:
         if self.episode_starts is None or self.loop_ended:
             return 0
         loop = self.times[self.episode_starts[-1] :]
-        goes_on = loop_goes_on(len(loop), float(loop[-1] - loop[0]), self.quiet)
+        seconds = SECONDS_PER_UNIT["days"] / self.day_length if self.day_length else 1.0
+        length, usual_gap = float(loop[-1] - loop[0]), float(loop[0]) / self.episodes
+        goes_on = loop_goes_on(len(loop), length * seconds, self.quiet * seconds, usual_gap * seconds)
         return len(loop) if goes_on and len(loop) >= MIN_LOOP_FAILURES else 0
 
     @property

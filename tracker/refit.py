@@ -11,7 +11,7 @@ from ..domain.assessments import Assessment
 from ..domain.refits import RefitReply, RefitRequest
 from ..store.connections import open_for_reading
 
-_NICENESS = 10
+_NICENESS = 10  # services get about nine times its share of a busy CPU
 
 
 def refit(request: RefitRequest) -> RefitReply:
@@ -29,7 +29,8 @@ def refit(request: RefitRequest) -> RefitReply:
 
 
 def main() -> None:
-    # Before numpy is loaded, which is most of the work. If memory runs out, we go before any service.
+    # Lower the priority before numpy is loaded, which is most of the work. If memory runs out, the kernel
+    # should kill this process before any service.
     os.nice(_NICENESS)
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")

@@ -12,7 +12,7 @@ from .history import Floats, History
 
 CRITICAL_SCORE = 1.96  # two-sided, 5%
 _MIN_FAILURES = 4  # the normal approximation needs about this many
-_MIN_PERIODS_TO_BATCH = 100
+_MIN_PERIODS_TO_BATCH = 100  # gives ten batches, the fewest that show a dispersion
 
 
 def laplace(history: History) -> TrendTest:
@@ -50,7 +50,7 @@ def _counted_factor(counts: Floats, shares: Floats) -> float | None:
 
 
 def _gap_dispersion(gaps: Floats) -> float:
-    """From differences between neighbours, which the trend under test barely inflates."""
+    """The dispersion from differences between neighbours, which the trend under test barely inflates."""
     if len(gaps) < 2 or gaps.sum() == 0:
         return 1.0
     steps: Floats = np.diff(gaps) / gaps.mean()
@@ -58,7 +58,7 @@ def _gap_dispersion(gaps: Floats) -> float:
 
 
 def _slow_dispersion(counts: Floats, shares: Floats) -> float:
-    """Between batches of periods, which show the daily cycles and long bursts that neighbours share."""
+    """The dispersion between batches of periods, which shows cycles and bursts that neighbours share."""
     if len(counts) < _MIN_PERIODS_TO_BATCH:
         return 1.0
     starts = np.arange(0, len(counts), math.isqrt(len(counts)))

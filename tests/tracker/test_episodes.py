@@ -73,6 +73,11 @@ def test_a_loop_that_goes_on_shows_at_once():
     assert (estimate.alarm.failure, estimate.alarm.since) == (18, YEAR)
 
 
+def test_a_fast_loop_is_not_over_after_a_short_pause():
+    times = [*MONTHLY, *YEAR + 0.2 * np.arange(8)]
+    assert [assess(dated(times, YEAR + quiet)).degraded for quiet in (60, 200)] == [True, False]
+
+
 def test_failures_that_are_always_seconds_apart_are_no_loop():
     history = dated(poisson_times(np.random.default_rng(2), 1 / 3, 0, 900), 900)
     assert history.episodes > 0.93 * history.failures

@@ -15,7 +15,7 @@ MEMORY = 200
 
 _RISES = np.array([[2.5], [5.0], [16.0]])  # the factors watched for; others are caught a little later
 _RISE_PRIOR = np.array([0.4, 0.4, 0.2])
-_FALL = 4.0
+_FALL = 4.0  # the factor of the fall that is watched for
 # The sum jumps past its threshold, so it crosses less often than its mean suggests. Ranks are uniform for
 # any independent gaps, so this figure, simulated for the factors above, holds for any data.
 _OVERSHOOT = 0.63

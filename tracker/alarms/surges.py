@@ -16,9 +16,9 @@ from .ranks import MEMORY
 
 _RUNS = (5, 6, 8, 12, 16, 32)  # gaps in the surge
 _BASELINES = np.array([[1], [2], [4], [16]])  # gaps before it
-_SMALLEST_FACTOR = 10
+_MIN_SURGE_FACTOR = 10  # smaller rises are left to the ranks
 _POISSON_VARIANCE = np.pi**2 / 6  # of the logarithm of a gap
-_PRESUMED_PAIRS = 4
+_PRESUMED_PAIRS = 4  # the Poisson variance weighs as much as this many pairs of the record's own gaps
 _PRESUMED_FREEDOM = 2 * _PRESUMED_PAIRS
 
 
@@ -58,7 +58,7 @@ def find_surges(gaps: Floats, ticks: Floats, first: int, false_alarms_per_failur
         room = max(len(onsets) - run + 1, 0)
         stops = onsets[:room] + run
         mean_gap = (times[stops] - times[stops - run] + hidden[stops - 1]) / run
-        column, row = np.nonzero(((usual[:, :room] > _SMALLEST_FACTOR * mean_gap) & (mean_gap > 0)).T)
+        column, row = np.nonzero(((usual[:, :room] > _MIN_SURGE_FACTOR * mean_gap) & (mean_gap > 0)).T)
         error = np.sqrt(variances[onsets[column] - 1] * (1 / sizes[row, column] + 1 / run))
         scores: Floats = np.log(mean_gap[column] / usual[row, column]) / error
         # Student's tail, since a young record has not yet shown how much it scatters.

@@ -23,6 +23,8 @@ _UNBOUNDED = Interval()
 
 @dataclass(frozen=True, kw_only=True)
 class PastForecasts:
+    """How well a model would have forecast the record."""
+
     forecasts: int
     log_likelihood: float
     gain: float
@@ -34,6 +36,8 @@ class PastForecasts:
 
 @dataclass(frozen=True, kw_only=True)
 class ToObjective:
+    """The further time and failures until a model's MTTF reaches the objective."""
+
     time: float
     time_interval: Interval
     failures: float
@@ -42,6 +46,8 @@ class ToObjective:
 
 @dataclass(frozen=True, kw_only=True)
 class ModelResult:
+    """One growth model's fit. Times are in the record's unit, and intervals are 90%."""
+
     name: str
     status: str
     note: str | None

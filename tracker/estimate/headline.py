@@ -15,7 +15,7 @@ from .intensity import present_rate
 from .mixture import RateMixture
 from .persistence import lasting_rate
 
-_TAIL = 0.05
+_TAIL = 0.05  # on each side of the 90% interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +23,9 @@ class Estimate:
     """The state of a history at its end. The trend, the alarm and the forecast are worked out on demand."""
 
     intensity: float | None
-    """Failures per unit of exposure; None without a failure or without exposure."""
+    """Episodes per unit of exposure; None without a failure or without exposure."""
     intensity_interval: tuple[float, float]
-    """90% bounds: (0, upper) without a failure, and (0, infinity) without exposure."""
+    """The 90% confidence interval: (0, upper) without a failure, and (0, infinity) without exposure."""
     _history: History = field(repr=False)
     _rate: RateMixture | None = field(repr=False)
     _budget: float = field(repr=False)
@@ -36,13 +36,13 @@ class Estimate:
 
     @property
     def mttf_interval(self) -> tuple[float | None, float | None]:
-        """90% bounds on the MTTF; None for a side that the record cannot bound."""
+        """The 90% confidence interval of the MTTF; None for a side that the record cannot bound."""
         low, high = Interval.of(self.intensity_interval).inverse()
         return low, high
 
     @cached_property
     def trend(self) -> Trend:
-        """Over the whole history; `alarm` speaks for the recent past."""
+        """The trend over the whole history. `alarm` covers the recent past."""
         return laplace(self._history).verdict
 
     @cached_property
@@ -65,7 +65,7 @@ class Estimate:
         if history.end == 0:
             return 0.0 if history.failures else None
         if self._rate is None:
-            return history.end / (history.end + duration)  # the same belief that gives the upper bound
+            return history.end / (history.end + duration)  # the same posterior that gives the upper bound
         if history.counts is not None:
             return self._rate.survival(duration)
         return self._forecast.survival(duration)

@@ -1,4 +1,4 @@
-"""What a model gives the fitter.
+"""The interface between a model and the fitter.
 
 Every model is a scale times a shape. The best scale has a closed form, so only the shape is searched for.
 Times run from 0 to 1. `shape[0]` and `shape[1]` are columns with a row for each candidate, and times are
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..history import Floats
-from .sample import Intervals, LikelihoodTerms, Sample
+from .sample import LikelihoodTerms, Sample, Segments
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,9 @@ class Axis:
     low: float
     high: float
     starts: tuple[float, ...]
+    """The grid from which the search starts."""
     closed: bool = False
-    """Whether `low` is itself a valid curve, rather than a stand-in for minus infinity."""
+    """Whether `low` is itself a valid curve, and does not merely stand for minus infinity."""
 
 
 _FLOOR = -20.0
@@ -58,6 +59,8 @@ class Candidates:
 
 
 class Model(ABC):
+    """The mathematics of one reliability growth model."""
+
     name: str
     axes: tuple[Axis, ...] = ()
     limits: tuple[str, ...] = ()
@@ -85,12 +88,12 @@ class Model(ABC):
         """The published parameters, in the history's own unit of time."""
 
     @abstractmethod
-    def evidence(self, tally: LikelihoodTerms, counted: bool, shape: Floats) -> tuple[Floats, Floats]:
+    def evidence(self, terms: LikelihoodTerms, counted: bool, shape: Floats) -> tuple[Floats, Floats]:
         """At scale 1: the sum of log intensities over the failures, and the log of the expected count."""
 
     @abstractmethod
-    def along(self, spells: Intervals, at: Candidates) -> tuple[Floats, Floats]:
-        """The log intensity at the end of each spell, and the intensity integrated over it."""
+    def along(self, segments: Segments, at: Candidates) -> tuple[Floats, Floats]:
+        """The log intensity at the end of each segment, and the intensity integrated over it."""
 
     @abstractmethod
     def intensity(self, time: Floats, at: Candidates) -> Floats: ...

@@ -1,4 +1,4 @@
-"""A model fitted to a history. Whatever is costly is worked out on first use."""
+"""A model fitted to a history. Costly results are worked out on first use."""
 
 from __future__ import annotations
 
@@ -20,18 +20,18 @@ from .region import Region, known
 from .registry import MODEL_NAMES, MODELS
 
 _CONFIDENCE = 0.9
-# In lengths of the history. After a long quiet spell some curves claim 1e100, on the word of their formula.
-_LONGEST_MTTF = 10
+# In lengths of the history. After a long quiet, some formulas give an MTTF of 1e100.
+_MAX_MTTF = 10
 _Function = Callable[[Floats, Candidates], Floats]
 
 
 def fit(history: History, name: str) -> Curve:
-    """Fit one of `MODEL_NAMES` by maximum likelihood. Trouble with the data is a status, never an error."""
+    """Fit one of `MODEL_NAMES` by maximum likelihood. Too little data gives a status, not an error."""
     return Curve(Fitter(require_history(history).by_episode()), name)
 
 
 class Curve:
-    """Times and rates are in the history's own unit, and what is unknown is None.
+    """A fitted model. Times and rates are in the history's own unit, and an unknown value is None.
 
     A curve that is not `fitted` has no parameters or scores; `intensity` and `expected_failures` then
     fall back on the constant rate, where there is one.
@@ -73,14 +73,14 @@ class Curve:
 
     @property
     def bic(self) -> float | None:
-        """With the number of failures as the sample size."""
+        """The Bayesian information criterion, with the number of failures as the sample size."""
         if not self._best:
             return None
         return self.parameter_count * math.log(self.history.failures) - 2 * self._best.log_likelihood
 
     @cached_property
     def parameters(self) -> dict[str, float]:
-        """Leaves out any that is too large for a float."""
+        """The fitted parameters, without any that is too large for a float."""
         if not self._best:
             return {}
         with np.errstate(all="ignore"):
@@ -93,9 +93,9 @@ class Curve:
 
     @cached_property
     def present_intensity(self) -> float | None:
-        """At the end of the history. None where it implies an MTTF that so short a history cannot show."""
+        """The intensity at the end of the history; None if its MTTF is too long for the history to show."""
         present = self.intensity(self.history.end) if self._best else None
-        return present if present and present * self.history.end * _LONGEST_MTTF >= 1 else None
+        return present if present and present * self.history.end * _MAX_MTTF >= 1 else None
 
     @property
     def mttf(self) -> float | None:
@@ -148,11 +148,11 @@ class Curve:
         return self._interval(lambda curves: _intensity(np.array([curves.unit]), curves), confidence)
 
     def remaining_faults_interval(self, confidence: float = _CONFIDENCE) -> Interval:
-        """For the expected number; the number that then occurs varies about it."""
+        """The interval of the expected number. The number that then occurs varies around that."""
         return self._interval(_remaining, confidence)
 
     def to_objective_intervals(self, mttf: float, confidence: float = _CONFIDENCE) -> dict[str, Interval]:
-        """For the `time` and the `failures` of `to_objective`."""
+        """The intervals of the `time` and the `failures` of `to_objective`."""
         check_objective(mttf)
         return {
             name: self._interval(lambda curves, column=column: efforts(curves, mttf)[:, [column]], confidence)
@@ -177,7 +177,7 @@ class Curve:
     def _interval(self, quantity: Callable[[Candidates], Floats], confidence: float) -> Interval:
         if self._own is None or self.present_intensity is None:
             return Interval(None, None)
-        # Over the model's own range even at a boundary: the limit alone would understate the doubt.
+        # Over the model's own range even at a boundary: the limit alone would understate the uncertainty.
         return self._region(self._own, confidence).interval(quantity)
 
 

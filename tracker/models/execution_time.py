@@ -14,13 +14,13 @@ from scipy.special import digamma
 
 from ...domain.results import Interval
 from ..history import Floats, History
-from .fitter import Status, what_is_lacking
+from .fitter import Status, missing_data
 from .objective import Effort, check_objective
 from .registry import MODELS
 from .search import bisect
 
 BAND_LEVELS = (0.5, 0.75, 0.9, 0.95)
-_LONGEST_SMOOTHER = 40
+_MAX_SMOOTHER_LENGTH = 40  # as in the paper
 # Past this multiple of the failures seen, (42) cannot be told from its limit in double precision.
 _MAX_REMAINING = 1e5
 
@@ -86,7 +86,7 @@ class MusaEstimate:
 def estimate_musa(
     history: History, *, reduction: float = 1.0, compression: float = 1.0, smooth: bool = False
 ) -> MusaEstimate | None:
-    """None unless there are failures at three different times.
+    """Follow the paper's procedure. The result is None unless there are failures at three different times.
 
     `reduction` is B, the faults removed per failure; `compression` is C, how much faster failures come in
     test than in use.
@@ -95,7 +95,7 @@ def estimate_musa(
     for name, factor in (("reduction", reduction), ("compression", compression)):
         if not 0 < factor < math.inf:
             raise ValueError(f"the {name} factor must be finite and above zero, not {factor:g}")
-    if what_is_lacking(MODELS["musa-1975"], history):
+    if missing_data(MODELS["musa-1975"], history):
         return None
     seen = history.failures
     moment = _moment(history, _smoother_length(seen) if smooth else 1)
@@ -136,7 +136,7 @@ def _widened(band: MusaBand, best: MusaPoint, factor: float) -> MusaBand:
 
 
 def _smoother_length(seen: int) -> int:
-    return max(min(seen, 2 * _LONGEST_SMOOTHER - seen), 1)
+    return max(min(seen, 2 * _MAX_SMOOTHER_LENGTH - seen), 1)
 
 
 def _moment(history: History, length: int) -> float:

@@ -1,4 +1,4 @@
-"""Maximum likelihood for any model, and an honest account of how it went."""
+"""Maximum likelihood fitting for any model, with a status that says how the search ended."""
 
 from __future__ import annotations
 
@@ -18,15 +18,17 @@ from .search import maximise
 
 Status = Literal["ok", "boundary", "insufficient-data", "failed"]
 
-# A limiting model this close in log-likelihood is the better account of the data. The allowance is wider
+# A limiting model this close in log-likelihood describes the data better. The allowance is wider
 # for a search that was still heading outwards.
-_TIE_INSIDE, _TIE_RUNNING_OFF = 1e-5, 1e-2
+_TIE_INSIDE, _TIE_AT_RANGE_END = 1e-5, 1e-2
 # A climb along a narrow ridge stalls just short of the end of an axis.
 _NEAR_END = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The best curve of one model, and the point on its axes at which the search found it."""
+
     likelihood: Likelihood
     point: Floats
     curve: Candidates
@@ -35,6 +37,8 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """The result of fitting one model."""
+
     status: Status
     note: str | None = None
     best: Solution | None = None
@@ -44,7 +48,7 @@ class Outcome:
 
 
 class Fitter:
-    """Fits models to one history, each once, since many share their limits."""
+    """Fits models to one history. Each is fitted once, because many turn into the same model at a limit."""
 
     def __init__(self, history: History) -> None:
         self.history = history
@@ -58,8 +62,8 @@ class Fitter:
         return self._outcomes[name]
 
     def _attempt(self, model: Model) -> Outcome:
-        if lack := what_is_lacking(model, self.history):
-            return Outcome("insufficient-data", lack)
+        if missing := missing_data(model, self.history):
+            return Outcome("insufficient-data", missing)
         try:
             with np.errstate(all="ignore"):
                 return self._fit(model)
@@ -79,15 +83,15 @@ class Fitter:
             return Outcome("failed", "the likelihood cannot be evaluated")
 
         placed = list(zip(model.axes, point, strict=True))
-        ran_off = any(
+        at_range_end = any(
             at >= axis.high - _NEAR_END or (at <= axis.low and not axis.closed) for axis, at in placed
         )
         limit = self._best_limit(model)
-        tie = _TIE_RUNNING_OFF if ran_off else _TIE_INSIDE
+        tie = _TIE_AT_RANGE_END if at_range_end else _TIE_INSIDE
         if limit and limit.best and limit.best.log_likelihood >= own.log_likelihood - tie:
             note = f"the best fit is its limit, the {limit.best.curve.model.name} model"
             return replace(limit, status="boundary", note=note, own=own)
-        if ran_off:
+        if at_range_end:
             return Outcome("failed", "the likelihood still rises at the end of the range searched")
         if not converged:
             return Outcome("failed", "the search did not converge")
@@ -103,7 +107,8 @@ class Fitter:
         return chosen
 
 
-def what_is_lacking(model: Model, history: History) -> str | None:
+def missing_data(model: Model, history: History) -> str | None:
+    """Why the history is too short for the model, or None if it is long enough."""
     if history.failures == 0:
         return "there are no failures"
     if history.end == 0:

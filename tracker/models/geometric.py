@@ -5,7 +5,7 @@ import numpy as np
 from ..history import Floats
 from .contract import Axis, Candidates
 from .gap_model import GapModel
-from .sample import Intervals
+from .sample import Segments
 
 
 class Geometric(GapModel):
@@ -13,13 +13,13 @@ class Geometric(GapModel):
     axes = (Axis(-30.0, 4.0, tuple(range(-16, 2))),)
     limits = ("constant",)
 
-    def hazard(self, spells: Intervals, shape: Floats) -> Floats:
-        return np.exp(-np.exp(shape[0]) * spells.seen)
+    def hazard(self, segments: Segments, shape: Floats) -> Floats:
+        return np.exp(-np.exp(shape[0]) * segments.seen)
 
-    def spent(self, spells: Intervals, shape: Floats) -> Floats:
-        return self.hazard(spells, shape) * spells.length
+    def cumulative_hazard(self, segments: Segments, shape: Floats) -> Floats:
+        return self.hazard(segments, shape) * segments.length
 
-    def outlook(self, ahead: Floats, at: Candidates) -> tuple[Floats, Floats]:
+    def extrapolate(self, ahead: Floats, at: Candidates) -> tuple[Floats, Floats]:
         """Treats the count of failures as continuous; its exact mean has no closed form."""
         decay = np.exp(at.shape[0])
         present = np.exp(at.log_scale - decay * at.sample.failures)

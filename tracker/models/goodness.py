@@ -1,4 +1,4 @@
-"""Whether a fitted curve could have produced the history."""
+"""Test whether a fitted curve could have produced the history."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from .contract import Candidates
 from .uniformity import departures, p_value
 
 SIGNIFICANCE = 0.05
-_MIN_EXPECTED = 5.0
-_MIN_FAILURES = 5
+_MIN_EXPECTED = 5.0  # failures in a pool of periods: the usual condition for the chi-square test
+_MIN_FAILURES = 5  # with fewer, no test could reject a curve
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class GoodnessOfFit:
     p_value: float
     degrees_of_freedom: int | None = None
     gaps_p_value: float | None = None
-    """For the gaps being exponential about the curve: small where failures come in bursts."""
+    """The p-value of the gaps being exponential. It is small where failures come in bursts."""
 
     @property
     def rejected(self) -> bool:
@@ -34,11 +34,11 @@ class GoodnessOfFit:
 
 
 def goodness_of_fit(curve: Candidates) -> GoodnessOfFit | None:
-    """None where the history is too short to test."""
+    """Test a curve against its history; None if the history is too short."""
     if curve.sample.failures < _MIN_FAILURES:
         return None
     with np.errstate(all="ignore"):
-        expected = curve.model.along(curve.sample.spells, curve)[1].ravel()
+        expected = curve.model.along(curve.sample.segments, curve)[1].ravel()
     counts = curve.sample.history.counts
     if counts is None:
         return _kolmogorov_smirnov(expected)

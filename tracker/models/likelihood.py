@@ -11,7 +11,7 @@ from ..history import Floats
 from .contract import Candidates, Model
 from .sample import LikelihoodTerms, Sample
 
-_BATCH_TERMS = 100_000
+_BATCH_TERMS = 100_000  # bounds the memory of one evaluation
 
 
 class Likelihood:
@@ -36,15 +36,15 @@ class Likelihood:
         return self._scaled(points, self._evidence(self._condensed, points)[1])
 
     def exact(self, point: Floats) -> tuple[Candidates, float]:
-        """One such curve, and its full log-likelihood in the history's own unit of time."""
+        """The curve at one point, and its full log-likelihood in the history's own unit of time."""
         failures, counts = self.sample.failures, self.sample.history.counts
-        log_rates, log_expected = self._evidence(self.sample.tally, point[None])
+        log_rates, log_expected = self._evidence(self.sample.terms, point[None])
         curve = self._scaled(point[None], log_expected)
         constant = failures * math.log(self.sample.unit) if counts is None else gammaln(counts + 1).sum()
         return curve, float(log_rates.item() + failures * (curve.log_scale.item() - 1) - constant)
 
-    def _evidence(self, tally: LikelihoodTerms, points: Floats) -> tuple[Floats, Floats]:
-        return self.model.evidence(tally, self.sample.counted, self._shapes(points))
+    def _evidence(self, terms: LikelihoodTerms, points: Floats) -> tuple[Floats, Floats]:
+        return self.model.evidence(terms, self.sample.counted, self._shapes(points))
 
     def _scaled(self, points: Floats, log_expected: Floats) -> Candidates:
         log_scale = math.log(self.sample.failures) - log_expected.reshape(-1, 1)

@@ -5,7 +5,7 @@ import numpy as np
 from ..history import Floats
 from .contract import LOG_FROM_ZERO, LOG_RATE, Candidates, from_zero
 from .gap_model import GapModel
-from .sample import Intervals
+from .sample import Segments
 
 
 class Littlewood(GapModel):
@@ -13,13 +13,13 @@ class Littlewood(GapModel):
     axes = (LOG_FROM_ZERO, LOG_RATE)
     limits = ("musa-okumoto", "musa-1975")
 
-    def hazard(self, spells: Intervals, shape: Floats) -> Floats:
-        return _faults(spells, shape) / (np.exp(-shape[1]) + spells.start + spells.length)
+    def hazard(self, segments: Segments, shape: Floats) -> Floats:
+        return _faults(segments, shape) / (np.exp(-shape[1]) + segments.start + segments.length)
 
-    def spent(self, spells: Intervals, shape: Floats) -> Floats:
-        return _faults(spells, shape) * np.log1p(spells.length / (np.exp(-shape[1]) + spells.start))
+    def cumulative_hazard(self, segments: Segments, shape: Floats) -> Floats:
+        return _faults(segments, shape) * np.log1p(segments.length / (np.exp(-shape[1]) + segments.start))
 
-    def outlook(self, ahead: Floats, at: Candidates) -> tuple[Floats, Floats]:
+    def extrapolate(self, ahead: Floats, at: Candidates) -> tuple[Floats, Floats]:
         left, age = self.remaining(at), np.exp(-at.shape[1]) + 1
         log_survival = -at.scale * np.log1p(ahead / age)
         return left * at.scale * np.exp(log_survival) / (age + ahead), -left * np.expm1(log_survival)
@@ -32,5 +32,5 @@ class Littlewood(GapModel):
         return {"total_faults": total, "alpha": at.scale, "beta": at.unit * np.exp(-at.shape[1])}
 
 
-def _faults(spells: Intervals, shape: Floats) -> Floats:
-    return np.maximum(spells.later + from_zero(shape[0]), 0.0)
+def _faults(segments: Segments, shape: Floats) -> Floats:
+    return np.maximum(segments.later + from_zero(shape[0]), 0.0)

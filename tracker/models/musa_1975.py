@@ -5,7 +5,7 @@ import numpy as np
 from ..history import Floats
 from .contract import LOG_FROM_ZERO, Candidates, from_zero
 from .gap_model import GapModel
-from .sample import Intervals
+from .sample import Segments
 
 
 class Musa1975(GapModel):
@@ -13,13 +13,13 @@ class Musa1975(GapModel):
     axes = (LOG_FROM_ZERO,)
     limits = ("constant",)
 
-    def hazard(self, spells: Intervals, shape: Floats) -> Floats:
-        return np.maximum(spells.later + from_zero(shape[0]), 0.0)
+    def hazard(self, segments: Segments, shape: Floats) -> Floats:
+        return np.maximum(segments.later + from_zero(shape[0]), 0.0)
 
-    def spent(self, spells: Intervals, shape: Floats) -> Floats:
-        return self.hazard(spells, shape) * spells.length
+    def cumulative_hazard(self, segments: Segments, shape: Floats) -> Floats:
+        return self.hazard(segments, shape) * segments.length
 
-    def outlook(self, ahead: Floats, at: Candidates) -> tuple[Floats, Floats]:
+    def extrapolate(self, ahead: Floats, at: Candidates) -> tuple[Floats, Floats]:
         left = self.remaining(at)
         return left * at.scale * np.exp(-at.scale * ahead), -left * np.expm1(-at.scale * ahead)
 

@@ -9,7 +9,7 @@ from scipy.special import exprel
 
 from ..history import Floats
 from .contract import Candidates, Model
-from .sample import Intervals, LikelihoodTerms
+from .sample import LikelihoodTerms, Segments
 
 _END = np.ones(1)
 
@@ -23,16 +23,16 @@ class PoissonModel(Model):
     def log_mean(self, time: Floats, shape: Floats) -> Floats:
         """The log of its integral from 0."""
 
-    def evidence(self, tally: LikelihoodTerms, counted: bool, shape: Floats) -> tuple[Floats, Floats]:
-        hit = tally.failures > 0
-        start, length = tally.spells.start[hit], tally.spells.length[hit]
-        terms = self._log_between(start, length, shape) if counted else self.log_rate(start + length, shape)
-        return (terms * tally.failures[hit]).sum(axis=-1), self.log_mean(_END, shape)[..., 0]
+    def evidence(self, terms: LikelihoodTerms, counted: bool, shape: Floats) -> tuple[Floats, Floats]:
+        hit = terms.failures > 0
+        start, length = terms.segments.start[hit], terms.segments.length[hit]
+        logs = self._log_between(start, length, shape) if counted else self.log_rate(start + length, shape)
+        return (logs * terms.failures[hit]).sum(axis=-1), self.log_mean(_END, shape)[..., 0]
 
-    def along(self, spells: Intervals, at: Candidates) -> tuple[Floats, Floats]:
-        log_rate = self.log_rate(spells.start + spells.length, at.shape)
-        log_spent = self._log_between(spells.start, spells.length, at.shape)
-        return at.log_scale + log_rate, np.exp(at.log_scale + log_spent)
+    def along(self, segments: Segments, at: Candidates) -> tuple[Floats, Floats]:
+        log_rate = self.log_rate(segments.start + segments.length, at.shape)
+        log_expected = self._log_between(segments.start, segments.length, at.shape)
+        return at.log_scale + log_rate, np.exp(at.log_scale + log_expected)
 
     def intensity(self, time: Floats, at: Candidates) -> Floats:
         return np.exp(at.log_scale + self.log_rate(time, at.shape))

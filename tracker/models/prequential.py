@@ -13,18 +13,18 @@ from scipy.special import gammaln, pdtrc, xlogy
 from ..history import Floats, History
 from .contract import Candidates
 from .fitter import Fitter, Solution
-from .sample import Intervals, Sample
+from .sample import Sample, Segments
 from .u_plot import UPlot, u_plot
 
-REFITS = 24
+REFITS = 24  # more refits barely change a ranking, and each fits every model
 # A long history is refitted less often: its fits barely move, and each costs a pass over the data.
 _MAX_TERMS, _MIN_REFITS = 500_000, 3
-_MAX_TAIL_PIECES = 4
-_MIN_TO_LEARN_FROM = 5
-_MIN_FORECASTS = 5
+_MAX_TAIL_PIECES = 4  # each piece of a quiet tail costs one more refit
+_MIN_TO_LEARN_FROM = 5  # failures: more than any model has parameters
+_MIN_FORECASTS = 5  # a ranking on fewer would be luck, so AIC decides
 # Each forecast gives this weight to the constant rate. Otherwise one "no faults are left" followed by a
 # failure would score minus infinity, whatever else the model got right.
-_HEDGE = 0.01
+_CONSTANT_RATE_WEIGHT = 0.01
 
 Progress = Callable[[int, int], None]
 """Called with the steps done and the steps in all."""
@@ -32,6 +32,8 @@ Progress = Callable[[int, int], None]
 
 @dataclass(frozen=True, eq=False)
 class Prequential:
+    """How well a model would have forecast the history."""
+
     forecasts: int
     log_likelihood: float
     gain: float
@@ -40,8 +42,8 @@ class Prequential:
 
 
 @dataclass(frozen=True, eq=False)
-class _Round:
-    """One refit, on `past`, and the spells of `whole` that it forecasts."""
+class _Refit:
+    """One refit, on `past`, and the segments of `whole` that it forecasts."""
 
     past: History
     whole: Sample
@@ -50,7 +52,7 @@ class _Round:
 
     def forecast(self, curve: Candidates) -> Floats:
         made = _forecast(curve, self.whole, self.first, self.stop)
-        if self.past.quiet > 0:  # That much of the quiet tail is no longer news.
+        if self.past.quiet > 0:  # That much of the quiet tail was already known.
             made[0] -= _forecast(curve, curve.sample, self.first, self.stop)[0]
         return made
 
@@ -58,7 +60,7 @@ class _Round:
 def score_forecasts(
     history: History, names: Sequence[str], refits: int = REFITS, progress: Progress | None = None
 ) -> dict[str, Prequential]:
-    """Each model's record on the same gaps or periods; empty where the history is too short.
+    """Each model's scores on the same gaps or periods; empty where the history is too short.
 
     The models are fitted at most `refits` times, and a few more during a long quiet tail. Each fit
     forecasts until the next.
@@ -68,17 +70,17 @@ def score_forecasts(
         return {}
     rounds = _rounds(history, edges)
     blocks: dict[str, list[Floats]] = {name: [] for name in ("constant", *names)}
-    for done, turn in enumerate(rounds, start=1):
-        fitter = Fitter(turn.past)
+    for done, refit in enumerate(rounds, start=1):
+        fitter = Fitter(refit.past)
         constant = fitter.outcome("constant").best
         if constant is None:
             return {}
-        baseline = turn.forecast(constant.curve)
+        baseline = refit.forecast(constant.curve)
         made: dict[Solution, Floats] = {}  # Models at the same limit make the same forecasts.
         for name, scored in blocks.items():
             solution = fitter.outcome(name).best or constant
             if solution not in made:
-                made[solution] = _hedged(turn.forecast(solution.curve), baseline)
+                made[solution] = _hedged(refit.forecast(solution.curve), baseline)
             scored.append(made[solution])
         if progress:
             progress(done, len(rounds))
@@ -115,15 +117,15 @@ def _refit_points(history: History, refits: int) -> list[int]:
         origins = list(range(first, size))
     else:
         origins = [first + step * (size - first) // refits for step in range(refits)]
-    return [*origins, size + (history.counts is None)]  # The quiet tail is one more spell.
+    return [*origins, size + (history.counts is None)]  # The quiet tail is one more segment.
 
 
-def _rounds(history: History, edges: list[int]) -> list[_Round]:
+def _rounds(history: History, edges: list[int]) -> list[_Refit]:
     size = len(history.times)
     stages = [History(history.times, end, history.counts) for end in _tail_stops(history)]
     whole = Sample(stages[0])
-    rounds = [_Round(_prefix(history, first), whole, first, stop) for first, stop in pairwise(edges)]
-    return rounds + [_Round(past, Sample(later), size, size + 1) for past, later in pairwise(stages)]
+    rounds = [_Refit(_prefix(history, first), whole, first, stop) for first, stop in pairwise(edges)]
+    return rounds + [_Refit(past, Sample(later), size, size + 1) for past, later in pairwise(stages)]
 
 
 def _tail_stops(history: History) -> list[float]:
@@ -144,11 +146,11 @@ def _prefix(history: History, size: int) -> History:
 
 def _forecast(curve: Candidates, whole: Sample, first: int, stop: int) -> Floats:
     """Two rows: the log score of each outcome, and the forecast chance of a worse one."""
-    spells, stretch = whole.spells, whole.unit / curve.unit
-    seen, failures = spells.seen[first:stop], whole.tally.failures[first:stop]
+    segments, stretch = whole.segments, whole.unit / curve.unit
+    seen, failures = segments.seen[first:stop], whole.terms.failures[first:stop]
     with np.errstate(all="ignore"):
-        start, length = spells.start[first:stop] * stretch, spells.length[first:stop] * stretch
-        ahead = Intervals(seen, curve.sample.failures - seen, start, length, curve.sample.half_tick)
+        start, length = segments.start[first:stop] * stretch, segments.length[first:stop] * stretch
+        ahead = Segments(seen, curve.sample.failures - seen, start, length, curve.sample.half_tick)
         log_rate, expected = (row.ravel() for row in curve.model.along(ahead, curve))
         if whole.counted:
             score = xlogy(failures, expected) - expected - gammaln(failures + 1)
@@ -165,5 +167,7 @@ def _spread(first: int, stop: int) -> Floats:
 
 
 def _hedged(forecast: Floats, baseline: Floats) -> Floats:
-    score = np.logaddexp(math.log1p(-_HEDGE) + forecast[0], math.log(_HEDGE) + baseline[0])
-    return np.array([score, (1 - _HEDGE) * forecast[1] + _HEDGE * baseline[1]])
+    score = np.logaddexp(
+        math.log1p(-_CONSTANT_RATE_WEIGHT) + forecast[0], math.log(_CONSTANT_RATE_WEIGHT) + baseline[0]
+    )
+    return np.array([score, (1 - _CONSTANT_RATE_WEIGHT) * forecast[1] + _CONSTANT_RATE_WEIGHT * baseline[1]])

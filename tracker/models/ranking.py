@@ -1,4 +1,4 @@
-"""Which model to believe."""
+"""Rank the growth models by how well they forecast a history."""
 
 from __future__ import annotations
 

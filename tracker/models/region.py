@@ -26,6 +26,8 @@ _STILL_MOVING = 1.2
 
 
 class Region:
+    """The curves of one model that the data do not reject at a confidence level."""
+
     def __init__(self, solution: Solution, confidence: float) -> None:
         if not 0 < confidence < 1:
             raise ValueError(f"confidence must be between 0 and 1, not {confidence:g}")
@@ -79,11 +81,11 @@ def _shapes(objective: Objective, best: Floats, axes: tuple[Axis, ...], floor: f
     def at(first: Floats, second: Floats) -> Floats:
         return objective(np.column_stack([first, second]))
 
-    def crest(first: Floats) -> Floats:
-        return _crest(at, first, axes[1], best[1])
+    def ridge(first: Floats) -> Floats:
+        return _ridge(at, first, axes[1], best[1])
 
-    firsts = _span(lambda first: at(first, crest(first)), best[:1], axes[0], floor, 20)[0]
-    seconds = _span(lambda second: at(np.tile(firsts, 2), second), crest(firsts), axes[1], floor, 10)
+    firsts = _span(lambda first: at(first, ridge(first)), best[:1], axes[0], floor, 20)[0]
+    seconds = _span(lambda second: at(np.tile(firsts, 2), second), ridge(firsts), axes[1], floor, 10)
     return np.column_stack([np.repeat(firsts, seconds.shape[1]), seconds.ravel()])
 
 
@@ -105,7 +107,7 @@ def _span(
     return np.clip(np.hstack([below, above[:, 1:]]), axis.low, axis.high)
 
 
-def _crest(value: Callable[[Floats, Floats], Floats], firsts: Floats, axis: Axis, hint: float) -> Floats:
+def _ridge(value: Callable[[Floats, Floats], Floats], firsts: Floats, axis: Axis, hint: float) -> Floats:
     """The best second coordinate for each first: a scan, then golden sections."""
     line = np.unique([axis.low, *axis.starts, hint, axis.high])
     scan = value(np.repeat(firsts, len(line)), np.tile(line, len(firsts))).reshape(len(firsts), -1)

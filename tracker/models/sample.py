@@ -11,11 +11,11 @@ from ..history import Floats, History
 
 
 @dataclass(frozen=True, eq=False)
-class Intervals:
+class Segments:
     """Stretches of running time, each begun by a failure or by the start of the history."""
 
     seen: Floats
-    """Failures before each spell."""
+    """Failures before each segment."""
     later: Floats
     """Failures of the fitted history that had yet to happen; negative beyond its end."""
     start: Floats
@@ -26,9 +26,9 @@ class Intervals:
 
 @dataclass(frozen=True, eq=False)
 class LikelihoodTerms:
-    """The terms of a likelihood: spells, how many each stands for, and the failures they end in."""
+    """The terms of a likelihood: segments, how many each stands for, and the failures they end in."""
 
-    spells: Intervals
+    segments: Segments
     copies: Floats
     failures: Floats
 
@@ -61,20 +61,20 @@ class Sample:
         if counts is None:
             return float(self.times[0]), float(self.times[-1])
         first, last = np.flatnonzero(counts)[[0, -1]]
-        return float(self.spells.start[first]), float(self.times[last])
+        return float(self.segments.start[first]), float(self.times[last])
 
     @cached_property
-    def spells(self) -> Intervals:
+    def segments(self) -> Segments:
         """Each gap and then the quiet tail; or each period."""
         counts = self.history.counts
         if counts is None:
             seen, edges = np.arange(self.failures + 1.0), np.concatenate([[0.0], self.times, [1.0]])
         else:
             seen, edges = np.cumsum(counts) - counts, np.concatenate([[0.0], self.times])
-        return Intervals(seen, self.failures - seen, edges[:-1], np.diff(edges), self.half_tick)
+        return Segments(seen, self.failures - seen, edges[:-1], np.diff(edges), self.half_tick)
 
     @cached_property
-    def tally(self) -> LikelihoodTerms:
+    def terms(self) -> LikelihoodTerms:
         counts = self.history.counts
         failures = np.append(np.ones(self.failures), 0.0) if counts is None else counts
-        return LikelihoodTerms(self.spells, np.ones(len(failures)), failures)
+        return LikelihoodTerms(self.segments, np.ones(len(failures)), failures)

@@ -20,12 +20,12 @@ from .contract import Axis
 Objective = Callable[[Floats], Floats]
 """From points, one a row, to their values; minus infinity where there is none."""
 
-_STARTS = 3
+_STARTS = 3  # grid peaks to climb from, because some likelihoods have more than one
 _MAX_STEPS = 200
-_NEGLIGIBLE = 1e-9
-_NOISE = 1e-7
-_SCAN = 64
-_DELTA = 1e-4
+_NEGLIGIBLE = 1e-9  # a step that gains less log-likelihood than this ends a climb
+_NOISE = 1e-7  # the rounding error of a log-likelihood
+_SCAN = 64  # points along an axis
+_DELTA = 1e-4  # the step of the numerical derivatives
 # The longest are for large samples, where rounding swamps a slight curvature and Newton's step falls short.
 _STRIDES = np.array([1024, 128, 16, 4, 2, 1, 0.5, 0.2, 0.04, 0.004])[:, None]
 _UNIFORM_STRIDES = np.array([4, 0.5, 0.04, 0.004])[:, None]
@@ -42,8 +42,8 @@ def maximise(objective: Objective, axes: Sequence[Axis]) -> Peak:
     low, high = np.array([(axis.low, axis.high) for axis in axes]).T
     peaks = [_climb(objective, start, low, high) for start in _starts(objective, axes)]
     best = _onto_edges(objective, max(peaks, key=lambda peak: peak.value), low, high)
-    inland = _higher_inland(objective, best, axes)
-    return best if inland is None else _onto_edges(objective, _climb(objective, inland, low, high), low, high)
+    inside = _higher_point_inside(objective, best, axes)
+    return best if inside is None else _onto_edges(objective, _climb(objective, inside, low, high), low, high)
 
 
 def bisect(
@@ -134,8 +134,8 @@ def _onto_edges(objective: Objective, peak: Peak, low: Floats, high: Floats) -> 
     return peak
 
 
-def _higher_inland(objective: Objective, peak: Peak, axes: Sequence[Axis]) -> Floats | None:
-    """The surface is flat near an edge, so a climb that overshot onto it cannot feel its way back."""
+def _higher_point_inside(objective: Objective, peak: Peak, axes: Sequence[Axis]) -> Floats | None:
+    """The surface is flat near an edge, so a climb that overshot onto it finds no slope back."""
     for index, axis in enumerate(axes):
         if axis.low < peak.point[index] < axis.high:
             continue

@@ -1,4 +1,4 @@
-"""The little that the daemon exports about growth models, at the least cost."""
+"""The few results of the growth models that the daemon exports, worked out at the least cost."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from .fitter import Fitter
 from .ranking import rank
 
 EXPORTED_MODELS = ("duane", "musa-basic", "littlewood", "musa-okumoto")
-_REFITS = 4
+_REFITS = 4  # enough to choose among four models, at a sixth of the cost of a full ranking
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from .restart_success import judge_restarts
 
 
 def advise(runs: Sequence[Run], timings: Timings, task: PolicyTask) -> Advice:
-    """`runs` come oldest first."""
+    """Advise on each restart setting from a service's runs, which come oldest first."""
     outages = find_outages(runs, task.stable_after)
     settings: dict[Advised, Recommendation] = {}
     if task.probe:

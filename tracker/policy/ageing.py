@@ -18,28 +18,34 @@ Array = NDArray[np.float64]
 _RISING = np.geomspace(1.25, 80, 24)
 # Triangular in 1 / k, the lifetimes' relative spread: a shape near 1 is not worth a restart.
 _SHAPE_PRIOR = (1 - 1 / _RISING) / _RISING
+# The Weibull shapes of hazards that do not rise, and the shares of deaths due to age, with their prior.
 _NOT_RISING = np.array([0.3, 0.45, 0.6, 0.8, 1.0])
 _SHARES = np.array([0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.85, 0.93, 1.0])
 _SHARE_PRIOR = np.array([1, 1, 1, 1, 1, 1, 1, 1, 16]) / 24
+# Ages as multiples of the oldest seen. Deaths are binned by this step of their log age, to bound the cost.
 _AGES = np.concatenate([[0.0], np.geomspace(1e-3, 0.1, 60, endpoint=False), np.geomspace(0.1, 4, 240)])
 _AGE_STEP = 0.005
 _NEGLIGIBLE = 1e-3
-_CURVE_WORTH = 50
+_CURVE_WEIGHT = 50
 """How many runs the fitted curve counts for."""
 
 
-class Wear(NamedTuple):
+class AgeingFit(NamedTuple):
+    """The evidence that a service ages, and its fitted lifetimes."""
+
     odds: float
     """The Bayes factor for a hazard that rises with age, against the likeliest that is level or falls.
-    Without ageing it ever reaches `x` with a chance of about `1 / x` at most, however often we look."""
+    Without ageing, its chance of ever reaching `x` is about `1 / x` at most, however often it is refitted."""
     shape: float
+    """The Weibull shape."""
     ages: Array
+    """Seconds."""
     survival: Array
-    """The chance that the next run reaches each of `ages`, with our doubt about the fit included."""
+    """The chance that the next run reaches each of `ages`, including the uncertainty of the fit."""
 
 
-def fit_wear(lives: Sequence[Life]) -> Wear:
-    """At least one of them must have died."""
+def fit_ageing(lives: Sequence[Life]) -> AgeingFit:
+    """Fit the lifetimes, of which at least one must have ended in a failure."""
     entered, left, died = (np.array(column, dtype=float) for column in zip(*lives, strict=True))
     oldest = left.max()
     shapes = np.concatenate([_RISING, _NOT_RISING])[:, None]
@@ -56,13 +62,13 @@ def fit_wear(lives: Sequence[Life]) -> Wear:
     ageless = log_hazards[rising:] @ deaths - np.log(_NOT_RISING)
     log_odds = np.logaddexp.reduce(ageing, axis=None) - ageless.max()
 
-    belief = np.exp(ageing - ageing.max())
-    share, shape = np.nonzero(belief > _NEGLIGIBLE)
-    weights = belief[share, shape] / belief[share, shape].sum()
-    worn = _AGES ** _RISING[:, None] / exposures[:rising, None]
-    hazards = (1 - _SHARES[share, None]) * level * _AGES + _SHARES[share, None] * worn[shape]
+    posterior = np.exp(ageing - ageing.max())
+    share, shape = np.nonzero(posterior > _NEGLIGIBLE)
+    weights = posterior[share, shape] / posterior[share, shape].sum()
+    aged = _AGES ** _RISING[:, None] / exposures[:rising, None]
+    hazards = (1 - _SHARES[share, None]) * level * _AGES + _SHARES[share, None] * aged[shape]
     survival = weights @ np.exp(-deaths.sum() * np.log1p(hazards))
-    return Wear(
+    return AgeingFit(
         float(np.exp(min(log_odds, 700.0))),
         float(np.exp(weights @ np.log(_RISING[shape]))),
         _AGES * oldest,
@@ -79,6 +85,6 @@ def _corrected(survival: Array, entered: Array, left: Array, died: Array) -> Arr
 
     deaths = np.diff(up_to_each_age(left[died > 0]))
     at_risk = up_to_each_age(entered)[1:] - up_to_each_age(left)[:-1]
-    imagined = _CURVE_WORTH * np.maximum(survival, 1e-300)
-    dying = (deaths - np.diff(imagined)) / (at_risk + imagined[:-1])
+    curve_runs = _CURVE_WEIGHT * np.maximum(survival, 1e-300)
+    dying = (deaths - np.diff(curve_runs)) / (at_risk + curve_runs[:-1])
     return np.concatenate([[1.0], np.cumprod(1 - np.clip(dying, 0, 1))])

@@ -14,41 +14,42 @@ from ...domain.refits import PolicyTask
 from .outages import DAY, MIN_RESTART, Outage, exposure_of
 
 Backoff = tuple[float, float]
-"""The first wait and the longest."""
+"""The first delay and the longest, in seconds."""
 
-_ENOUGH, _LATEST = 8, 50
-_MEAN_JITTER = 0.9
-_DOUBLINGS = np.arange(30.0)
-_POINTS = (np.arange(8) + 0.5) / 8
+_MIN_OBSERVATIONS, _MAX_OUTAGES = 8, 50  # outages: enough to compare backoffs on, and still recent
+_MEAN_JITTER = 0.9  # jitter shortens a delay by up to a fifth
+_DOUBLINGS = np.arange(30.0)  # enough for any first delay to reach the longest
+_POINTS = (np.arange(8) + 0.5) / 8  # where between two restarts an outage's cause may have ended
 # A failed restart takes nothing from a service that is down anyway, but it loads the host and what it needs.
 _ATTEMPT_WEIGHT = 0.25
-_MORE_DOWNTIME = 1.01
-_WORTH_A_CHANGE = 0.97
-_CERTAINTY = 2.0
-_TOGETHER = "fitted together with backoff_max"
+_MAX_DOWNTIME_RATIO = 1.01  # fewer restarts may cost at most this much of the configured downtime
+# A new backoff must cost less than this share of the present one, by this many standard errors, so that the
+# advice does not flap.
+_CHANGE_THRESHOLD, _MIN_STANDARD_ERRORS = 0.97, 2.0
+_FITTED_TOGETHER = "fitted together with backoff_max"
 
 
 def advise_backoff(
     runs: Sequence[Run], outages: Sequence[Outage], task: PolicyTask
 ) -> tuple[Recommendation, Recommendation]:
-    """For `backoff_initial` and `backoff_max`."""
+    """The advice for `backoff_initial` and `backoff_max`."""
     every = [outage for outage in outages if outage.retries and outage.cure]
-    stubborn = every[-_LATEST:]
-    count = len(stubborn)
-    if count < _ENOUGH:
-        evidence = f"{counted(count, 'outage')} took more than one restart; it needs {_ENOUGH}"
+    retried = every[-_MAX_OUTAGES:]
+    count = len(retried)
+    if count < _MIN_OBSERVATIONS:
+        evidence = f"{counted(count, 'outage')} took more than one restart; it needs {_MIN_OBSERVATIONS}"
         return _undecided(evidence, count)
     configured = task.configured["backoff_initial"], task.configured["backoff_max"]
     in_force = task.in_force["backoff_initial"], task.in_force["backoff_max"]
-    replay = _Replay(stubborn)
+    replay = _Replay(retried)
     present = outages[-1]
     if not present.cure and present.retries and present.launches()[-1] > 2 * np.quantile(replay.ends, 0.9):
         return _undecided("the present outage is far longer than those on record", count)
 
-    allowed = _MORE_DOWNTIME * replay.outcome(configured)[0].mean()
+    allowed = _MAX_DOWNTIME_RATIO * replay.outcome(configured)[0].mean()
     costs = {
         backoff: replay.cost(backoff)
-        for backoff in _candidates(configured, in_force, _rest_needed(stubborn), task)
+        for backoff in _candidates(configured, in_force, _rest_needed(retried), task)
         if replay.outcome(backoff)[0].mean() <= allowed
     }
     kept = in_force if in_force in costs else configured
@@ -64,26 +65,26 @@ def advise_backoff(
     # The saving belongs to the pair, so only one of them carries it.
     by_first = chosen[1] == in_force[1]
     return (
-        Recommendation(chosen[0], _TOGETHER, True, saved if by_first else None, count),
+        Recommendation(chosen[0], _FITTED_TOGETHER, True, saved if by_first else None, count),
         Recommendation(chosen[1], evidence, True, None if by_first else saved, count),
     )
 
 
 def _is_clearly_less(costs: NDArray[np.float64], others: NDArray[np.float64]) -> bool:
-    if costs.mean() >= _WORTH_A_CHANGE * others.mean():
+    if costs.mean() >= _CHANGE_THRESHOLD * others.mean():
         return False
     gains = np.log(others / costs)
-    return bool(gains.mean() > _CERTAINTY * gains.std(ddof=1) / len(gains) ** 0.5)
+    return bool(gains.mean() > _MIN_STANDARD_ERRORS * gains.std(ddof=1) / len(gains) ** 0.5)
 
 
 def _undecided(evidence: str, count: int) -> tuple[Recommendation, Recommendation]:
-    return Recommendation(None, _TOGETHER, False, None, count), Recommendation(
+    return Recommendation(None, _FITTED_TOGETHER, False, None, count), Recommendation(
         None, evidence, False, None, count
     )
 
 
 class _Replay:
-    """Each outage's cause went away at some time between its last failed restart and its cure."""
+    """Replays outages. Each one's cause ended between its last failed restart and the one that held."""
 
     def __init__(self, outages: Sequence[Outage]) -> None:
         spans = np.array([outage.launches()[-2:] for outage in outages])

@@ -9,16 +9,20 @@ from ...domain.advice import Recommendation
 from ...domain.assessments import RateEstimate
 from ...domain.formatting import counted
 
-_ENOUGH = 3
+_MIN_OBSERVATIONS = 3  # with fewer failures, the interval of the MTTF spans more than a factor of ten
 
 
 def advise_checkpoints(estimate: RateEstimate, cost: float) -> Recommendation:
-    """`estimate` is of the failures that lose state, in uptime. A checkpoint takes `cost` seconds."""
-    failures, mttf, lower, upper = estimate.failures, estimate.mttf, estimate.mttf_lower, estimate.mttf_upper
-    if failures < _ENOUGH or not (mttf and lower and upper):
+    """Advise from the uptime `estimate` of failures that lose state. A checkpoint takes `cost` seconds."""
+    failures, mttf, (lower, upper) = estimate.failures, estimate.mttf, estimate.mttf_interval
+    if failures < _MIN_OBSERVATIONS or not (mttf and lower and upper):
         bound = f"; so far, no more often than every {format_duration(_best(lower, cost))}" if lower else ""
         return Recommendation(
-            None, f"{counted(failures, 'failure')}; it needs {_ENOUGH}{bound}", False, None, failures
+            None,
+            f"{counted(failures, 'failure')}; it needs {_MIN_OBSERVATIONS}{bound}",
+            False,
+            None,
+            failures,
         )
     interval = _best(mttf, cost)
     # At the optimum, the share of time that does lasting work is 1 - interval / MTTF.

@@ -14,15 +14,17 @@ from ...domain.refits import PolicyTask, ProbeTask
 from .outages import DAY, Costs, exposure_of
 from .pauses import Pauses
 
-# Shares of `false_kill_every`. Of a year, a week and a day: weekly and nightly jobs must have had their turn.
-_FIRST_WATCH, _RELEASE_WATCH = 7 / 365, 1 / 365
-_MIN_TIMINGS = 200
-_MARGIN = 2.0
-_LOST_BEATS = 2
-_MAX_UNCONFIRMED = 24
-_SURGE = 0.02
-_NEAR, _TELLING = 0.8, 4
-_WORTH_A_CHANGE = 0.85
+# How long the service, and its present release, must be watched, as shares of `false_kill_every`. For a year
+# they give a week and a day, so that weekly and nightly jobs have run.
+_MIN_SPAN_SHARE, _MIN_RELEASE_SPAN_SHARE = 7 / 365, 1 / 365
+_MIN_TIMINGS = 200  # the tail is fitted to the longest 100, which must lie above the median
+_MARGIN = 2.0  # the timeout is at least this many times the longest pause seen
+_LOST_BEATS = 2  # heartbeats are datagrams, and may be dropped
+_MAX_UNCONFIRMED = 24  # kills between two checks that the hangs are real; each check costs one slow verdict
+_KILL_SURGE_SIGNIFICANCE = 0.02  # kills that come faster than this chance allows may be false ones
+# Pauses are taken to reach the timeout if at least this many came within this share of it.
+_NEAR_TIMEOUT_SHARE, _MIN_PAUSES_NEAR_TIMEOUT = 0.8, 4
+_CHANGE_THRESHOLD = 0.85  # a timeout is shortened only to below this share, so that it does not flap
 
 
 class Timings(NamedTuple):
@@ -71,7 +73,10 @@ def advise_hang_timeout(
     if in_force > configured and pauses.between(configured):
         return advice(in_force, f"{longest}, which the configured timeout would have cut short", 0.0)
 
-    for sample, share, whose in ((pauses, _FIRST_WATCH, ""), (latest, _RELEASE_WATCH, " of this release")):
+    for sample, share, whose in (
+        (pauses, _MIN_SPAN_SHARE, ""),
+        (latest, _MIN_RELEASE_SPAN_SHARE, " of this release"),
+    ):
         if sample.count < _MIN_TIMINGS or sample.span < share * task.false_kill_every:
             evidence = (
                 f"{counted(sample.count, noun)}{whose} over {format_duration(sample.span)}; it needs"
@@ -79,11 +84,11 @@ def advise_hang_timeout(
             )
             return Recommendation(None, evidence, False, None, pauses.count)
 
-    if _in_doubt(hangs, exposure, _RELEASE_WATCH * task.false_kill_every):
+    if _awaits_confirmation(hangs, exposure, _MIN_RELEASE_SPAN_SHARE * task.false_kill_every):
         return advice(configured, f"{seen}; waiting in full for now, to confirm the hangs", None)
 
     # A short release cannot be asked to vouch for longer, in proportion, than the whole record is.
-    horizon = task.false_kill_every * min(1.0, latest.span / (_FIRST_WATCH * task.false_kill_every))
+    horizon = task.false_kill_every * min(1.0, latest.span / (_MIN_SPAN_SHARE * task.false_kill_every))
     safe = max(
         pauses.outlasted_once_in(task.false_kill_every),
         latest.outlasted_once_in(horizon),
@@ -93,7 +98,7 @@ def advise_hang_timeout(
     seconds = _bounded(safe, task, probe)
     if not safe <= seconds < configured:
         seconds = configured
-    if _WORTH_A_CHANGE * in_force < seconds < in_force <= configured:
+    if _CHANGE_THRESHOLD * in_force < seconds < in_force <= configured:
         seconds = in_force
     verdict = (
         f"fewer than one false kill in {format_duration(task.false_kill_every)}"
@@ -118,9 +123,12 @@ def _hangs(runs: Sequence[Run], configured: float, probe: ProbeTask) -> list[_Ha
     ]
 
 
-def _in_doubt(hangs: Sequence[_Hang], exposure: float, least_wait: float) -> bool:
-    """A shortened timeout hides the very pauses that would refute it. So after a few kills, or sooner if they
-    come faster than before, it is lifted until a hang is confirmed or a pause has had time to show itself."""
+def _awaits_confirmation(hangs: Sequence[_Hang], exposure: float, least_wait: float) -> bool:
+    """Whether to go back to the configured timeout for now.
+
+    A shortened timeout kills the very pauses that would show it to be too short. So after a few kills, or
+    sooner if they come faster than before, it is lifted until a hang is confirmed or a pause has appeared.
+    """
     confirmed = [index for index, hang in enumerate(hangs) if hang.confirmed]
     streak = len(hangs) - (confirmed[-1] + 1 if confirmed else 0)
     if not streak:
@@ -134,17 +142,20 @@ def _in_doubt(hangs: Sequence[_Hang], exposure: float, least_wait: float) -> boo
     if streak >= min(_MAX_UNCONFIRMED, 2 * len(confirmed) + 1) and still_waiting(streak):
         return True
     return any(
-        betainc(kills, len(hangs) - kills + 1, 1 - times[-1 - kills] / last) < _SURGE and still_waiting(kills)
+        betainc(kills, len(hangs) - kills + 1, 1 - times[-1 - kills] / last) < _KILL_SURGE_SIGNIFICANCE
+        and still_waiting(kills)
         for kills in range(1, min(streak, _MAX_UNCONFIRMED) + 1)
     )
 
 
 def _pauses_may_be_killed(pauses: Pauses, runs: Sequence[Run], configured: float, probe: ProbeTask) -> bool:
-    """They must reach right up to the timeout, and a longer one must not have been tried in vain."""
-    if probe.heartbeat and pauses.between(_NEAR * configured) < _TELLING:
+    """Whether pauses reach right up to the timeout, and a longer timeout has not already failed to help."""
+    if probe.heartbeat and pauses.between(_NEAR_TIMEOUT_SHARE * configured) < _MIN_PAUSES_NEAR_TIMEOUT:
         return False
-    hung_anyway = sum(run.outcome == "hang" and run.silence * _NEAR > configured for run in runs)
-    return hung_anyway < _TELLING * (pauses.between(configured) + 1)
+    hung_anyway = sum(
+        run.outcome == "hang" and run.silence * _NEAR_TIMEOUT_SHARE > configured for run in runs
+    )
+    return hung_anyway < _MIN_PAUSES_NEAR_TIMEOUT * (pauses.between(configured) + 1)
 
 
 def _lengthen(
@@ -156,7 +167,7 @@ def _lengthen(
     probe: ProbeTask,
     costs: Costs,
 ) -> tuple[float, float]:
-    """Towards the stated rate of false kills, while that saves more downtime than slower verdicts lose."""
+    """A longer timeout and its saving. It grows while fewer false kills save more than slow verdicts lose."""
     configured, in_force = task.configured["hang_timeout"], task.in_force["hang_timeout"]
 
     def downtime(timeout: float) -> float:
@@ -172,7 +183,7 @@ def _lengthen(
 
 
 def _bounded(seconds: float, task: PolicyTask, probe: ProbeTask) -> float:
-    """Within the operator's bounds, and rounded up: to two digits, or to a whole number of probes."""
+    """Keep a timeout within its bounds, and round it up to two digits or to a whole number of probes."""
     low, high = task.hang_timeout_bounds
     seconds = min(max(seconds, low), high)
     if probe.heartbeat:

@@ -8,28 +8,29 @@ from ...domain.advice import Run
 from .leaks import Leak
 from .outages import age_of, failed
 
-_MIN_TO_OUTLIVE = 3
+_MIN_TO_OUTLIVE = 3  # failures; fewer say little about how old a run can get
 OUTLIVED = 2.0
 """A run that gets this many times older than any that failed shows that the service has changed."""
-_FAR_OLDER = 1.3
-_YOUNG_STREAK, _COMPARED = 4, 20
+_FAR_OLDER = 1.3  # lifetimes of an ageing service seldom differ by more than this factor
+# So many failures in a row, all younger than nine tenths of the runs compared, seldom come by chance.
+_YOUNG_STREAK, _RUNS_COMPARED = 4, 20
 
 
 class Life(NamedTuple):
-    """Watched from the age `entered` to the age `left`."""
+    """A run that was watched from the age `entered` to the age `left`, in seconds."""
 
     entered: float
     left: float
     died: bool
 
 
-def past_their_start(runs: Sequence[Run], stable_after: float) -> list[Run]:
-    """A crash loop says nothing of age."""
+def stable_runs(runs: Sequence[Run], stable_after: float) -> list[Run]:
+    """The runs that became stable. A crash loop says nothing about ageing."""
     return [run for run in runs if run.startup is not None and age_of(run) > run.startup + stable_after]
 
 
 def since_last_change(runs: list[Run]) -> list[Run]:
-    """From the last clear change in how long they live."""
+    """The runs since the last clear change in how long they live."""
     ages = [age_of(run) for run in runs]
     start, deaths, streak = 0, list[float](), 0
     oldest = 0.0
@@ -42,8 +43,8 @@ def since_last_change(runs: list[Run]) -> list[Run]:
         deaths.append(age)
         oldest = max(oldest, age)
         first = index + 1 - _YOUNG_STREAK
-        if streak >= _YOUNG_STREAK and first - start >= _COMPARED // 2:
-            before = sorted(ages[max(start, first - _COMPARED) : first])
+        if streak >= _YOUNG_STREAK and first - start >= _RUNS_COMPARED // 2:
+            before = sorted(ages[max(start, first - _RUNS_COMPARED) : first])
             young, shortest, usual = ages[first : index + 1], before[len(before) // 10], median(before)
             # Where lifetimes were scattered anyway, a few short ones are chance.
             if max(young) < shortest and shortest > usual / 2:
@@ -63,7 +64,7 @@ def since_longer_lives(runs: list[Run]) -> Iterator[list[Run]]:
 
 
 def lives_of(runs: Sequence[Run], leak: Leak | None, stable_after: float) -> list[Life]:
-    """A run that we ended says only that it would have lived longer, unless its memory says how much."""
+    """The runs as lifetimes. A stopped run is censored, unless its memory shows when it would have died."""
     lives: list[Life] = []
     for run in runs:
         fatal = leak and leak.fatal_age(run)

@@ -14,29 +14,32 @@ MIN_RESTART = 1.0
 """What any start is taken to cost, in seconds: even an instant one drops connections and empties caches."""
 _FAILURES = frozenset((*KINDS, "failure"))
 _PLANNED = frozenset(("preventive", "operator", "reload", "shutdown"))
-_RECENT = 30
+_RECENT_RUNS = 30  # costs are averaged over this many, so that they follow a change in start-up time
 
 
 @dataclass
 class Outage:
+    """A failed run, and the restarts after it."""
+
     cause: Run
     retries: list[Run] = field(default_factory=list[Run])
     cure: Run | None = None
-    """None while it lasts."""
+    """The first run that became stable; None while the outage lasts."""
 
     def launches(self) -> list[float]:
         """When each restart was made, from the end of the run that failed first."""
-        moments, now = list[float](), 0.0
+        times, now = list[float](), 0.0
         for run in self.retries + ([self.cure] if self.cure else []):
-            moments.append(now := now + (run.waited or 0.0))
+            times.append(now := now + (run.waited or 0.0))
             now += run.lifetime + run.stopping
-        return moments
+        return times
 
 
 class Costs(NamedTuple):
-    """Seconds of downtime."""
+    """The downtime that a failure and a planned restart cause, in seconds."""
 
     noticing: float
+    """From a failure until it is noticed."""
     recovering: float
     """From noticing a failure until it serves again, with the operator's `failure_cost`."""
     planned: float
@@ -60,7 +63,7 @@ def exposure_of(runs: Sequence[Run]) -> float:
 
 
 def find_outages(runs: Sequence[Run], stable_after: float) -> list[Outage]:
-    """Only the last can still be going on. Those whose end we did not see are left out."""
+    """The outages whose end was seen, and the present one if it still goes on."""
     outages: list[Outage] = []
     present: Outage | None = None
     for run in runs:
@@ -78,8 +81,8 @@ def find_outages(runs: Sequence[Run], stable_after: float) -> list[Outage]:
 
 
 def restart_costs(runs: Sequence[Run], outages: Sequence[Outage], failure_cost: float) -> Costs:
-    runs = runs[-10 * _RECENT :]
-    ended = [(outage, outage.cure) for outage in outages if outage.cure][-_RECENT:]
+    runs = runs[-10 * _RECENT_RUNS :]
+    ended = [(outage, outage.cure) for outage in outages if outage.cure][-_RECENT_RUNS:]
     recoveries = [each.cause.stopping + each.launches()[-1] + (cure.startup or 0.0) for each, cure in ended]
     # A start after a crash may replay a journal, so clean starts, if any, speak for planned restarts.
     starts = [
@@ -91,14 +94,14 @@ def restart_costs(runs: Sequence[Run], outages: Sequence[Outage], failure_cost: 
     stops = [run.stopping for run in runs if run.outcome in _PLANNED]
     launch_delays = [run.waited or 0.0 for before, run in pairwise(runs) if before.outcome == "preventive"]
     return Costs(
-        _usual([outage.cause.silence for outage, _ in ended]),
-        max(MIN_RESTART, _usual(recoveries)) + failure_cost,
-        max(MIN_RESTART, _usual(stops) + _usual(launch_delays) + _usual(clean)),
+        _capped_mean([outage.cause.silence for outage, _ in ended]),
+        max(MIN_RESTART, _capped_mean(recoveries)) + failure_cost,
+        max(MIN_RESTART, _capped_mean(stops) + _capped_mean(launch_delays) + _capped_mean(clean)),
     )
 
 
-def _usual(amounts: Sequence[float]) -> float:
+def _capped_mean(amounts: Sequence[float]) -> float:
     """The mean of the latest, with the highest fifth capped: one long outage says little of the next."""
-    latest = sorted(amounts[-_RECENT:])
+    latest = sorted(amounts[-_RECENT_RUNS:])
     kept = latest[: (len(latest) - 1) * 4 // 5 + 1]
     return fmean(kept + kept[-1:] * (len(latest) - len(kept))) if latest else 0.0

@@ -11,14 +11,15 @@ _WIDTH = upper_edge(1)
 # How many of the longest to fit, and how many times the period to allow for. A few see a rare kind of pause,
 # and their standard error is caution enough. Many give a steady slope, which needs a margin of its own.
 _TAILS = {5: 1, 100: 10}
-_HEAVIEST = 5.0
-_MIN_NEAR_LIMIT = 10
-_PAST_A_HUMP, _STEEPEST = 4.0, 8.0
+_MAX_TAIL_SLOPE = 5.0  # keeps the extrapolation finite; the result is beyond any timeout anyway
+_MIN_NEAR_LIMIT = 10  # pauses; fewer give no usable slope
+# How fast pauses are taken to thin out beyond a hump in the histogram, and at the most.
+_EXPONENT_PAST_HUMP, _MAX_EXPONENT = 4.0, 8.0
 
 
 class Pauses:
     def __init__(self, histogram: Mapping[float, int], interval: float | None) -> None:
-        """Counts by upper edge. `interval` is that of a polled probe; heartbeats set their own pace."""
+        """`histogram` has counts by upper edge. `interval` is a polled probe's, or None for heartbeats."""
         self._edges = np.array(sorted(histogram), dtype=float)
         self._counts = np.array([histogram[edge] for edge in sorted(histogram)], dtype=np.int64)
         self.count = int(self._counts.sum())
@@ -31,8 +32,11 @@ class Pauses:
         return int(self._counts[(self._edges > low) & (self._edges <= high)].sum())
 
     def outlasted_once_in(self, period: float) -> float:
-        """A cautious estimate. The longest are taken to follow a power law, whose exponent is Hill's
-        estimate made heavier by one standard error. Lighter tails only make that more cautious."""
+        """A cautious estimate of the pause that is exceeded once in `period`.
+
+        The longest pauses are taken to follow a power law, whose exponent is Hill's estimate made heavier by
+        one standard error. Lighter tails only make that more cautious.
+        """
         base = self.usual / _WIDTH
         ranks = np.arange(min(max(_TAILS) + 1, self.count // 2)) + 0.5
         counts, edges = self._counts[::-1], self._edges[::-1]
@@ -44,7 +48,7 @@ class Pauses:
             size = min(most, len(excess) - 1)
             slope = float(np.log(excess[:size] / excess[size]).mean()) * (1 + size**-0.5)
             expected = max(1.0, size * margin * period / self.span)
-            estimates.append(base + float(excess[size]) * expected ** min(slope, _HEAVIEST))
+            estimates.append(base + float(excess[size]) * expected ** min(slope, _MAX_TAIL_SLOPE))
         return max(estimates)
 
     def beyond(self, limit: float) -> tuple[float, float] | None:
@@ -58,6 +62,6 @@ class Pauses:
             return None
         near -= math.sqrt(near)
         if far < 2 * near:  # no tail but a hump, which is taken to end soon
-            return near / self.span, _PAST_A_HUMP
-        exponent = min(math.log2(far / near), _STEEPEST)
+            return near / self.span, _EXPONENT_PAST_HUMP
+        exponent = min(math.log2(far / near), _MAX_EXPONENT)
         return near / (2**exponent - 1) / self.span, exponent

@@ -47,7 +47,7 @@ def test_no_point_of_a_dense_grid_beats_the_fit(seed):
         model = MODELS[name]
         lines = [np.linspace(max(axis.low, -10), min(axis.high, 14), 70) for axis in model.axes]
         grid = np.column_stack([line.ravel() for line in np.meshgrid(*lines)])
-        likelihood = Likelihood(model, sample, sample.tally)
+        likelihood = Likelihood(model, sample, sample.terms)
         with np.errstate(all="ignore"):
             _, brute = likelihood.exact(grid[likelihood(grid).argmax()])
         assert fit(history, name).log_likelihood >= brute - 1e-4, name

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fieldwatch.config.values import Window
-from fieldwatch.tracker.policy.ageing import Wear, fit_wear
+from fieldwatch.tracker.policy.ageing import AgeingFit, fit_ageing
 from fieldwatch.tracker.policy.lifetimes import Life
 from fieldwatch.tracker.policy.outages import Costs
 from fieldwatch.tracker.policy.replacement import downtime_rates
@@ -49,10 +49,12 @@ def test_censoring_and_late_entry_do_not_bias_the_fit():
         for entered, age in zip(entries, weibull(3, 1500), strict=True)
         if age > entered
     ]
-    wear = fit_wear(lives)
+    ageing_fit = fit_ageing(lives)
 
-    assert wear.shape == pytest.approx(3, rel=0.15)
-    assert np.interp(0.8 * DAY, wear.ages, wear.survival) == pytest.approx(np.exp(-(0.8**3)), abs=0.03)
+    assert ageing_fit.shape == pytest.approx(3, rel=0.15)
+    assert np.interp(0.8 * DAY, ageing_fit.ages, ageing_fit.survival) == pytest.approx(
+        np.exp(-(0.8**3)), abs=0.03
+    )
 
 
 def test_late_entry_is_not_taken_for_ageing():
@@ -69,7 +71,7 @@ def test_a_service_that_does_not_age_is_left_alone_however_often_we_look(shape):
 
 def test_the_odds_for_ageing_give_chance_no_edge():
     rng = np.random.default_rng(3)
-    odds = [fit_wear([Life(0, age, True) for age in rng.exponential(DAY, 4)]).odds for _ in range(1000)]
+    odds = [fit_ageing([Life(0, age, True) for age in rng.exponential(DAY, 4)]).odds for _ in range(1000)]
     assert np.mean(odds) < 1
 
 
@@ -199,9 +201,9 @@ def test_the_cost_of_waiting_for_the_window_matches_a_simulation(text):
         wait = 0 if min(since) < window[0][1] else 7 * DAY - max(since) + 1
         now, downtime = now + min(life, limit + wait), downtime + (50 if life < limit + wait else 5)
     ages = np.linspace(0, 10 * DAY, 2000)
-    wear = Wear(1e6, 4, ages, np.exp(-((ages / 3 / DAY) ** 4)))
+    ageing_fit = AgeingFit(1e6, 4, ages, np.exp(-((ages / 3 / DAY) ** 4)))
 
-    assert downtime_rates(np.array([limit]), wear, Costs(0, 50, 5), window)[0] == pytest.approx(
+    assert downtime_rates(np.array([limit]), ageing_fit, Costs(0, 50, 5), window)[0] == pytest.approx(
         downtime / now, rel=0.1
     )
 
