@@ -36,6 +36,12 @@ def written(path, record, objective=None, **more):
     return Contents(path.read_text(encoding="utf-8"))
 
 
+@pytest.fixture
+def without_drawings(monkeypatch):
+    """Drawing is most of a report's cost, so tests of its words skip that."""
+    monkeypatch.setattr("fieldwatch.report.render.draw", lambda chart: "")
+
+
 @pytest.fixture(scope="module")
 def bad_release(tmp_path_factory):
     """The report of a service whose second release fails twenty times as often."""
@@ -84,11 +90,13 @@ def test_it_prints_on_a_few_pages(bad_release):
     ],
     ids=["never ran", "no failures", "two failures", "growth", "a burst that passed"],
 )
+@pytest.mark.usefixtures("without_drawings")
 def test_the_verdict_follows_the_record(tmp_path, history, objective, said):
     text = written(tmp_path / "out.html", FailureRecord(history, "seconds"), objective).text
     assert [words for words in said if words not in text] == []
 
 
+@pytest.mark.usefixtures("without_drawings")
 def test_the_report_the_plan_and_the_daemon_agree_on_a_burst_before_a_rollback(tmp_path):
     service, path = ServiceRecord(tmp_path, 'objective_mttf = "1d"'), tmp_path / "out.html"
     for release, gaps in (("1", [20 * HOUR, *[1000] * 7]), ("2", [HOUR]), ("1", [])):
@@ -135,6 +143,7 @@ def test_counts_with_dates_releases_and_a_table_of_their_own(tmp_path):
         assert words in text
 
 
+@pytest.mark.usefixtures("without_drawings")
 def test_tickets_are_grouped_by_summary_and_our_folders_are_not_named(tmp_path):
     tickets, path = tmp_path / "tickets.csv", tmp_path / "out.html"
     tickets.write_text("Opened,Summary\n2026-01-01,Disk 1 full\n2026-01-04,Hung\n2026-01-09,Disk 7 full\n")
@@ -184,6 +193,7 @@ def test_the_missing_extra_is_named(tmp_path, monkeypatch):
     assert result.exit_code == 2 and "fieldwatch[report]" in result.stderr
 
 
+@pytest.mark.usefixtures("without_drawings")
 def test_a_loop_is_one_line_and_no_release_is_blamed_against_an_unnamed_past(tmp_path):
     service, path = ServiceRecord(tmp_path), tmp_path / "out.html"
     service.fail_after([5 * DAY] * 6, message="segmentation fault")
@@ -206,6 +216,7 @@ def test_a_loop_is_one_line_and_no_release_is_blamed_against_an_unnamed_past(tmp
     assert "30 4.8 minutes connection refused" in text and "All figures count episodes" in text
 
 
+@pytest.mark.usefixtures("without_drawings")
 def test_a_verdict_that_differs_from_the_chart_says_why(tmp_path):
     record = FailureRecord(History.from_gaps([HOUR] * 6 + [2 * DAY] * 2), "seconds")
     text = written(tmp_path / "out.html", record, DAY).text

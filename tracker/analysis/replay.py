@@ -13,7 +13,8 @@ from ..history import History
 from ..trend import laplace
 from .analysis import Progress
 
-_POINTS = 80  # enough for a smooth line across a chart
+# Enough for a smooth line across a chart. A long history's line is smoother, and each point costs more.
+_POINTS, _POINTS_IF_LONG, _LONG_ENTRIES = 80, 30, 20_000
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ def replay(
     history: History, also_at: Iterable[float] = (), progress: Progress | None = None
 ) -> list[PastEstimate]:
     """Estimates at evenly spread readings, and at those of `also_at`. The last is at the history's end."""
-    times = np.append(np.linspace(0, history.end, _POINTS + 1), list(also_at))
+    points = _POINTS if len(history.times) < _LONG_ENTRIES else _POINTS_IF_LONG
+    times = np.append(np.linspace(0, history.end, points + 1), list(also_at))
     times = times[times > 0]
     if history.counts is not None:  # nothing is known of a period until it ends
         times = history.times[np.searchsorted(history.times, times)]
