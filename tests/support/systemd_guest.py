@@ -15,7 +15,16 @@ import pytest
 from .programs import require
 
 REPOSITORY = Path(__file__).parents[2]
-_MODULES = ("virtio_pci", "virtio_blk", "virtio_console", "crc32c_generic", "ext4", "9pnet_virtio", "9p")
+_MODULES = (
+    "virtio_pci",
+    "virtio_blk",
+    "virtio_console",
+    "crc32c_generic",
+    "ext4",
+    "9pnet_virtio",
+    "9p",
+    "overlay",
+)
 _SHARES = {
     # Another distribution's /usr brings another version of systemd.
     "usr": os.environ.get("FIELDWATCH_QEMU_USR", "/usr"),
@@ -92,9 +101,12 @@ def _make_initramfs(folder, modules, shares):
         lines.append(f"/busybox insmod /{module.name}")
     lines.append("/busybox mount -t ext4 /dev/vda /new")
     for number, place in enumerate(shares):
-        lines.append(
-            f"/busybox mount -t 9p -o ro,trans=virtio,cache=loose,msize=262144 s{number} /new/{place}"
-        )
+        # 9p asks the host again for every file that does not exist. An overlay remembers the answer.
+        lines += [
+            f"/busybox mkdir -p /empty /s{number}",
+            f"/busybox mount -t 9p -o ro,trans=virtio,cache=loose,msize=262144 s{number} /s{number}",
+            f"/busybox mount -t overlay -o ro,lowerdir=/s{number}:/empty overlay /new/{place}",
+        ]
     _write(tree / "init", "\n".join([*lines, "exec /busybox switch_root /new /usr/lib/systemd/systemd\n"]))
     with (folder / "initrd").open("wb") as archive:
         names = "\n".join(os.listdir(tree)).encode()
@@ -111,6 +123,11 @@ def _make_disk(folder, shares):
         (tree / name).symlink_to(f"usr/{name}")
     for name, text in _FILES.items():
         _write(tree / name, text)
+    # Generators run at every daemon-reload. These two start the console and wrap init scripts.
+    (tree / "etc/systemd/system-generators").mkdir()
+    for generator in Path(_SHARES["usr"]).glob("lib/systemd/system-generators/*"):
+        if generator.name not in ("systemd-debug-generator", "systemd-sysv-generator"):
+            (tree / "etc/systemd/system-generators" / generator.name).symlink_to("/dev/null")
     for unit in _UNWANTED.split():
         (tree / "etc/systemd/system" / unit).symlink_to("/dev/null")
     subprocess.run(

@@ -23,6 +23,12 @@ MASTER = """while :; do
     wait $! 2>/dev/null
 done
 """
+# Keeps one worker, which takes all the memory once /run/NAME.eat appears.
+POOL = """#!/bin/sh
+while :; do
+    sh -c 'echo $$ >/run/$0.pid; until rm /run/$0.eat 2>/dev/null; do sleep 0.2; done; exec tail /dev/zero' $1
+done
+"""
 
 
 class Machine(Guest):
@@ -36,17 +42,20 @@ class Machine(Guest):
                 mkdir /etc/systemd/system/$unit.service.d
                 printf '[Service]\\nTimeoutStartSec=600\\n' >/etc/systemd/system/$unit.service.d/emulated.conf
             done
+            systemctl daemon-reload
         """)
 
     def watch(self, services, by="fieldwatch"):
         """With a new database, under the starter settings."""
         starter = (REPOSITORY / "deploy/systemd/fieldwatch.toml").read_text()
-        self.run("systemctl disable --now fieldwatch fieldwatch-watch; rm -rf /var/lib/fieldwatch")
+        self.run(
+            "systemctl disable --no-reload --now fieldwatch fieldwatch-watch; rm -rf /var/lib/fieldwatch"
+        )
         # Reading a unit's past starts Python, which is slow under emulation.
         services = {name: {"import_journal": False} | settings for name, settings in services.items()}
         text = f'{starter}\nsample_interval = "1s"\nservices = {toml(services)}\n'
         self.write("/etc/fieldwatch/fieldwatch.toml", text)
-        self.run(f"systemctl enable --now {by} || {{ journalctl -n 30 -u {by}; false; }}")
+        self.run(f"systemctl enable --no-reload --now {by} || {{ journalctl -n 30 -u {by}; false; }}")
 
     def metrics(self):
         return Metrics.parse(self.run("busybox wget -qO- http://127.0.0.1:9788/metrics"))
@@ -160,11 +169,11 @@ def test_units_without_a_main_process_jobs_and_stuck_stops(machine):
     machine.awaits(0, "service_wanted", "job")
     machine.awaits(0, "service_wanted", "legacy")
 
-    assert sorted((each["service"], each["kind"], each["message"]) for each in machine.failures()) == [
-        ("job", "crash", "cat: /no/backup.conf: No such file or directory"),
-        ("legacy", "crash", "all its processes ended, cause unknown"),
-        ("stuck", "hang", "it began to stop by itself, and hung for TimeoutStopSec"),
-    ]
+    job, legacy, stuck = sorted(machine.failures(), key=lambda each: each["service"])
+    assert (job["kind"], job["message"]) == ("crash", "cat: /no/backup.conf: No such file or directory")
+    # systemd does not see the signal, but the kernel tells the daemon.
+    assert (legacy["kind"], legacy["signal"]) == ("crash", "SIGSEGV")
+    assert stuck["kind"] == "hang" and "TimeoutStopSec" in stuck["message"]
     assert machine.metrics()("uptime_seconds_total", "umbrella") == 0
     assert "does the work: part.service" in machine.run("fieldwatch status umbrella", check=False)
 
@@ -380,3 +389,48 @@ def test_an_acknowledged_failure_outlives_a_loss_of_power(machine):
     assert [each["message"] for each in machine.failures()] == ["written before the reset"]
     assert machine.metrics()("agent_damaged_databases") == 0
     assert machine.run("pgrep -cfx 'sleep 40000'") == "1"
+
+
+def test_a_supervised_workers_oom_kill_is_a_failure_and_another_sigkill_is_not(machine):
+    machine.write("/opt/pool", POOL)
+    machine.run("chmod +x /opt/pool; mkdir /sys/fs/cgroup/pool; echo 20M >/sys/fs/cgroup/pool/memory.max")
+    script = "echo $$ >/sys/fs/cgroup/pool/cgroup.procs; exec /opt/pool pool"
+    machine.watch({"pool": {"command": ["sh", "-c", script], "incident_window": "1s"}})
+    machine.awaits(1, "service_up", "pool")
+
+    machine.run("until kill -KILL $(cat /run/pool.pid); do sleep 0.2; done; sleep 2; touch /run/pool.eat")
+    machine.awaits(1, "failures_total", "pool", kind="worker")
+
+    [failure] = machine.failures()
+    assert failure["message"].endswith("killed by the kernel, out of memory")
+    assert "Killed process" in machine.run("fieldwatch failures --id 1")
+    assert machine.metrics()("restarts_total", "pool") == 0
+
+
+def test_the_watching_unit_sees_workers_with_the_documented_capability(machine):
+    page = (REPOSITORY / "docs/explanation/failures.md").read_text()
+    drop_in = "/etc/systemd/system/fieldwatch-watch.service.d/workers.conf"
+    machine.write("/opt/pool", POOL)
+    machine.define(farm=("ExecStart=/bin/sh /opt/pool farm", "MemoryMax=20M", "OOMPolicy=continue"))
+    machine.write(drop_in, page.partition("```ini\n")[2].partition("```")[0])
+    machine.run("systemctl daemon-reload; systemctl start farm")
+    machine.watch({"farm": {"unit": "farm", "incident_window": "1s"}}, by="fieldwatch-watch")
+    machine.awaits(1, "service_up", "farm")
+
+    machine.run("kill -SEGV $(cat /run/farm.pid)")
+    machine.awaits(1, "failures_total", "farm", kind="worker")
+    machine.run("touch /run/farm.eat")
+    machine.awaits(2, "failures_total", "farm", kind="worker")
+
+    assert [each["signal"] for each in machine.failures()] == ["SIGSEGV", "SIGKILL"]
+    machine.run(f"rm {drop_in}; systemctl daemon-reload")
+
+
+def test_a_full_disk_is_named_as_the_cause_of_a_crash(machine):
+    machine.run("mkdir -p /mnt; mount -t tmpfs -o size=2M small /mnt")
+    service = {"command": ["sh", "-c", "cat /dev/zero >data"], "directory": "/mnt"}
+    machine.watch({"writer": service | {"restart": {"when": "never"}}})
+
+    machine.awaits(1, "failures_total", "writer")
+
+    assert machine.failures()[0]["message"] == "disk full (/mnt): exited with code 1"
