@@ -58,11 +58,14 @@ def find_episodes(
     """
     if len(spans) == 0:
         return Episodes(spans, spans.failures, spans.failures, np.zeros(0, np.bool_), [])
-    joining_gap = min(MAX_JOINING_GAP, USUAL_GAP_SHARE / _usual_rate(spans, host_seconds))
+    unusually_short = USUAL_GAP_SHARE / _usual_rate(spans, host_seconds)
+    joining_gap = min(MAX_JOINING_GAP, unusually_short)
     inner_gaps = (spans.end - spans.start) / spans.failures
     outer_gaps = spans.start[1:] - spans.end[:-1] + (inner_gaps[1:] + inner_gaps[:-1]) / 2
     continues = np.append(False, (np.diff(spans.host) == 0) & (outer_gaps <= joining_gap))
-    by_rule = np.where(inner_gaps <= joining_gap, 1, spans.failures) - continues
+    # A long gap in the scrapes hides how close a burst's failures were, so there their number decides.
+    burst = (spans.failures >= MIN_LOOP_FAILURES) & (inner_gaps <= unusually_short)
+    by_rule = np.where(burst | (inner_gaps <= joining_gap), 1, spans.failures) - continues
     on_host = np.where(np.isnan(spans.reported_episodes), by_rule, spans.reported_episodes)
     in_fleet, outages = _merge_outages(spans, on_host, edges[0], edges[-1], scrape_interval)
     return Episodes(

@@ -30,6 +30,8 @@ class Increases:
     """Three rows, with a column for each host and period with failures: index in `hosts`, period, count."""
     exposure_by_host: Floats
     exposure_by_period: Floats
+    kinds: frozenset[str]
+    """The `kind` labels of those failures, and perhaps others."""
     resets: int = 0
     """How often counters fell or jumped."""
     skipped: int = 0
@@ -59,6 +61,7 @@ def read_group(queries: Queries, clock: str, hosts: Sequence[Host], timeline: Ti
     A host is left out if it lacks a counter, or if one fell or jumped. Most failure counters never move, so
     only those that did are read period by period.
     """
+    queries = replace(queries, replicated=timeline.replicated)
     periods, selected = queries.periods, queries.on(hosts)
     seen = np.flatnonzero(unpack(timeline.seen, len(periods)))
     first, last = int(seen[0]), int(seen[-1])
@@ -100,7 +103,7 @@ def read_group(queries: Queries, clock: str, hosts: Sequence[Host], timeline: Ti
     (exposure,), by_period = clocks, np.zeros(len(periods))
     if running := on_risen(exposure):
         risen = usable & (exposure.rises > 0)
-        inner = _sums(running, clock, range(first, last), timeline.replicated)[seen[:-1]]
+        inner = _sums(running, clock, range(first, last))[seen[:-1]]
         totals = np.concatenate(([exposure.first[risen].sum()], inner, [exposure.last[risen].sum()]))
         rises = np.diff(totals)
         rises[np.abs(rises) <= _RELATIVE_ROUNDING * totals[1:]] = 0
@@ -108,7 +111,11 @@ def read_group(queries: Queries, clock: str, hosts: Sequence[Host], timeline: Ti
             return None
         by_period[seen] = rises
     return Increases(
-        list(compress(hosts, usable)), _sparse(failures[usable]), exposure.rises[usable], by_period
+        list(compress(hosts, usable)),
+        _sparse(failures[usable]),
+        exposure.rises[usable],
+        by_period,
+        frozenset(each.kind for each in kinds if np.any(each.rises > 0)),
     )
 
 
@@ -136,15 +143,10 @@ class _Endpoints:
         return self.last - self.first
 
 
-def _sums(queries: Queries, metric: str, wanted: range, replicated: bool) -> Floats:
+def _sums(queries: Queries, metric: str, wanted: range) -> Floats:
     """The sum over hosts of a counter's last reading in each period."""
-
-    def query(span: str) -> str:
-        # Choosing among replicas doubles the server's work, so it is done only where there are some.
-        each = queries.last(metric)(span) if replicated else f"last_over_time({queries.select(metric)}{span})"
-        return f"sum({each})"
-
-    return queries.rows(query, wanted).get(frozenset(), np.full(len(queries.periods), np.nan))
+    rows = queries.rows(lambda span: f"sum({queries.last(metric)(span)})", wanted)
+    return rows.get(frozenset(), np.full(len(queries.periods), np.nan))
 
 
 def _sparse(failures: Floats) -> NDArray[np.int64]:
@@ -173,6 +175,12 @@ def read_each(queries: Queries, clock: str, hosts: Sequence[Host]) -> list[Incre
     irregular = lasts[:, 2] - firsts[:, 2] > np.diff(edges) + MAX_UPTIME_LEAD
     for query in (selected.resets(FAILURES), selected.resets(clock, UPTIME), selected.record_changes()):
         irregular |= selected.table(query, hosts) > 0
+    ever_failed = selected.between(
+        lambda span: f"count by (kind) (max_over_time({selected.select(FAILURES)}{span}) > 0)",
+        periods.edges[0],
+        periods.edges[-1],
+    )
+    kinds = frozenset(series.labels.get("kind", "") for series in ever_failed)
     has_readings = np.all(np.isfinite(firsts + lasts)[:, :2], axis=1)
     raw_wanted = defaultdict[int, list[Host]](list)
     for index, host in enumerate(hosts):
@@ -191,14 +199,22 @@ def read_each(queries: Queries, clock: str, hosts: Sequence[Host]) -> list[Incre
         queries, clock, ((raw_wanted[k], periods.start(k), periods.end(k)) for k in sorted(raw_wanted))
     )
     return [
-        _host_increases(host, firsts[index, :2], lasts[index, :2], np.flatnonzero(seen), raw.get(host), edges)
+        _host_increases(
+            host, firsts[index, :2], lasts[index, :2], np.flatnonzero(seen), raw.get(host), edges, kinds
+        )
         for index, (host, seen) in enumerate(zip(hosts, has_readings, strict=True))
         if seen.any()
     ]
 
 
 def _host_increases(
-    host: Host, firsts: Floats, lasts: Floats, seen: Indices, scrapes: Scrapes | None, edges: Floats
+    host: Host,
+    firsts: Floats,
+    lasts: Floats,
+    seen: Indices,
+    scrapes: Scrapes | None,
+    edges: Floats,
+    kinds: frozenset[str],
 ) -> Increases:
     """`firsts` and `lasts` have a row of failures and a row of exposure. Raw scrapes replace them."""
     within, leading_in = lasts - firsts, np.zeros_like(firsts)
@@ -219,4 +235,6 @@ def _host_increases(
     leading_in[:, seen[1:]] = (firsts[:, seen[1:]] - lasts[:, seen[:-1]]) * between_readings
     rises = np.zeros_like(firsts)
     rises[:, seen] = np.maximum(within + leading_in, 0)[:, seen]
-    return Increases([host], _sparse(rises[:1]), rises[1].sum(keepdims=True), rises[1], resets, skipped)
+    return Increases(
+        [host], _sparse(rises[:1]), rises[1].sum(keepdims=True), rises[1], kinds, resets, skipped
+    )

@@ -125,7 +125,17 @@ def _pool(name: str, service: FoundService, found_by: str, scope: Scope, threads
 
     present = sum(len(group.hosts) * unpack(timelines[group.hosts[0]].seen, len(periods)) for group in groups)
     host_seconds = np.diff(edges) * present * ~excluded
-    spans = refine(queries, hosts, FailureSpans.by_period(groups, periods), host_seconds, interval, threads)
+    replicated = any(timeline.replicated for timeline in timelines.values())
+    kinds = sorted({kind for group in groups for kind in group.kinds})
+    spans = refine(
+        replace(queries, replicated=replicated),
+        kinds,
+        hosts,
+        FailureSpans.by_period(groups, periods),
+        host_seconds,
+        interval,
+        threads,
+    )
     episodes = find_episodes(spans, edges, host_seconds, interval / 1000)
     releases = ReleaseAttribution(queries, clock, timelines, speeds, excluded, interval).count(
         groups, episodes, threads

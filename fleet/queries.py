@@ -16,7 +16,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..config.settings import TimeBase
-from ..tracker.history import Floats
+from ..tracker.history import Floats, Indices
 from .api import QueryApi, QueryTooLarge, Series
 from .periods import Periods
 from .scope import Host
@@ -35,6 +35,8 @@ CLOCKS: dict[TimeBase, str] = {
 Query = Callable[[str], str]
 """Builds PromQL from the range that spans one period, such as [5000ms]."""
 Labels = frozenset[tuple[str, str]]
+_Answer = tuple[list[Series], Indices, Indices, Floats]
+"""The series of one answer, and for each point: the index of its series, its period and its value."""
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -52,6 +54,8 @@ class Queries:
     periods: Periods
     host_labels: tuple[str, ...]
     matchers: tuple[str, ...] = ()
+    replicated: bool = True
+    """A host may have several series of one counter. Choosing among them doubles the server's work."""
 
     def where(self, pairs: Iterable[tuple[str, str]]) -> Queries:
         return replace(
@@ -75,7 +79,7 @@ class Queries:
         return f"{metric}{{{','.join(self.matchers)}}}"
 
     def host(self, labels: Mapping[str, str]) -> Host:
-        return tuple(labels.get(name, "") for name in self.host_labels)
+        return tuple([labels.get(name, "") for name in self.host_labels])
 
     @property
     def by_host(self) -> str:
@@ -83,10 +87,13 @@ class Queries:
 
     def first(self, metric: str) -> Query:
         """Each counter's first reading in a period without a reset: the lowest that any replica saw."""
-        return lambda span: f"min {self._by_counter} (min_over_time({self.select(metric)}{span}))"
+        return lambda span: self._of_replicas("min", f"min_over_time({self.select(metric)}{span})")
 
     def last(self, metric: str) -> Query:
-        return lambda span: f"max {self._by_counter} (last_over_time({self.select(metric)}{span}))"
+        return lambda span: self._of_replicas("max", f"last_over_time({self.select(metric)}{span})")
+
+    def _of_replicas(self, aggregation: str, query: str) -> str:
+        return f"{aggregation} {self._by_counter} ({query})" if self.replicated else query
 
     def summed(self, query: Query) -> Query:
         """Add up the kinds of each host."""
@@ -127,34 +134,40 @@ class Queries:
     def rows(self, query: Query, wanted: range | None = None) -> dict[Labels, Floats]:
         """Each series' value in every period; NaN where it has none."""
         rows = defaultdict[Labels, Floats](lambda: np.full(len(self.periods), np.nan))
+        for found, owners, periods, values in self._points(query, wanted):
+            for index, series in enumerate(found):
+                rows[frozenset(series.labels.items())][periods[owners == index]] = values[owners == index]
+        return dict(rows)
 
-        def read(run: Sequence[int]) -> list[tuple[Series, Sequence[int]]]:
+    def table(self, query: Query, hosts: Sequence[Host], wanted: range | None = None) -> Floats:
+        """The same, for a query with one series for each host: a row for each of `hosts`."""
+        indices = {host: index for index, host in enumerate(hosts)}
+        table = np.full((len(hosts), len(self.periods)), np.nan)
+        for found, owners, periods, values in self._points(query, wanted):
+            rows = np.array([indices[self.host(series.labels)] for series in found], np.intp)
+            table[rows[owners], periods] = values
+        return table
+
+    def _points(self, query: Query, wanted: range | None) -> Iterator[_Answer]:
+        """Run a query over the periods, in as few requests as the server allows."""
+
+        def read(run: Sequence[int]) -> list[_Answer]:
             step, first, last = self._steps(run)
             found = (
                 self.api.over(query(_range(step)), first, last, step)
                 if run[1:]
                 else self.during(query, run[0])
             )
-            return [(series, run) for series in found]
+            points = [series.points for series in found]
+            numbers = chain.from_iterable(chain.from_iterable(points))
+            times, values = np.fromiter(numbers, np.float64).reshape(-1, 2).T
+            owners = np.repeat(np.arange(len(found)), np.array(list(map(len, points)), np.intp))
+            steps = np.rint((times * 1000 - first) / step).astype(np.intp)
+            valid = (steps >= 0) & (steps < len(run)) & np.isfinite(values)
+            return [(found, owners[valid], run[0] + steps[valid], values[valid])]
 
-        for whole_run in self.periods.runs(
-            range(len(self.periods)) if wanted is None else wanted, _MAX_POINTS
-        ):
-            for series, run in split_on_refusal(read, whole_run):
-                step, first, _ = self._steps(run)
-                times, values = np.fromiter(chain.from_iterable(series.points), np.float64).reshape(-1, 2).T
-                indices = np.rint((times * 1000 - first) / step).astype(np.intp)
-                valid = (indices >= 0) & (indices < len(run)) & np.isfinite(values)
-                rows[frozenset(series.labels.items())][run[0] + indices[valid]] = values[valid]
-        return dict(rows)
-
-    def table(self, query: Query, hosts: Sequence[Host], wanted: range | None = None) -> Floats:
-        """The same, for a query with one series for each host: a row for each of `hosts`."""
-        indices = {host: index for index, host in enumerate(hosts)}
-        values = np.full((len(hosts), len(self.periods)), np.nan)
-        for labels, row in self.rows(query, wanted).items():
-            values[indices[self.host(dict(labels))]] = row
-        return values
+        for run in self.periods.runs(range(len(self.periods)) if wanted is None else wanted, _MAX_POINTS):
+            yield from split_on_refusal(read, run)
 
     def presence(self, metric: str) -> dict[Labels, int]:
         """The periods in which each series has a sample, as a bit mask, which keeps the answer small."""

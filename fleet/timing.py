@@ -64,6 +64,7 @@ class FailureSpans:
 
 def refine(
     queries: Queries,
+    kinds: Sequence[str],
     hosts: Sequence[Host],
     spans: FailureSpans,
     host_seconds: Floats,
@@ -72,7 +73,8 @@ def refine(
 ) -> FailureSpans:
     """Split the spans of whole periods into spans of minutes, where their timing can matter.
 
-    `host_seconds` is the time that all hosts together were present in each period.
+    Only the failure counters of `kinds` are read. `host_seconds` is the time that all hosts together were
+    present in each period.
     """
     periods, spans = queries.periods, FailureSpans.joined([spans])
     chosen = _choose(spans, periods, host_seconds, scrape_interval)
@@ -89,7 +91,7 @@ def refine(
 
         def read_part(part: Sequence[Host]) -> list[FailureSpans]:
             rows = np.searchsorted(own.host, [indices[host] for host in part])
-            return _read_period(queries, part, own[rows], step)
+            return _read_period(queries, kinds, part, own[rows], step)
 
         return split_on_refusal(read_part, batch)
 
@@ -138,14 +140,14 @@ def _step(period_length: int, hosts: int, scrape_interval: float) -> int:
 
 
 def _read_period(
-    queries: Queries, hosts: Sequence[Host], spans: FailureSpans, step: int
+    queries: Queries, kinds: Sequence[str], hosts: Sequence[Host], spans: FailureSpans, step: int
 ) -> list[FailureSpans]:
     """Split the spans of one period, which are in the order of `hosts`."""
     start, end = queries.periods.start(int(spans.period[0])), queries.periods.end(int(spans.period[0]))
     # The extra step at the start gives the readings from which the first rise is measured.
     steps = Periods((start - step, *Periods.even(start, end, step).edges))
     selected = replace(queries, periods=steps).on(hosts)
-    failures = selected.table(selected.summed(selected.last(FAILURES)), hosts)
+    failures = selected.table(selected.summed(selected.matching("kind", kinds).last(FAILURES)), hosts)
     episodes = selected.table(selected.last(EPISODES), hosts)
 
     columns, has_reading = np.arange(len(steps)), np.isfinite(failures)
