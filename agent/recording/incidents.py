@@ -216,7 +216,8 @@ class Incidents:
         candidates = [
             crash
             for crash in self._worker_crashes
-            if event.channel not in crash.channels and now - crash.reported_at <= _MAX_REPORT_DELAY
+            if event.channel not in crash.channels
+            and (now - crash.reported_at <= _MAX_REPORT_DELAY or _happened_together(crash.event, event))
         ]
         same_pid = [crash for crash in candidates if event.pid and crash.event.pid == event.pid]
         same_signal = [crash for crash in candidates if _signal(crash.event) == _signal(event)]
@@ -315,6 +316,11 @@ class Incidents:
                 names_cause=names_cause,
             )
         )
+
+
+def _happened_together(one: FailureEvent, other: FailureEvent) -> bool:
+    """A busy host can delay a report for long, but not the time that it gives."""
+    return one.time is not None and other.time is not None and abs(one.time - other.time) <= _CAUSE_WINDOW
 
 
 def _signal(event: FailureEvent) -> str | None:

@@ -128,6 +128,15 @@ def test_workers_died_together_by_the_kernels_clock_however_late_they_are_report
     assert timeline.failures() == [["kernel 1", "kernel 2"], ["kernel 3"]]
 
 
+@pytest.mark.parametrize(("died", "failures"), [(0.5, 1), (6, 2)])
+def test_a_late_report_from_the_journal_is_matched_by_its_time(died, failures):
+    from_journal = replace(worker(None, "SIGKILL"), channel="journal", time=100 + died)
+
+    timeline = Timeline().at(100, replace(worker(7, "SIGKILL"), time=100)).at(108, from_journal)
+
+    assert len(timeline.evidence()) == failures
+
+
 def test_the_kernel_names_a_workers_crash_whichever_report_comes_first():
     timeline = Timeline().at(1, logged(1), worker(1), error("lost connection", traced=True))
     timeline.at(3, worker(2), logged(2))

@@ -208,7 +208,7 @@ def test_scan_and_a_new_daemon_read_the_live_journal(machine):
     machine.define(veteran=("ExecStart=/bin/sh -c 'sleep 10003; cat /no/api.conf'", *REVIVED[1:]))
     machine.run("systemctl start veteran")
     for _ in range(2):
-        machine.run("until pkill -PIPE -fx 'sleep 10003'; do sleep 1; done; sleep 3")
+        machine.run("until pkill -fx 'sleep 10003'; do sleep 1; done; sleep 3")
     machine.run("systemctl restart veteran")
 
     scanned = {unit["name"]: unit for unit in json.loads(machine.run("fieldwatch scan --json"))["services"]}
