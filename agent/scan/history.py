@@ -166,7 +166,7 @@ class UnitInBoot:
         elif message in _START_MESSAGES and record.invocation_id != tracker.invocation:
             if phase == "running" and self.history.logs_ends is None:
                 self.history.logs_ends = False
-        else:
+        elif phase != "over":
             self._count_until(record.position.monotonic)
         self._counted_until = record.position.monotonic
         if message == Message.STARTED:
@@ -200,11 +200,11 @@ class UnitInBoot:
         self.history.add(self._span)
 
     def _count_until(self, monotonic: float) -> None:
-        if self._phase == "running":
-            self._span.running += max(0.0, monotonic - self._counted_until)
-        elif self._phase == "starting":
-            self._span.starting += max(0.0, monotonic - self._counted_until)
-        self._counted_until = monotonic
+        elapsed, self._counted_until = monotonic - self._counted_until, monotonic
+        if elapsed > 0 and self._phase == "running":
+            self._span.running += elapsed
+        elif elapsed > 0 and self._phase == "starting":
+            self._span.starting += elapsed
 
     def _learn_type(self, started: Record) -> None:
         """A job's start is logged when it has ended, and since systemd 245 with the word "Finished"."""

@@ -142,7 +142,7 @@ class JournalScanner:
             self._out_of_order += 1
             return
         unit.read(record)
-        if name.startswith("user@") and record.message_id == Message.STOPPED:
+        if record.message_id == Message.STOPPED and name.startswith("user@"):
             # A user's manager stops all its running units. Any other ended earlier, without a record.
             for (_, owner), other in boot.units.items():
                 if name == f"user@{owner}.service":

@@ -128,7 +128,8 @@ class Entry(Struct, rename="upper", gc=False):
 
     def to_record(self) -> Record:
         """The entry as a record of systemd, in the form that current versions use."""
-        message_id, text = self.message_id, field_text(self.message)
+        message_id, text = self.message_id, self.message
+        text = text if isinstance(text, str) else field_text(text)
         result, command, code, status = self.unit_result, self.command, self.exit_code, self.exit_status
         if message_id == Message.STARTED:
             if "skipped" in text and _SKIPPED_TEXT.search(text):
