@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -102,13 +103,20 @@ def _on_clock(
         history = History.from_timestamps(times, start=start, end=end)
     else:
         history = History.from_times(times - start, end - start)
+    entries, column = table.take(kept.tolist()), table.named("episode")
+    episodes = [] if column is None else entries.cells(column)[int(from_first) :]
+    if options.first_occurrences:  # Each is a fault of its own, even if one outage brought several to light.
+        history = history.with_episodes([True] * len(times))
+    elif any(episodes):  # The daemon knew more than the times: restarts, causes and releases.
+        begins = [not episode or episode != before for before, episode in pairwise(["", *episodes])]
+        history = history.with_episodes(begins, loop_ended=history.loop_ended)
     return FailureFile(
         history=history,
         unit="uses" if time_base == "uses" else "seconds",
         layout=f"fieldwatch's failure log, on the {time_base} clock",
         starts_at_failure=from_first,
         time_base=time_base,
-        entries=(entries := table.take(kept.tolist())),
+        entries=entries,
         timestamps=_timestamps(entries, options),
     )
 

@@ -69,3 +69,11 @@ def test_no_message_disturbs_the_reading(read, messages):
     found = read(as_csv(log))
     assert found.history.times.tolist() == [row["uptime"] for row in log]
     assert [detail.message.split() for detail in found.details()] == [text.split() for text in messages]
+
+
+@pytest.mark.parametrize("encode", [as_csv, msgspec.json.encode])
+@pytest.mark.parametrize("time_base", ["uptime", "cpu"])
+@pytest.mark.parametrize(("episodes", "expected"), [((1, 1, 3, None), 3), ((None,) * 4, 4)])
+def test_the_daemons_episodes_are_kept(read, encode, time_base, episodes, expected):
+    log = [failure(10.0 * place, episode=episode) for place, episode in enumerate(episodes, 1)]
+    assert read(encode(log), time_base=time_base).history.episodes == expected

@@ -56,6 +56,7 @@ class Detector(ABC):
         self.history, self.false_rate = history, false_rate
         self.lengths = clean_gaps(history) if history.counts is None else period_lengths(history)
         self.counts = np.ones(len(self.lengths)) if history.counts is None else history.counts
+        self._numbers = np.cumsum(self.counts)
         self.ticks = ticks(self.lengths) if history.counts is None else self.lengths
 
     @abstractmethod
@@ -116,7 +117,7 @@ class Detector(ABC):
             later = [self._rate(change.onset, end.degraded_until, raised.dispersion)]
         rate = next((rate for rate in later if lowest_ratio(before, rate) > 1), raised)
         return Alarm(
-            failure=int(self.counts[: change.last + 1].sum()),
+            failure=int(self._numbers[change.last]),
             raised=float(self.history.times[change.last]),
             since=float(self.history.times[change.onset - 1]),
             factor=_factor(before, rate),

@@ -51,7 +51,8 @@ def recovery(
     quiet_gaps = _QUIET_GAPS * min(before.dispersion, _MAX_DISPERSION)
     deadline = _baseline_deadline(history, counts, first)
     failures, exposure, evidence, quiet = after.failures, after.exposure, 0.0, 0.0
-    whole, until, calm_failures, calm_exposure = after, first, 0.0, 0.0
+    until, calm_failures, calm_exposure = first, 0.0, 0.0
+    all_failures, all_exposure, chance_exposure = after.failures, after.exposure, 0.0
 
     for index in range(first, len(lengths) + 1):
         is_tail = index == len(lengths)
@@ -61,18 +62,20 @@ def recovery(
         long_quiet = max(quiet_gaps * gap, math.sqrt(gap) / math.sqrt(usual))
         loss = count * loss_per_failure
         if history.counts is None:
-            # The lower bound of the factor is inversely proportional to the exposure.
-            until_chance = max(0.0, whole.exposure * (lowest_ratio(before, whole) - 1))
+            # More failures only raise this limit, so it is worked out again only when it is reached.
+            if all_exposure + length >= chance_exposure:
+                chance_exposure = _chance_exposure(before, after, all_failures)
+            until_chance = max(0.0, chance_exposure - all_exposure)
             wait = min(long_quiet, until_chance, (needed + loss_per_failure - evidence) / gain_per_time)
             if length >= wait and start + wait <= deadline:
                 return Recovery(start + wait, index, until)
             if start + length >= deadline:
                 return Recovery(deadline, index, until, is_new_baseline=True)
-        whole = replace(whole, failures=whole.failures + count, exposure=whole.exposure + length)
+        all_failures, all_exposure = all_failures + count, all_exposure + length
         if history.counts is not None and not is_tail:
             quiet, end = 0.0 if count else quiet + length, float(history.times[index])
             recovered = quiet >= long_quiet or evidence + gain_per_time * length - loss >= needed
-            if recovered or lowest_ratio(before, whole) <= 1:
+            if recovered or all_exposure >= _chance_exposure(before, after, all_failures):
                 return Recovery(end, index + 1, until)
             if end >= deadline:
                 return Recovery(end, index + 1, until, is_new_baseline=True)
@@ -88,11 +91,18 @@ def recovery(
     return Recovery(None, len(lengths), until)
 
 
+def _chance_exposure(before: ObservedRate, raised: ObservedRate, failures: float) -> float:
+    """The exposure at which so many failures could be chance: the factor's interval then reaches 1."""
+    # The interval's lower end is inversely proportional to the exposure.
+    return raised.exposure * lowest_ratio(before, replace(raised, failures=failures))
+
+
 def _baseline_deadline(history: History, counts: Floats, first: int) -> float:
     """The reading of the clock at which the raised rate becomes the baseline."""
     if history.day_length:
         return float(history.times[first - 1]) + _DAYS_TO_BASELINE * history.day_length
-    later = first + np.flatnonzero(counts[first:])
+    stop = first + _ENTRIES_TO_BASELINE + 1 if history.counts is None else None
+    later = first + np.flatnonzero(counts[first:stop])
     return (
         float(history.times[later[_ENTRIES_TO_BASELINE]]) if len(later) > _ENTRIES_TO_BASELINE else math.inf
     )
