@@ -46,5 +46,5 @@ class BatchedCounters:
     def record(self) -> None:
         for (counter, label), amount in self._pending.items():
             if amount:
-                self._host.record(Counted(self._service, counter, label, amount))
+                self._host.record(Counted(self._service, counter, label, amount), defer=True)
         self._pending.clear()
