@@ -40,7 +40,8 @@ def test_a_dependencys_outage_pages_once_and_the_bad_release_after_it_is_caught(
         ]
 
     prometheus = shipped_prometheus(tmp_path / "prometheus", processes, [address], alertmanager)
-    import_past(deploy("1.0", needs_db), "api", [86400] * 5)
+    # The usual gap is short, since the alarm waits a thirtieth of it before it calls a loop over.
+    import_past(deploy("1.0", needs_db), "api", [300] * 10)
     daemon.start()
     daemon.running("api")
     deploy("1.1", needs_db).run("reload")
