@@ -43,7 +43,7 @@ class StoredHistory(Struct, frozen=True):
     episodes: list[int]
     """For each failure, an id that all failures of its episode share."""
     loop_ended: bool
-    """The uptime since the last failure shows that its episode is over."""
+    """The uptime since the last failure, or a new release, shows that its episode is over."""
     day_length: float | None
     """How far the clock advances in a day of uptime, on average; None until that is known."""
 
@@ -114,15 +114,18 @@ def read_history(
         rows = [row for row in rows if row[4] in kinds]
     query = f"SELECT name, time, {clock} FROM releases WHERE service = ? ORDER BY id"
     marks = [(name, time, past + adjust(reading)) for name, time, reading in db.execute(query, [service])]
+    spans = _spans(marks, [(row[0], None if row[3] else row[2]) for row in rows], past + live)
+    # A deploy or a rollback ends a loop at once.
+    new_release = bool(spans) and spans[-1].first_failure == spans[-1].last_failure
     history = StoredHistory(
         [float(row[0]) for row in rows],
         past + live,
         [row[1] and round(row[1], 3) for row in rows],
-        _spans(marks, [(row[0], None if row[3] else row[2]) for row in rows], past + live),
+        spans,
         [row[6] for row in rows],
         # Each first occurrence is a fault of its own, even if one outage brought several to light.
         [row[6 if first_only else 7] for row in rows],
-        _loop_ended([row[8] for row in rows if row[7] == rows[-1][7] and not row[3]], uptime),
+        new_release or _loop_ended([row[8] for row in rows if row[7] == rows[-1][7] and not row[3]], uptime),
         day_length,
     )
     return history if release is None else only_release(history, release)

@@ -70,6 +70,13 @@ def test_a_new_release_begins_a_new_episode(service):
     assert counter(service) == 2
 
 
+def test_a_rollback_ends_a_loop_at_once(service):
+    service.fail_after([DAY, *[1] * 9])
+    assert history(service).loop_failures == 10
+    service.start("0")
+    assert history(service).loop_failures == 0
+
+
 def test_a_failure_counts_when_it_settles_and_stays_counted(service):
     service.write(FailureSeen("api", "x", BEGAN, "error", "log", "oops", "f", settled=False))
     assert counter(service) == 0
