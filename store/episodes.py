@@ -31,7 +31,10 @@ class _Row(NamedTuple):
 def assign_episode(db: Database, service: str, failure: int) -> None:
     """Called once for each failure, as it settles."""
     query = "SELECT last_failure, usual_gap, gaps_seen FROM episode_state WHERE service = ?"
-    last, usual_gap, gaps_seen = db.execute(query, [service]).fetchone() or (None, 0.0, 0)
+    last, usual_gap, gaps_seen = db.execute(query, [service]).fetchone() or (
+        None,
+        *_imported_gaps(db, service),
+    )
     previous = None if last is None else _read(db, last)
     _assign(db, service, EpisodeGrouper(usual_gap, gaps_seen), previous, [_read(db, failure)])
 
@@ -62,6 +65,16 @@ def assign_imported_episodes(db: Database, service: str) -> None:
         episode = failure if begins_episode else episode
         pairs.append((episode, failure))
     db.conn.executemany("UPDATE failures SET episode = ? WHERE id = ?", pairs)
+
+
+def _imported_gaps(db: Database, service: str) -> tuple[float, int]:
+    """The mean gap between the imported episodes, in seconds, and their number."""
+    exposure, episodes = db.execute(
+        "SELECT max(exposure), count(DISTINCT episode) FROM imports JOIN failures USING (service)"
+        " WHERE service = ? AND imported AND time_base = 'uptime'",
+        [service],
+    ).fetchone()
+    return (exposure / episodes, episodes) if episodes else (0.0, 0)
 
 
 def _read(db: Database, failure: int) -> _Row:

@@ -97,6 +97,9 @@ def test_an_imported_past_is_grouped_but_not_counted(service):
     service.write(ImportFailures("api", "past.csv", past, 3 * DAY))
     assert (history(service).episodes, counter(service)) == (3, 0)
 
+    service.fail_after([10] * 5)  # The past shows that these gaps are unusually short.
+    assert counter(service) == 1
+
 
 def test_an_upgraded_database_starts_with_the_episodes_of_its_failures(tmp_path):
     service = ServiceRecord(tmp_path)
