@@ -32,6 +32,7 @@ class Host:
         self.on_news: Callable[[str], None] = lambda _service: None
         """Called with the name of a service whose estimates are out of date."""
         self._flush_due = False
+        self._alarmed: set[str] = set()
 
     def record(self, change: Change, *, defer: bool = False) -> None:
         """Commits a change, in one transaction with the others of this callback of the event loop.
@@ -39,9 +40,18 @@ class Host:
         A routine change, or one with `defer`, waits for the next commit. That spares flash storage.
         """
         self.writer.submit(change)
-        if not (defer or self._flush_due or isinstance(change, _ROUTINE)):
+        is_routine = isinstance(change, _ROUTINE) and not self._raises_or_clears_alarm(change)
+        if not (defer or self._flush_due or is_routine):
             self._flush_due = True
             self.loop.call_soon(self._flush)
+
+    def _raises_or_clears_alarm(self, change: Change) -> bool:
+        if not isinstance(change, Assessed) or bool(change.assessment.alarm) == (
+            change.service in self._alarmed
+        ):
+            return False
+        self._alarmed ^= {change.service}
+        return True
 
     async def stored(self, change: Change | None = None) -> str | None:
         """Waits until `change`, and all changes before it, are on disk. Raises StoreError or Refused."""
