@@ -74,5 +74,5 @@ def test_a_dependencys_outage_pages_once_and_the_bad_release_after_it_is_caught(
     until(lambda: alertmanager.delivered("resolved", alertname=REGRESSION, release="2.0"))
     until(lambda: not alertmanager.alerts() and alertmanager.messages[-1]["status"] == "resolved")
     assert {each["labels"]["release"] for each in alertmanager.delivered(alertname=REGRESSION)} == {"2.0"}
-    assert prometheus.value('sum(fieldwatch_failures_total{service="neighbour"})') >= 3
+    until(lambda: prometheus.value('sum(fieldwatch_failures_total{service="neighbour"})') >= 3)
     assert not prometheus.query('count_over_time(ALERTS{service="neighbour", alertstate="firing"}[1h])')
