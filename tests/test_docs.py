@@ -24,7 +24,7 @@ from support.waiting import wait_for
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]}
+PAGES = {path.name: path for path in [*ROOT.glob("*.md"), *sorted(DOCS.rglob("*.md"))]}
 each_page = pytest.mark.parametrize("page", PAGES.values(), ids=PAGES)
 
 
