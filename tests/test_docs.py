@@ -159,9 +159,9 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    assert set(
-        re.findall(r"\]\(docs/(?:[\w-]+/)?([\w-]+\.md)\)", PAGES["README.md"].read_text())
-    ) == PAGES.keys() - {"README.md"}
+    listed = re.findall(r"\]\((?:[\w-]+/)*([\w-]+\.md)\)", PAGES["README.md"].read_text())
+
+    assert set(listed) == PAGES.keys() - {"README.md"}
 
 
 def test_the_tutorial(daemon, monkeypatch):
