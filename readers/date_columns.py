@@ -125,12 +125,17 @@ def _whole_parts(table: Table, column: int) -> Floats:
 
 
 def look_like_years(values: Floats) -> bool:
-    return len(values) > 3 and _YEARS[0] < values.min() and values.max() < _YEARS[1]
+    return len(values) > 3 and bool(_YEARS[0] < values.min() and values.max() < _YEARS[1])
 
 
 def holds_years(table: Table, column: int) -> bool:
     """Whether a column holds years, such as 1999 or 2001.35."""
     return look_like_years(_whole_parts(table, column))
+
+
+def holds_months(table: Table, column: int) -> bool:
+    """Whether a column holds months, such as 2026-03."""
+    return all(re.fullmatch(r"\d{4}[-/]\d\d", row.cells[column]) for row in table.rows)
 
 
 def names_years(name: str) -> bool:
@@ -183,6 +188,22 @@ def _joined(row: Row, column: int, clock: int) -> Row:
     if cells[column]:
         cells[column] = f"{cells[column].removesuffix(' 00:00:00')} {cells[clock]}".strip()
     return Row(row.number, cells)
+
+
+def with_clock_marks(table: Table) -> Table:
+    """Punctuate a date and a time of day that are written as bare digits, such as 081109 and 203615."""
+    date, clock = table.named("date"), table.named("time")
+    if date is None or clock is None:
+        return table
+    pattern = re.compile(r"((?:19|20)?\d\d)(\d\d)(\d\d) ([01]\d|2[0-3])([0-5]\d)([0-5]\d)")
+    rows: list[Row] = []
+    for row in table.rows:
+        if not (match := pattern.fullmatch(f"{row.cells[date]} {row.cells[clock]}")):
+            return table
+        cells = row.cells.copy()
+        cells[date], cells[clock] = "/".join(match.groups()[:3]), ":".join(match.groups()[3:])
+        rows.append(Row(row.number, cells))
+    return replace(table, rows=rows)
 
 
 def one_row_per_time(table: Table, notes: list[str]) -> Table:

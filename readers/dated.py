@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..domain.formatting import counted
 from ..tracker.history import Floats, History
-from .date_columns import dated_rows, period_lengths
+from .date_columns import dated_rows, holds_months, period_lengths
 from .dates import DAY, read_timestamp, zone_of
 from .errors import EVERY_ROW, Answer, FileError, Question, quoted
 from .failure_file import FailureFile
@@ -112,7 +111,7 @@ def months_as_dates(table: Table) -> Table:
     A month can date a period, but not a single failure.
     """
     for column in table.columns:
-        if all(re.fullmatch(r"\d{4}[-/]\d\d", cell) for cell in table.cells(column)):
+        if holds_months(table, column):
             days = (f"{cell[:4]}-{cell[5:]}-01" for cell in table.cells(column))
             rows = [
                 Row(row.number, [*row.cells[:column], day, *row.cells[column + 1 :]])

@@ -18,6 +18,10 @@ class FileError(ValueError):
     """A file cannot be read. The message gives the place, the cause and the remedy."""
 
 
+class Unsupported(FileError):
+    """A file is sound, but holds a kind of data that no flag can make fieldwatch read rightly."""
+
+
 @dataclass(frozen=True)
 class Answer:
     """One reading of an ambiguous file."""

@@ -8,16 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..tracker.history import Floats
-from .date_columns import date_column, holds_numeric_dates, holds_years, look_like_years, names_years
+from .date_columns import (
+    date_column,
+    holds_months,
+    holds_numeric_dates,
+    holds_years,
+    look_like_years,
+    names_years,
+)
 from .dates import holds_dates, numeric_date_kind
 from .errors import Answer, FileError, Question, quoted
-from .names import Role, role_of, suggests_date, unit_named, words
+from .intervals import is_start_name
+from .names import Role, in_english, role_of, suggests_date, unit_named, words
 from .numbers import counts_up, holds_counts, holds_numbers, read_numbers, same_amounts
 from .options import Layout, ReadOptions
 from .selection import group_rows, matching_rows
 from .table import Table
 from .unit_columns import repeated_unit_column, rises_within
-from .vocabulary import is_outcome_name
+from .vocabulary import is_count_name, is_outcome_name, is_unit_name
 
 _LAYOUTS: dict[Role | None, Layout] = {
     Role.GAP: "gaps",
@@ -143,13 +151,11 @@ def _unrecognised(table: Table, filled: list[int], options: ReadOptions) -> File
     if options.layout in ("counts", "cumulative-counts"):
         likely = [at for at in numeric if holds_counts(table, at)]
     else:
-        numeric = [
-            at for at in numeric
-            if not (_NOT_AGE_NAME.search(words(table.names[at])) or is_outcome_name(table.names[at]))
-        ]  # fmt: skip
+        numeric = [at for at in numeric if _may_hold_ages(table.names[at])]
         named = [
             at for at in numeric
             if _AGE_NAME.search(name := words(table.names[at])) or unit_named(name) or suggests_date(name)
+            or (at > 0 and is_start_name(table.names[at - 1]) and in_english(name) == "end")
         ]  # fmt: skip
         likely = named or [at for at in numeric if len(set(table.cells(at))) > 2 or len(table.rows) < 3]
         # Beside a reason, a length of time is more likely the downtime.
@@ -164,6 +170,13 @@ def _unrecognised(table: Table, filled: list[int], options: ReadOptions) -> File
     return Question(
         observation, *(Answer(f"{table.label(at)} holds {what}", {"column": table.name(at)}) for at in likely)
     )
+
+
+def _may_hold_ages(name: str) -> bool:
+    plain = in_english(name)
+    if _NOT_AGE_NAME.search(plain) or is_unit_name(name) or is_count_name(name):
+        return False
+    return not is_outcome_name(name) or plain.endswith(" time")
 
 
 def _infer_layout(table: Table, column: int, options: ReadOptions, notes: list[str]) -> Layout:
@@ -185,6 +198,8 @@ def _infer_layout(table: Table, column: int, options: ReadOptions, notes: list[s
         ):
             raise _which_layout(f"{what} never fall", "cumulative-counts", "counts")
         return "counts"
+    if role is None and holds_counts(table, column) and any(holds_months(table, at) for at in table.columns):
+        raise _which_layout(f"{what} stand beside months", "counts", "gaps")
     timed = role is Role.SOME_TIME or suggests_date(name)
     kind = numeric_date_kind(values)
     if kind and timed and kind.startswith("Unix"):
@@ -207,6 +222,8 @@ def _infer_layout(table: Table, column: int, options: ReadOptions, notes: list[s
     if timed:
         if np.all(steps >= 0) and (rising or len(table.names) > 1 or len(values) == 1):
             return "times"
+        if unit is not None and all(np.all(np.diff(values[group]) >= 0) for group in group_rows(table, unit)):
+            raise _which_layout(f"{what} rise within each unit", "times", "gaps")
         raise _which_layout(f"{what} do not rise steadily", "gaps", "times")
     if len(values) >= _MIN_SORTED_TO_ASK and values[-1] >= 0:
         if rising or falling:

@@ -5,8 +5,10 @@ from __future__ import annotations
 import re
 import unicodedata
 from enum import Enum, auto
+from functools import lru_cache
 
 from ..domain.units import UNIT_SPELLINGS
+from .translations import ENGLISH
 
 
 class Role(Enum):
@@ -55,8 +57,15 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
+@lru_cache(maxsize=1024)
+def in_english(name: str) -> str:
+    """Like `words`, with the German, French and Spanish words that the reader knows put into English."""
+    unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", words(name)))
+    return " ".join(ENGLISH.get(word, word) for word in unaccented.split())
+
+
 def role_of(name: str) -> Role | None:
-    plain = words(name)
+    plain = in_english(name)
     if plain not in _ROLES and unit_in(name):
         plain = plain.rpartition(" ")[0].removesuffix(" in").removesuffix(" per")
     return _ROLES.get(plain)
@@ -73,16 +82,16 @@ def unit_in(name: str) -> str | None:
 
 def marks_aftermath(name: str) -> bool:
     """Whether a date column tells when an incident was dealt with, rather than when it began."""
-    return bool(_AFTERMATH.search(words(name)))
+    return bool(_AFTERMATH.search(in_english(name)))
 
 
 def suggests_date(name: str) -> bool:
-    plain = words(name)
+    plain = in_english(name)
     return bool(_DATE_WORD.search(plain) or _ONSET.fullmatch(re.sub(r" (at|on|time|utc)$", "", plain)))
 
 
 def marks_onset(name: str) -> bool:
-    return bool(_ONSET.search(words(name))) and not marks_aftermath(name)
+    return bool(_ONSET.search(in_english(name))) and not marks_aftermath(name)
 
 
 def is_known(name: str) -> bool:

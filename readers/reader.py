@@ -7,12 +7,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from .checks.counts import note_repeats
 from .checks.runner import check_censoring, check_rows
-from .date_columns import date_column, holds_years, one_row_per_time
+from .date_columns import date_column, holds_years, one_row_per_time, with_clock_marks
 from .dated import months_as_dates, read_dated_counts, read_incidents
-from .errors import Answer, FileError, Question
+from .errors import Answer, FileError, Question, Unsupported
 from .failure_file import FailureFile
 from .formats.loading import parse_table, read_bytes
+from .intervals import refuse_interval_censoring
 from .layout import Choice, choose_column, choose_layout, column_with, name_casre_columns
 from .names import Role
 from .options import MAX_FAILURES, ReadOptions
@@ -43,7 +45,10 @@ def read_failures(
     except Question as question:
         answers = list(question.answers)
         if len(data) <= _MAX_BYTES_TO_TRY:
-            answers = _tried(answers, options, lambda changed: _read(data, changed, max_failures))
+            try:
+                answers = _tried(answers, options, lambda changed: _read(data, changed, max_failures))
+            except Unsupported as error:
+                raise FileError(f"{path}: {error}") from None
         raise Question(f"{path}: {question.observation}", *answers) from None
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
@@ -66,6 +71,9 @@ def _tried(
                 pending[:0] = follow_ups
             else:
                 settled.append(answer)
+        except Unsupported:
+            if not settled:
+                raise
         except FileError:
             # The likeliest answer stays. Otherwise one damaged value would steer the user to a wrong one.
             if not settled:
@@ -137,7 +145,9 @@ def _interpret(table: Table, options: ReadOptions, notes: list[str]) -> FailureF
             f"only fieldwatch's own failure log has a {options.time_base} clock. "
             "Drop --time-base; --column picks a column."
         )
-    selected = select_rows(table, options, notes)
+    selected = with_clock_marks(select_rows(table, options, notes))
+    if options.column is None and not options.every_row:
+        refuse_interval_censoring(selected)
     if not options.every_row:
         selected = one_row_per_time(selected, notes)
     column = choose_column(selected, options)
@@ -152,6 +162,7 @@ def _interpret(table: Table, options: ReadOptions, notes: list[str]) -> FailureF
         return _interpret_counts(selected, choice, options, notes)
     _refuse_flags(options, "a file without counts per period", "length_column")
     check_rows(selected, choice, options)
+    note_repeats(selected, options, notes)
     if options.count_column is not None:
         selected = repeat_by_count(selected, options, notes)
     if choice.layout == "dates" and not holds_years(selected, choice.column):

@@ -14,6 +14,7 @@ from .date_columns import date_column, look_like_years, names_years
 from .dates import numeric_date_kind, read_dates
 from .errors import Answer, FileError, Question, quoted, too_many
 from .failure_file import FailureFile
+from .intervals import period_bounds
 from .layout import Choice, column_with
 from .names import Role, role_of, unit_in, unit_named, words
 from .numbers import holds_numbers, read_numbers, refuse_negative, require_counts, resolution
@@ -117,6 +118,12 @@ def read_counts(table: Table, choice: Choice, options: ReadOptions, notes: list[
     layout = _describe(
         "failures per period" if choice.layout == "counts" else "total failures", table, choice
     )
+    if clock is None and (bounds := period_bounds(table, choice.column, options)) and np.ptp(bounds[1]) > 0:
+        return FailureFile(
+            history=History.from_counts(counts, bounds[1]),
+            unit=time_unit(table, bounds[0], options),
+            layout=f"{layout}, the periods' ends in {table.label(bounds[0])}",
+        )
     if clock is None:
         notes.append("Each row is taken as one period, oldest first and all equally long.")
         return FailureFile(

@@ -95,7 +95,8 @@ def note_pooling(table: Table, options: ReadOptions, notes: list[str]) -> None:
     chosen = selected_columns(table, options)
     service = table.named("service", "service name", "application", "component")
     for column in table.columns:
-        is_unit = is_unit_name(table.names[column])
+        # In an export, "Subject" is the title of a ticket and not the subject of a study.
+        is_unit = is_unit_name(table.names[column]) and column != table.named("subject")
         if (
             column in chosen
             or not (is_unit or column == service)

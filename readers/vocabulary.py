@@ -1,6 +1,6 @@
 """What the names and values of a column say about whether a row is a failure.
 
-The patterns are matched against names and values as `names.words` spells them.
+The patterns are matched against names and values as `names.in_english` spells them.
 """
 
 from __future__ import annotations
@@ -8,7 +8,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from .names import words
+from .names import in_english
 from .selection import comparable
 
 
@@ -30,7 +30,8 @@ _PLANNED_OUTAGE = re.compile(
     r"^((planned|scheduled|preventive) (outage|down ?time|shutdown|maintenance)|maintenance)$"
 )
 _PLANNED = _any_of(
-    "maintenance (?<!not\\s)planned scheduled(?!\\s(job|task)) prevent(at)?ive inspection changeover drill"
+    r"maintenance (?<!no[nt]\s)(?<!\bno\s)planned scheduled(?!\s(job|task)) prevent(at)?ive inspection "
+    "changeover drill"
 )
 _LOW_LEVEL = _any_of("info information(al)? debug trace notice verbose")
 _LOG_LEVEL = _any_of("TRACE DEBUG INFO NOTICE WARN WARNING ERROR FATAL CRITICAL")
@@ -67,7 +68,7 @@ _PAIRS = (
 # A ticket's only row has the status "open" or "closed", so this pair counts only among events.
 _EVENT_PAIR = (_any_of("open opened trigger triggered"), _any_of("close closed resolve resolved"))
 
-_TRUE, _FALSE = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "n", "f"}
+_TRUE, _FALSE = {"1", "true", "yes", "y", "t"}, {"0", "false", "no", "non", "n", "f"}
 _FAILURE_FLAG = re.compile(
     r"((is|has|was|machine|system|service) )?(fail(ed|ure)?|fault|error|outage|incident|crash(ed)?|down|bug)"
     r"( (flag|occurred|indicator))?"
@@ -100,7 +101,9 @@ _UNIT_NAME = re.compile(
 
 def is_count_name(name: str) -> bool:
     """Whether a name such as "incident_count" or "Number of failures" says that the column counts rows."""
-    plain = words(name)
+    plain = in_english(name)
+    if re.fullmatch(r"(number|no) (in|of) (state|group|units|items)", plain):
+        return True  # grouped life data
     rest = _PERIOD_WORD.sub("", _COUNT_WORD.sub("", plain)).strip()
     if _COUNT_WORD.search(plain):
         return bool(re.fullmatch(rf"(\w+ )?({_COUNTED})s?", rest)) or (not rest and plain != "num")
@@ -108,26 +111,35 @@ def is_count_name(name: str) -> bool:
 
 
 def is_incident_id_name(name: str) -> bool:
-    return bool(_INCIDENT_ID.fullmatch(words(name)))
+    return bool(_INCIDENT_ID.fullmatch(in_english(name)))
 
 
 def is_unit_name(name: str) -> bool:
     """Whether a column names the machine, host or other unit that failed."""
-    return bool(_UNIT_NAME.fullmatch(words(name)))
+    return bool(_UNIT_NAME.fullmatch(in_english(name)))
 
 
 def is_censoring_name(name: str) -> bool:
-    return bool(_CENSORING_NAME.search(words(name)))
+    return bool(_CENSORING_NAME.search(in_english(name)))
 
 
 def is_outcome_name(name: str) -> bool:
-    plain = words(name)
+    plain = in_english(name)
     return bool(_OUTCOME_NAME.search(plain)) and not _any_of("number no id class severity").search(plain)
+
+
+def is_rank_name(name: str) -> bool:
+    """Whether a column says how serious a failure was."""
+    return bool(_RANK_NAME.search(in_english(name)))
+
+
+def is_level_name(name: str) -> bool:
+    return bool(_LEVEL_NAME.search(in_english(name)))
 
 
 def is_log_name(name: str) -> bool:
     """Whether a column gives the level, event or state of a log's entries."""
-    return any(pattern.search(words(name)) for pattern in (_LEVEL_NAME, _EVENT_NAME, _STATE_NAME))
+    return any(pattern.search(in_english(name)) for pattern in (_LEVEL_NAME, _EVENT_NAME, _STATE_NAME))
 
 
 def level_in(text: str) -> str | None:
@@ -137,11 +149,11 @@ def level_in(text: str) -> str | None:
 
 
 def means_censored(value: str) -> bool:
-    return bool(_CENSORED_VALUE.fullmatch(words(value)))
+    return bool(_CENSORED_VALUE.fullmatch(in_english(value)))
 
 
 def means_failure(value: str) -> bool:
-    plain = words(value)
+    plain = in_english(value)
     return bool(_FAILURE.search(plain)) and not (
         _NEGATED_FAILURE.search(plain) or _PLANNED_OUTAGE.search(plain)
     )
@@ -149,24 +161,25 @@ def means_failure(value: str) -> bool:
 
 def truth_of(value: str) -> bool | None:
     key = comparable(value)
+    key = in_english(key) if key.isalpha() else key
     return True if key in _TRUE else False if key in _FALSE else None
 
 
 def non_failures(name: str, values: Sequence[str]) -> list[str]:
     """Those of a column's distinct values that mark a row as something other than a failure."""
-    plain = words(name.rpartition(".")[2]) or words(name)
-    if words(name).startswith("pull request") or _OTHER_FLAG.fullmatch(plain):
+    plain = in_english(name.rpartition(".")[2]) or in_english(name)
+    if in_english(name).startswith("pull request") or _OTHER_FLAG.fullmatch(plain):
         return [
             value
             for value in values
             if truth_of(value) or (truth_of(value) is None and "pull" in name.lower())
         ]
     if _FAILURE_FLAG.fullmatch(plain):
-        return [value for value in values if truth_of(value) is False or words(value) == "none"] or [
-            value for value in values if _NEGATED_FAILURE.search(words(value))
+        return [value for value in values if truth_of(value) is False or in_english(value) == "none"] or [
+            value for value in values if _NEGATED_FAILURE.search(in_english(value))
         ]
     if all(_LOG_LEVEL.fullmatch(value.strip("[]").upper()) for value in values) and any(
-        _LOW_LEVEL.search(words(value)) for value in values
+        _LOW_LEVEL.search(in_english(value)) for value in values
     ):
         plain = plain if _RANK_NAME.search(plain) else "level"  # the values show what the name does not
     if all(value.isdecimal() and len(value) < 4 for value in values):
@@ -175,15 +188,19 @@ def non_failures(name: str, values: Sequence[str]) -> list[str]:
         return [value for value in values if value.upper() in "VDIW"]
     if unpaired := _ends_of_pairs(plain, values):
         return unpaired
-    if _any_of("cause fail(ure)? fault error defect bug").search(words(name)):
-        return [value for value in values if _NEGATED_FAILURE.search(words(value))]  # the rest are its kinds
-    if _EVENT_NAME.search(plain) and any(re.fullmatch("fail(ed|ure)?", words(value)) for value in values):
+    if _any_of("cause fail(ure)? fault error defect bug").search(in_english(name)):
+        return [
+            value for value in values if _NEGATED_FAILURE.search(in_english(value))
+        ]  # the rest are its kinds
+    if _EVENT_NAME.search(plain) and any(
+        re.fullmatch("fail(ed|ure)?", in_english(value)) for value in values
+    ):
         return [value for value in values if not means_failure(value)]
     patterns = _patterns_for(plain, values, mixed=any(map(means_failure, values)))
     return [
         value
         for value in values
-        if not means_failure(value) and any(pattern.search(words(value)) for pattern in patterns)
+        if not means_failure(value) and any(pattern.search(in_english(value)) for pattern in patterns)
     ]
 
 
@@ -191,7 +208,7 @@ def _patterns_for(name: str, values: Sequence[str], *, mixed: bool) -> list[re.P
     """The kinds of non-failure to look for in a column. `mixed` says that some value names a failure."""
     if _LEVEL_NAME.search(name):
         # Levels such as "critical" and "warning" also rank incidents. "error" shows that this is a log.
-        is_log = any(_LOW_LEVEL.search(words(value)) or words(value) == "error" for value in values)
+        is_log = any(_LOW_LEVEL.search(in_english(value)) or in_english(value) == "error" for value in values)
         return [_LOW_LEVEL, _PLANNED, *[_any_of("warn warning")] * is_log]
     if _RANK_NAME.search(name):
         return [] if "priority" in name else [_LOW_LEVEL, _PLANNED, _any_of("enhancement feature")]
@@ -214,7 +231,7 @@ def _patterns_for(name: str, values: Sequence[str], *, mixed: bool) -> list[re.P
     whole = [_alone(pattern) for pattern in (_LOW_LEVEL, _HEALTHY, _PLANNED)]
     return (
         whole
-        if any(_FAILURE.fullmatch(words(value)) and words(value) != "critical" for value in values)
+        if any(_FAILURE.fullmatch(in_english(value)) and in_english(value) != "critical" for value in values)
         else []
     )
 
@@ -223,7 +240,7 @@ def _ends_of_pairs(name: str, values: Sequence[str]) -> list[str]:
     is_event = bool(_EVENT_NAME.search(name))
     if not (is_event or _STATE_NAME.search(name) or _TYPE_NAME.search(name)):
         return []
-    final_words = {value: words(value).rpartition(" ")[2] for value in values}
+    final_words = {value: in_english(value).rpartition(" ")[2] for value in values}
     for begin, end in (*_PAIRS, *[_EVENT_PAIR] * is_event):
         begins = [value for value, word in final_words.items() if begin.fullmatch(word)]
         others = [value for value in values if value not in begins]

@@ -14,8 +14,9 @@ from ..options import ReadOptions
 from ..selection import selected_columns
 from ..table import Table
 from ..unit_columns import repeated_unit_column
-from .counts import count_column, regular_dates
-from .events import log_lines, other_events, repeated_id
+from .counts import count_column, polled_rows, regular_dates
+from .entry import dated_lives, start_and_stop
+from .events import log_lines, other_events, repeated_id, status_updates
 from .rows import CheckedRows
 from .units import censoring_flag, several_units
 
@@ -28,7 +29,8 @@ def check_rows(table: Table, choice: Choice, options: ReadOptions) -> None:
 
 
 def check_censoring(table: Table, choice: Choice, options: ReadOptions) -> None:
-    """Run only the check for a censoring flag, on a table without a column of units."""
+    """Run only the checks that can settle the layout: for start/stop rows, and for the flag of life data."""
+    _run([start_and_stop], table, choice, options)
     if repeated_unit_column(table, table.columns) is None:
         _run([censoring_flag], table, choice, options)
 
@@ -57,11 +59,15 @@ def _run(checks: Sequence[_Check], table: Table, choice: Choice, options: ReadOp
 
 # In this order, since a roll-up also has flags, and a log of events also repeats its ids.
 _CHECKS: tuple[_Check, ...] = (
+    start_and_stop,
+    dated_lives,
     censoring_flag,
     count_column,
     other_events,
     log_lines,
     repeated_id,
+    status_updates,
     regular_dates,
+    polled_rows,
     several_units,
 )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 
 from ...tracker.history import Floats
@@ -41,37 +43,53 @@ def censoring_flag(rows: CheckedRows) -> Question | None:
     column = max(candidates, key=named_for_it)
     values = candidates[column]
     columns = [column] if named_for_it(column) or len(values) == 1 else list(candidates)[:2]
+    if recurrent := _recurrent_failures(rows, column, values):
+        return recurrent
     answers = [
-        Answer(
-            f"{quoted(value)} in {table.label(each)} marks a unit that had not failed",
-            {"censored": (Condition(table.name(each), value),)},
-        )
+        _as_censored(table, each, value)
         for each in columns
-        for value in candidates[each]
+        for value in sorted(candidates[each], key=lambda value: not _ends_the_test(rows, each, value))
     ]
-    # The column of units may have any name, if the flag marks the end of each.
-    named_unit = _unit_column(rows)
-    for unit in rows.columns if named_unit is None else [named_unit]:
-        if (
-            unit != column
-            and rows.options.layout != "gaps"
-            and _ends_each_unit(rows, unit, column, values[0])
-        ):
-            recurrent = Answer(
-                f"{table.label(unit)} names units, and {quoted(values[0])} ends the observation of each",
-                {"layout": "times", "unit_column": table.name(unit), **answers[0].options},
-            )
-            observation = (
-                f"the last row of each unit, and no other, has {quoted(values[0])} in {table.label(column)}"
-            )
-            plain = named_unit is not None and rows.choice.layout == "times"
-            return Question(observation, recurrent, *answers, EVERY_ROW, plain=plain)
     return Question(
         f"{table.label(column)} seems to tell failures from units that were still working (censored)",
         *answers,
         EVERY_ROW,
         plain=len(values) == 1 and len(distinct(table, column)) == 2,
     )
+
+
+def _as_censored(table: Table, column: int, value: str) -> Answer:
+    return Answer(
+        f"{quoted(value)} in {table.label(column)} marks a unit that had not failed",
+        {"censored": (Condition(table.name(column), value),)},
+    )
+
+
+def _recurrent_failures(rows: CheckedRows, column: int, values: list[str]) -> Question | None:
+    """Recognise a flag that marks the end of each unit. The column of units may then have any name."""
+    table, named_unit = rows.table, _unit_column(rows)
+    for unit, value in product(rows.columns if named_unit is None else [named_unit], values):
+        if unit == column or rows.options.layout == "gaps" or not _ends_each_unit(rows, unit, column, value):
+            continue
+        by_unit = Answer(
+            f"{table.label(unit)} names units", {"layout": "times", "unit_column": table.name(unit)}
+        )
+        ordered = sorted(values, key=lambda each: each != value)
+        return Question(
+            f"the last row of each unit, and no other, has {quoted(value)} in {table.label(column)}",
+            *(by_unit.followed_by(_as_censored(table, column, each)) for each in ordered),
+            EVERY_ROW,
+            # If the flag's name suggests the opposite, each unit may instead end in its only failure.
+            plain=named_unit is not None and rows.choice.layout == "times" and value == values[0],
+        )
+    return None
+
+
+def _ends_the_test(rows: CheckedRows, column: int, value: str) -> bool:
+    """Whether several rows share the greatest age and all have `value`, as the survivors of a test do."""
+    [ages] = read_numbers(rows.table, [rows.choice.column], rows.options.decimal, [])
+    oldest = rows.table.take(np.flatnonzero(ages == ages.max()).tolist()).cells(column)
+    return len(oldest) >= _MIN_UNITS and set(map(comparable, oldest)) == {comparable(value)}
 
 
 def _censoring_values(rows: CheckedRows, column: int) -> list[str]:
@@ -98,6 +116,11 @@ def _censoring_values(rows: CheckedRows, column: int) -> list[str]:
         return sorted(values)
     elif named and "0" in by_key and set(by_key) <= set("0123") and not is_count_name(name):
         return [by_key["0"]]  # the other codes are failure modes
+    elif len(values) == 2 and any(_ends_the_test(rows, column, value) for value in values):
+        # In any language, a value that only the oldest units have marks the survivors.
+        [ages] = read_numbers(rows.table, [rows.choice.column], rows.options.decimal, [])
+        if len(set(rows.table.take(np.flatnonzero(ages < ages.max()).tolist()).cells(column))) == 1:
+            return values
     return []
 
 

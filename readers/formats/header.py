@@ -61,6 +61,9 @@ def find_table(rows: list[Row], row_word: str, wanted: str | None, notes: list[s
         is_time_of_day(cell) for row in body for cell in row.cells[columns - 1 :] if cell
     ):
         names, columns = names + [""] * (widest - columns), widest  # one name for a list of times
+    elif columns > 2 and body and all(_ends_in_unnamed_text(row, columns) for row in body):
+        names, columns = [*names, ""], widest
+        notes.append("The last field of each row has no name in the header, and is taken as free text.")
     for row in body:
         if len(row.cells) > columns and any(row.cells[columns:]):
             raise FileError(
@@ -70,6 +73,11 @@ def find_table(rows: list[Row], row_word: str, wanted: str | None, notes: list[s
         if len(row.cells) < columns:
             row.cells.extend([""] * (columns - len(row.cells)))
     return Table(names or [""] * columns, body, row_word, units=units, unit=unit)
+
+
+def _ends_in_unnamed_text(row: Row, columns: int) -> bool:
+    """Whether a dated row has one field more than its header, as the message is in Windows event logs."""
+    return len(row.cells) == columns + 1 and not is_value(row.cells[-1]) and any(map(is_date, row.cells))
 
 
 def _filled(row: Row) -> list[str]:

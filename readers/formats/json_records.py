@@ -18,6 +18,7 @@ from .text import UNDECODED
 _Json: TypeAlias = "dict[str, _Json] | list[_Json] | str | bool | None"  # numbers arrive as NativeNumber
 
 _SPACE = re.compile(r"\s*(?:(?://|#).*\s*)*")  # people head hand-written files with comments
+_COMMA = re.compile(r"\s*,\s*")
 
 
 def looks_like_json(text: str) -> bool:
@@ -25,7 +26,7 @@ def looks_like_json(text: str) -> bool:
 
 
 def read_json(text: str, options: ReadOptions, notes: list[str], max_rows: int | None) -> tuple[Table, str]:
-    """Return the table and the name of the format. JSON Lines are cut short after `max_rows` rows."""
+    """Return the table and the name of the format. A list of records is cut short after `max_rows` rows."""
     if len(text) > MAX_JSON_BYTES:
         raise too_large(len(text), MAX_JSON_BYTES, "JSON")
     try:
@@ -55,6 +56,8 @@ def _documents(text: str, max_rows: int | None) -> tuple[list[int], list[_Json]]
     )
     lines: list[int] = []
     documents: list[_Json] = []
+    if max_rows and (records := _first_records(text, decoder, max_rows)):
+        return [1], [records]
     line, counted_to, position = 1, 0, 0
     while (space := _SPACE.match(text, position)) and (position := space.end()) < len(text):
         line += text.count("\n", counted_to, position)
@@ -67,6 +70,17 @@ def _documents(text: str, max_rows: int | None) -> tuple[list[int], list[_Json]]
         if len(documents) > MAX_FAILURES:
             raise too_many("records")
     return lines, documents
+
+
+def _first_records(text: str, decoder: json.JSONDecoder, count: int) -> list[_Json] | None:
+    """The first `count` records, if the text is an array with at least that many."""
+    mark = re.match(r"\s*\[\s*(?=\{)", text) if text.count("{") >= count else None
+    records: list[_Json] = []
+    while mark and len(records) < count:
+        record, position = decoder.raw_decode(text, mark.end())
+        records.append(record)
+        mark = _COMMA.match(text, position)
+    return records if len(records) == count else None
 
 
 def _without_repeated_keys(pairs: list[tuple[str, _Json]]) -> dict[str, _Json]:

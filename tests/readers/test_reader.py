@@ -39,9 +39,15 @@ OPTIONS = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=600)
+@settings(max_examples=200)
 @given(TABLES | DOCUMENTS | st.binary(max_size=40), OPTIONS)
 def test_any_file_gives_a_history_or_a_message(read, content, options):
+    # Generating a file costs far more than reading it, so each is read three ways.
+    for each in ({}, options, options | {"every_row": True}):
+        assert_history_or_message(read, content, each)
+
+
+def assert_history_or_message(read, content, options):
     try:
         found = read(content, **options)
     except FileError as error:
@@ -50,6 +56,18 @@ def test_any_file_gives_a_history_or_a_message(read, content, options):
         edges = np.array([0, *found.history.times, found.history.end])
         assert np.isfinite(edges).all() and (np.diff(edges) >= 0).all()
         assert len(found.details()) in (0, found.failures)
+        assert isinstance(found.starts_at_failure, bool)
+
+
+def test_times_that_are_not_years_leave_no_failure_out(read):
+    assert read("time\n5\n9\n20\n31\n").starts_at_failure is False
+
+
+def test_a_long_json_array_is_refused_before_its_end_is_parsed(tmp_path):
+    records = ",".join(json.dumps({"timestamp": 1_700_000_000 + at**2}) for at in range(300))
+    (path := tmp_path / "long.json").write_text(f"[{records}, damaged")
+    with pytest.raises(FileError, match="more than 10 failures"):
+        read_failures(path, max_failures=10)
 
 
 @pytest.mark.parametrize(

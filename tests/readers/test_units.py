@@ -59,3 +59,54 @@ def test_a_flag_may_be_blank_on_the_other_rows(refusal, name, answer):
 def test_a_flag_of_zeros_and_ones_is_not_guessed(refusal):
     message = refusal("time,cens\n5,1\n9,0\n20,1\n")
     assert "--censored cens=0" in message and "--censored cens=1" in message
+
+
+@pytest.mark.parametrize(
+    ("text", "flag"),
+    [
+        ("time,status\n5,0\n30,1\n9,0\n30,1\n30,1\n", "status=1"),
+        ("time,cens\n5,1\n30,0\n9,1\n30,0\n30,0\n", "cens=0"),
+        ("time,stan\n5,awaria\n30,sprawny\n9,awaria\n30,sprawny\n30,sprawny\n", "stan=sprawny"),
+        ("id,time,status\na,5,0\na,9,1\nb,3,0\nb,7,1\nc,8,1\n", "status=1"),
+    ],
+)
+def test_the_ages_show_which_way_round_a_flag_is(refusal, text, flag):
+    assert refusal(text).splitlines()[2].endswith(f"--censored {flag}")
+
+
+def test_start_stop_rows_are_read_as_recurrent_failures(read):
+    text = "pompa,od,do,event\na,0,5,1\na,5,9,1\na,9,12,0\nb,0,4,1\nb,4,8,0\nc,0,7,0\n"
+    found = read(text, column="do", censored=["event=0"])
+    assert (found.failures, found.units.ends.tolist()) == (3, [12, 8, 7])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("entry,time,failed\n2,9,1\n0,5,0\n4,7,1\n", "late entry"),
+        ("id,start,stop,event\na,0,5,1\na,7,9,0\nb,0,4,0\n", "late entry"),
+        ("left,right\n0,5\n5,\n5,10\n", "interval censoring"),
+        (
+            "serial,installed,removed,failed\na,2026-01-01,2026-03-01,1\nb,2026-01-09,2026-04-01,0\n",
+            "as dates",
+        ),
+    ],
+)
+def test_unsupported_life_data_is_refused_without_a_command(refusal, text, cause):
+    assert cause in (message := refusal(text))
+    assert "\n" not in message
+
+
+def test_late_entry_is_read_from_the_observed_lengths(read):
+    text = "entry,time,failed,observed\n2,9,1,7\n0,5,0,5\n1,7,1,6\n"
+    found = read(text, column="observed", layout="gaps", censored=["failed=0"])
+    assert (found.failures, found.history.end) == (2, 18)
+
+
+def test_grouped_life_data_is_not_read_as_one_unit_a_row(refusal):
+    text = "Number in State,State,State End Time\n2,F,120\n1,F,80\n20,S,1000\n"
+    assert "--count-column 'Number in State'" in refusal(text).splitlines()[2]
+
+
+def test_periods_given_by_start_and_end_keep_their_lengths(read):
+    assert read("start,end,failures\n0,10,3\n10,50,2\n50,60,4\n").history.end == 60
