@@ -6,9 +6,10 @@ from ..host import Host, Timer
 from ..recording.events import FailureEvent, failure_from_exit
 from ..system.children import Exit
 from ..system.exits import ExitWatch
-from ..system.procfs import Process
+from ..system.procfs import Identity, Process
 from ..system.tree import Tree
 from .base import Driver, Listener
+from .run_file import MAX_SIGNALLED
 from .stopping import Stop
 
 # Seconds between looks at a stopping tree. The pause doubles: most stops are instant, but some take minutes.
@@ -26,6 +27,8 @@ class ProcessDriver(Driver):
         self._oom_counter = None
         self._cpu_of_past_trees = 0.0
         self._stop: Stop | None = None
+        self._signalled_earlier: tuple[Identity, ...] = ()
+        """The processes that the previous daemon had asked to stop."""
         self._sweep_timer = Timer(self._sweep)
         self._sweep_pause = _MIN_SWEEP_PAUSE
 
@@ -47,7 +50,8 @@ class ProcessDriver(Driver):
 
     def terminate(self, *, restarting: bool) -> None:
         self._end_stop()
-        self._stop = Stop(self.host, self.service, self._sweep_now)
+        self._stop = Stop(self.host, self.service, self._sweep_now, self._signalled_earlier)
+        self._signalled_earlier = ()
         self._sweep_now()
 
     def kill(self) -> None:
@@ -61,6 +65,9 @@ class ProcessDriver(Driver):
 
     def _tree_changed(self, tree: Tree) -> None:
         """A sample has new readings of the members."""
+
+    def _save_signalled(self, signalled: tuple[Identity, ...]) -> None:
+        """Tell the next daemon which processes have been asked to stop, in case this one dies."""
 
     def _follow(self, tree: Tree, main: Process | None) -> None:
         self._forget_tree()
@@ -127,7 +134,8 @@ class ProcessDriver(Driver):
             return
         signalled = stop.signalled
         stop.advance(left, self.main)
-        if stop.signalled > signalled:
+        if stop.signalled != signalled:
+            self._save_signalled(stop.signalled[:MAX_SIGNALLED])
             self._sweep_pause = _MIN_SWEEP_PAUSE
             self._sweep_timer.set(_MIN_SWEEP_PAUSE)
         for pid, _ in stop.forbidden:

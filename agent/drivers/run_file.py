@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 # The note comes first, and the rest is for the child's line from /proc/self/stat.
 _FILE_BYTES, _NOTE_BYTES = 4096, 3072
 # With these limits a note always fits.
-MAX_MEMBERS = 100
+MAX_MEMBERS, MAX_SIGNALLED = 80, 16
 _MAX_PATH_BYTES = 400
 
 
@@ -44,6 +44,8 @@ class RunNote(msgspec.Struct, frozen=True):
     stopping: bool = False
     restarting: bool = False
     """While `stopping`: another run is to follow."""
+    signalled: tuple[Identity, ...] = ()
+    """The processes that have been asked to stop."""
     boot: str = msgspec.field(default_factory=boot_id)
     writer: Writer | None = None
 

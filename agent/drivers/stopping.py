@@ -10,7 +10,7 @@ import os
 import re
 import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 from ...config.durations import format_duration
@@ -33,14 +33,21 @@ _SHELLS = {"sh", "ash", "bash", "busybox", "dash", "ksh", "mksh", "zsh"}
 
 
 class Stop:
-    def __init__(self, host: Host, service: Listener, on_progress: Callable[[], None]) -> None:
-        """`on_progress` is called when `stop_command` ends."""
+    def __init__(
+        self, host: Host, service: Listener, on_progress: Callable[[], None], signalled: Iterable[Identity]
+    ) -> None:
+        """`on_progress` is called when `stop_command` ends.
+
+        `signalled` are the processes that an earlier daemon asked to stop. They are not asked again, because
+        many servers take a second signal as the order to abandon their work.
+        """
         self.forbidden: set[Identity] = set()
         """Processes that the daemon is not allowed to signal."""
         self._host, self._service, self._on_progress = host, service, on_progress
         self._settings = service.settings.restart
         self._signal = parse_signal(self._settings.stop_signal)
-        self._signalled_at: dict[Identity, float] = {}
+        self._began_at = time.monotonic()
+        self._signalled_at = dict.fromkeys(signalled, self._began_at)
         self._command: asyncio.Task[None] | None = None
         self._command_failed = self._main_is_shell = self._killed = False
         self._pipes_closed_at: float | None = None
@@ -52,8 +59,9 @@ class Stop:
         return self._command is not None and not self._command.done()
 
     @property
-    def signalled(self) -> int:
-        return len(self._signalled_at)
+    def signalled(self) -> tuple[Identity, ...]:
+        """The processes that have been asked to stop, in that order."""
+        return tuple(self._signalled_at)
 
     def advance(self, processes: list[Process], main: Process | None) -> None:
         """Send the signals that are due. `processes` are those of the run that are alive."""
@@ -61,8 +69,10 @@ class Stop:
             self._kill(processes, main, self._timed_out_at)
         elif main is None:
             self._stop_leftovers(processes)
-        elif main.identity not in self._signalled_at and any(each.pid == main.pid for each in processes):
-            self._stop_main(processes, main)
+        elif any(each.pid == main.pid for each in processes):
+            if main.identity not in self._signalled_at:
+                self._stop_main(processes, main)
+            self._stop_wrapped_programs(processes)
 
     def time_out(self) -> None:
         if self._timed_out_at is None:
@@ -103,6 +113,17 @@ class Stop:
             self._command_failed = True
             log.warning("%s: stop_command %s; sending %s", self._service.name, error, self._signal.name)
 
+    def _stop_wrapped_programs(self, processes: list[Process]) -> None:
+        """Signal a program that its shell cannot: a trap runs only after the foreground command has ended."""
+        elapsed = time.monotonic() - self._began_at
+        asked = {each.pid: each for each in processes if each.identity in self._signalled_at}
+        for child in processes:
+            if child.pid in asked or not (shell := asked.get(child.parent)):
+                continue
+            is_lasting = is_lasting_command(child.age, shell.age, elapsed, self._settings.stop_timeout)
+            if is_lasting and _is_shell(shell.pid) and _runs_in_foreground(child.pid, shell.pid):
+                self._ask_wrapped(child)
+
     def _stop_leftovers(self, processes: list[Process]) -> None:
         # A shell passes no signal on, so its children do not wait for it.
         parents = {each.pid for each in processes} & {each.parent for each in processes}
@@ -115,9 +136,12 @@ class Stop:
             self._pipes_closed_at is not None and time.monotonic() - self._pipes_closed_at >= _PIPE_GRACE
         )
         for process in due if drained else writers:
-            if process.identity not in self._signalled_at:
-                wrapped = self._main_is_shell and _in_mask(process.pid, b"SigCgt", self._signal)
-                self._ask(process, self._signal if wrapped else signal.SIGTERM)
+            if process.identity in self._signalled_at:
+                continue
+            if self._main_is_shell:
+                self._ask_wrapped(process)
+            else:
+                self._ask(process, signal.SIGTERM)
 
     def _kill(self, processes: list[Process], main: Process | None, timed_out_at: float) -> None:
         others = [each for each in processes if not main or each.pid != main.pid]
@@ -143,6 +167,10 @@ class Stop:
         if includes_main and self._main_is_shell:
             text += '. A shell passes no signal on: start the program with exec, or set stop_scope = "tree"'
         return text
+
+    def _ask_wrapped(self, process: Process) -> None:
+        """`stop_signal` is meant for the program below a shell, if that program handles it."""
+        self._ask(process, self._signal if _in_mask(process.pid, b"SigCgt", self._signal) else signal.SIGTERM)
 
     def _ask(self, process: Process, number: int) -> None:
         self._signalled_at[process.identity] = time.monotonic()
@@ -170,6 +198,25 @@ def _is_shell(pid: int) -> bool:
 
 def _reads_a_pipe(pid: int) -> bool:
     return _link(pid, "fd/0").startswith("pipe:")
+
+
+def is_lasting_command(age: float, shell_age: float, elapsed: float, stop_timeout: float) -> bool:
+    """Whether a shell's command is unlikely to end by itself, `elapsed` seconds after the stop began.
+
+    A wrapper's program has run for most of the shell's life. A short step of a loop may finish, and so may a
+    command that the trap started.
+    """
+    age_at_stop = age - elapsed
+    return age_at_stop > (shell_age - elapsed) / 2 or (age_at_stop > 0 and age > stop_timeout)
+
+
+def _runs_in_foreground(child: int, shell: int) -> bool:
+    """For a command that ends in `&`, a shell opens /dev/null as a new stdin and ignores SIGINT (POSIX)."""
+
+    def stdin(pid: int) -> tuple[str, list[bytes]]:
+        return _link(pid, "fd/0"), re.findall(rb"flags:\s+(\d+)", read_file(f"/proc/{pid}/fdinfo/0"))
+
+    return stdin(child) == stdin(shell) and not _in_mask(child, b"SigIgn", signal.SIGINT)
 
 
 def _in_mask(pid: int, mask: bytes, number: int) -> bool:

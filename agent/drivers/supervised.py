@@ -12,7 +12,7 @@ from ..host import Host
 from ..recording.events import FailureEvent, failure_from_exit
 from ..system.children import Exit
 from ..system.env_file import remember_values_of
-from ..system.procfs import read_process, reread
+from ..system.procfs import Identity, read_process, reread
 from ..system.run_mark import RUN_VARIABLE, mark_this_process
 from ..system.tree import Tree
 from .base import Listener
@@ -49,7 +49,7 @@ class Supervised(ProcessDriver):
         note = self._file.read()
         if note is None or not note.token:
             return
-        self._note = note
+        self._note, self._signalled_earlier = note, note.signalled
         self._save()
         main = reread(note.main) if note.main else None
         main = main if main and main.alive else None
@@ -125,6 +125,9 @@ class Supervised(ProcessDriver):
         # Short-lived workers are not worth a write each.
         lasting = [each.identity for each in tree.living() if each.age > self.host.sample_interval]
         self._save(members=tuple(lasting[:MAX_MEMBERS]))
+
+    def _save_signalled(self, signalled: tuple[Identity, ...]) -> None:
+        self._save(signalled=signalled)
 
     def _main_ended(self, exit: Exit) -> None:
         # Its last message may name a successor.

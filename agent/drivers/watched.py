@@ -82,6 +82,7 @@ class Watched(ProcessDriver):
         self._search()
         self._search_timer.set(_MIN_SEARCH_PAUSE)
         if self.main and note.stopping and self.main.identity == note.main:
+            self._signalled_earlier = note.signalled
             self.service.resume_stopping()
 
     def sample(self) -> None:
@@ -110,7 +111,9 @@ class Watched(ProcessDriver):
             if not self._run_command():
                 return
         elif self.main:
-            self._file.write(RunNote(main=self.main.identity, stopping=True))
+            self._file.write(
+                RunNote(main=self.main.identity, stopping=True, signalled=self._signalled_earlier)
+            )
         elif not restarting:
             self._forget_tree()
         super().terminate(restarting=restarting)
@@ -250,6 +253,10 @@ class Watched(ProcessDriver):
         return self._may_signal and send(process.identity, 0)
 
     # The restart command
+
+    def _save_signalled(self, signalled: tuple[Identity, ...]) -> None:
+        if self.main:
+            self._file.write(RunNote(main=self.main.identity, stopping=True, signalled=signalled))
 
     def _run_command(self) -> bool:
         try:

@@ -77,7 +77,9 @@ class Children:
             if before_exec:
                 before_exec()
 
-        options.setdefault("stdin", subprocess.DEVNULL)
+        # O_APPEND changes nothing for /dev/null. It lets a stop see which descendants inherited this stdin.
+        null = os.open(os.devnull, os.O_RDWR | os.O_APPEND)
+        options.setdefault("stdin", null)
         try:
             # Without a hook, Python uses vfork, which is much cheaper for frequent probes.
             child = subprocess.Popen(
@@ -85,6 +87,8 @@ class Children:
             )
         except (subprocess.SubprocessError, ValueError) as error:
             raise OSError(str(error)) from error
+        finally:
+            os.close(null)
         child.returncode = 0  # Otherwise Popen would reap it when it is garbage-collected.
         self.waiters[child.pid] = on_exit
         return child.pid

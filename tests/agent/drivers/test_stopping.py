@@ -6,6 +6,7 @@ import signal
 
 import pytest
 
+from fieldwatch.agent.drivers.stopping import is_lasting_command
 from support.daemon import FIELDWATCH, Daemon
 from support.processes import alive, python
 from support.waiting import wait_for
@@ -23,6 +24,17 @@ MASTER = """
     signal.signal(stop, lambda *_: open(f"{name}.asked", "w").close())
     open(f"{name}.ready", "w").close()
     os.wait()
+"""
+# Lists the signals that it gets, and exits soon after the file `finish` appears.
+COUNTER = """
+    import os, signal, sys, time
+    signals = open(f"{sys.argv[1]}.signals", "w", buffering=1)
+    for each in (signal.SIGTERM, signal.SIGUSR1):
+        signal.signal(each, lambda number, _: print(signal.Signals(number).name, file=signals))
+    open(f"{sys.argv[1]}.ready", "w").close()
+    while not os.path.exists("finish"):
+        time.sleep(0.01)
+    time.sleep(0.2)
 """
 STUBBORN = "trap '' TERM; touch $0.ready; exec sleep 1000"
 # Like a PostgreSQL backend, but also orphaned: no parent, session or variable links it to its service.
@@ -52,6 +64,10 @@ def test_a_master_finishes_its_work_however_it_is_asked(daemon):
         "fallback": master("fallback", stop_command=["false"]),
         "wrapped": master("wrapped", wrapper=["sh", "-c", '"$@"; true', "sh"]),
         "bash": master("bash", "SIGQUIT", ["bash", "-c", '"$@"; true', "bash"], stop_signal="SIGQUIT"),
+        "trap": master("trap", wrapper=["sh", "-c", 'trap exit TERM; "$@"; true', "sh"]),
+        "bash-trap": master(
+            "bash-trap", "SIGUSR1", ["bash", "-c", 'trap : USR1; "$@" | cat', "-"], stop_signal="USR1"
+        ),
         "tree": master("tree", stop_scope="tree"),
     }
     daemon.start(services)
@@ -62,6 +78,45 @@ def test_a_master_finishes_its_work_however_it_is_asked(daemon):
     assert {path.stem for path in daemon.folder.glob("*.done")} == services.keys() - {"tree"}
     assert daemon.metric("forced_stops_total") == 0 and daemon.failures() == []
     assert "fallback: stop_command exited with code 1; sending SIGTERM" in daemon.log
+
+
+def test_a_shell_that_forwards_the_stop_itself_is_left_to_do_so(daemon):
+    script = """trap 'sleep 0.3; kill -USR1 $!; touch finish' TERM; "$@" & wait; wait"""
+    shells = ("sh", "bash")
+    daemon.start({each: {"command": [each, "-c", script, "-", *python(COUNTER, each)]} for each in shells})
+    wait_until_ready(daemon, *shells)
+
+    daemon.run("stop", *shells)
+
+    assert [(daemon.folder / f"{each}.signals").read_text() for each in shells] == ["SIGUSR1\n"] * 2
+
+
+def test_a_short_step_of_a_shell_loop_and_the_commands_of_a_trap_may_finish():
+    def is_lasting(age, elapsed):
+        return is_lasting_command(age, 60, elapsed, stop_timeout=10)
+
+    assert is_lasting(59, elapsed=0) and is_lasting(11, elapsed=8)
+    assert not is_lasting(3, elapsed=0) and not is_lasting(11, elapsed=12)
+
+
+@pytest.mark.parametrize("found_by", ["command", "pidfile"])
+def test_a_new_daemon_does_not_repeat_the_stop_signal(daemon, found_by):
+    service = {"command": python(COUNTER, "api")}
+    if found_by == "pidfile":
+        child = daemon.processes.start(service["command"], cwd=daemon.folder)
+        (daemon.folder / "pid").write_text(f"{child.pid}\n")
+        service = {"pidfile": "pid"}
+    daemon.start({"api": service | {"restart": {"stop_timeout": "1m"}}})
+    wait_until_ready(daemon, "api")
+    daemon.run("stop", "api", "--timeout", "100ms", status=1)
+    wait_for((daemon.folder / "api.signals").read_text)
+
+    daemon.kill()
+    daemon.start().reaches("api", "stopping")
+    (daemon.folder / "finish").touch()
+
+    daemon.reaches("api", "stopped")
+    assert (daemon.folder / "api.signals").read_text() == "SIGTERM\n"
 
 
 def test_a_stop_signal_that_the_daemon_inherited_as_ignored_still_works(daemon):
@@ -92,7 +147,7 @@ def test_a_forced_stop_is_reported_recorded_and_counted(daemon):
     commands = {
         "main": ["sh", "-c", STUBBORN, "main"],
         "leftover": ["sh", "-c", f'sh -c "{STUBBORN}" & wait', "leftover"],
-        "shell": ["sh", "-c", f'trap : TERM; sh -c "{child}"; true'],
+        "shell": ["sh", "-c", f'trap : TERM; sh -c "{child}" & wait; wait'],
     }
     daemon.start(
         {name: {"command": each, "restart": {"stop_timeout": "500ms"}} for name, each in commands.items()}

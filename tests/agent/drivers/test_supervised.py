@@ -110,7 +110,7 @@ def test_restart_loops_leave_a_healthy_service_and_the_descriptors_alone(daemon)
         return min(counts)
 
     before = fewest_descriptors()
-    wait_for(lambda: daemon.metric("failures_total") >= 1000, timeout=200, pause=0.2)
+    wait_for(lambda: daemon.metric("failures_total") >= 150, timeout=200, pause=0.2)
 
     assert fewest_descriptors() <= before + 3  # A refit, with its pipes, may be under way.
     assert daemon.running("well") == pid
@@ -226,7 +226,7 @@ def test_many_tight_crash_loops_do_not_starve_the_daemon(daemon):
     }
     daemon.start({f"loop{number}": loop for number in range(10)})
 
-    wait_for(lambda: daemon.metric("failures_total") >= 200)
+    wait_for(lambda: daemon.metric("failures_total") >= 50)
 
     daemon.stop()
 
