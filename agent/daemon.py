@@ -202,6 +202,8 @@ class Daemon:
                 for key in _FIXED_WHILE_RUNNING:
                     if getattr(settings, key) != getattr(self._settings, key):
                         raise SettingsError(f"{self._path}: {key}: changes only with a restart of the daemon")
+                if objection := self._manager.objection(settings.services):
+                    raise SettingsError(f"{self._path}: {objection}")
                 require_descriptors(settings)
                 self._exporters.configure(settings)
             except SettingsError as error:

@@ -10,6 +10,7 @@ from ..domain.records import Outcome
 from ..store.connections import open_for_reading
 from ..store.files import StoreError
 from ..store.resuming import Saved, read_saved
+from .drivers.launching import launch_problem
 from .drivers.registry import found_by
 from .drivers.run_file import RunFile
 from .host import Host
@@ -24,6 +25,16 @@ class ServiceManager:
     def __init__(self, host: Host) -> None:
         self.services: dict[str, Service] = {}
         self._host = host
+
+    def objection(self, wanted: Mapping[str, ServiceSettings]) -> str | None:
+        """Returns why these settings would take away a working service, which they could not start again."""
+        for name, settings in wanted.items():
+            service = self.services.get(name)
+            if service and service.lifecycle.up and settings != service.settings:
+                problem = launch_problem(settings)
+                if problem and problem != launch_problem(service.settings):
+                    return f"{name} could not start again: {problem}"
+        return None
 
     async def apply(self, wanted: Mapping[str, ServiceSettings]) -> str:
         """Returns what changed, in words."""

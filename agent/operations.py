@@ -8,17 +8,21 @@ from collections.abc import Iterable, Mapping
 from ..config.durations import format_duration
 from ..config.loading import nearest
 from ..config.service_names import expand_name, expand_names
+from ..config.signal_names import parse_signal
 from ..domain.changes import Refused, ServiceChange
 from ..domain.requests import Act, Reply, SendSignal, ServiceCommand, SetMaintenance, Write
 from ..store.files import StoreError
+from .drivers.launching import launch_problem
 from .host import Host
 from .progress import Progress
 from .service.dependencies import in_stop_order
-from .service.lifecycle import State
+from .service.lifecycle import ExitRequest, State
 from .service.service import Service
 from .system.signals import signal_name
 
 log = logging.getLogger(__name__)
+
+_STOP_SIGNALS = ("SIGTERM", "SIGINT", "SIGQUIT")
 
 
 async def command(host: Host, services: Mapping[str, Service], request: ServiceCommand) -> Reply:
@@ -68,6 +72,11 @@ async def _act(host: Host, services: list[Service], request: Act) -> Reply:
     for service in services:
         if objection := _objection(service, action):
             raise Refused(f"cannot {action} {service.name}: {objection}")
+    for service in services if action == "restart" else ():
+        if service.lifecycle.up and (problem := launch_problem(service.settings)):
+            return Reply(
+                f"nothing was restarted, because {service.name} could not start again: {problem}", "failed"
+            )
     progress = [Progress(service, request) for service in services]
     warnings = [
         f"{each.name} is only watched, so `fieldwatch start` cannot bring it back. "
@@ -104,8 +113,13 @@ async def _send_signal(services: list[Service], number: int) -> Reply:
     name, results = signal_name(number), list[tuple[bool, str]]()
     for service in services:
         run = service.lifecycle.run
+        if run and name in (*_STOP_SIGNALS, parse_signal(service.settings.restart.stop_signal).name):
+            # Set first, because the exit may be reported before the driver returns.
+            run.exit_request = ExitRequest(number, service.host.clock.now())
         error = await service.driver.send_signal(run.pid, number) if run else "it has no main process"
         if error:
+            if run:
+                run.exit_request = None
             results.append((False, f"cannot signal {service.name}: {error}"))
         else:
             process = f"process {run.pid}" if run and run.pid else "its main process"

@@ -82,11 +82,18 @@ class Progress:
             return True
         if lifecycle.running and lifecycle.running.problem:
             return True
-        return lifecycle.state is State.WAITING and any(
-            each.name in lifecycle.dependencies_down
-            and each.lifecycle.state in (State.STOPPED, State.GAVE_UP)
+        return bool(self._dependencies_to_start())
+
+    def _dependencies_to_start(self) -> list[str]:
+        """Returns the services that it waits for, and that will not come back without an operator."""
+        lifecycle = self._lifecycle
+        return [
+            each.name
             for each in self._service.dependencies.required
-        )
+            if lifecycle.state is State.WAITING
+            and each.name in lifecycle.dependencies_down
+            and each.lifecycle.state in (State.STOPPED, State.GAVE_UP)
+        ]
 
     def _describe(self) -> tuple[bool, str]:
         service, lifecycle, name = self._service, self._lifecycle, self._service.name
@@ -105,6 +112,10 @@ class Progress:
             return not self._request.wait, text
         if lifecycle.state is State.FINISHED:
             return True, f"{name} has finished, with an expected exit"
+        if names := " ".join(self._dependencies_to_start()):
+            # A plain `start` has done its part. After a restart, a script would take the service for running.
+            is_enough = self._request.action == "start" and not self._request.wait
+            return is_enough, f"{name} is {self._state()}; run `fieldwatch start {names}`"
         on_its_way = (
             shown_state(service) in ("starting", "waiting", "backoff", "stopping") and lifecycle.wanted
         )

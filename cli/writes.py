@@ -53,9 +53,8 @@ def _ask_once(path: Path, request: Request, timeout: float) -> Reply | None:
                 reply = msgspec.json.decode(answers.readline(), type=Reply)
         except (OSError, msgspec.DecodeError) as error:
             kind = click.ClickException if isinstance(error, TimeoutError) else _ConnectionClosed
-            raise kind(
-                f"the daemon gave no answer ({error}); check whether the request took effect"
-            ) from None
+            why = error if isinstance(error, OSError) else "it stopped, or closed the connection"
+            raise kind(f"the daemon gave no answer ({why}); check whether the request took effect") from None
     if reply.outcome == "refused":
         raise BadInput(reply.message)
     if reply.outcome == "failed":

@@ -3,6 +3,7 @@
 import errno
 import os
 import pwd
+import shutil
 from collections.abc import Generator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -55,6 +56,23 @@ def process_options(settings: ServiceSettings, extra_environment: dict[str, str]
     if settings.env_file:
         environment |= read_env_file(settings.env_file)
     return options | {"env": environment | settings.env | extra_environment}
+
+
+def launch_problem(settings: ServiceSettings) -> str | None:
+    """Returns why the service's `command` is sure to fail if it is started now, or None."""
+    if not settings.command:
+        return None
+    try:
+        environment = process_options(settings, {})["env"]
+    except OSError as error:
+        return str(error)
+    folder, program = settings.directory or Path(), settings.command[0]
+    if not os.path.isdir(folder):
+        return f"there is no folder {folder}"
+    # The program is looked up after the change of directory.
+    prefixes = [""] if "/" in program else os.get_exec_path(environment)
+    found = any(shutil.which((folder / prefix / program).absolute()) for prefix in prefixes)
+    return None if found else f"cannot find an executable {program}"
 
 
 @contextmanager

@@ -9,7 +9,8 @@ from ...config.settings import ServiceSettings
 from ...domain.records import Outcome, RestartReason
 from ..recording.events import FailureEvent
 from ..system.children import Exit
-from .lifecycle import Excuse, State
+from ..system.signals import signal_name
+from .lifecycle import Excuse, Run, State
 
 if TYPE_CHECKING:
     from .service import Service
@@ -72,6 +73,10 @@ class DriverEvents:
         if not (run := service.lifecycle.run):
             return
         failed = run.problem is not None or not self._is_expected(event.exit)
+        if failed and not run.problem and service.lifecycle.running and self._was_requested(run, event.exit):
+            self._record_end("operator", event.exit)
+            service.lifecycle.ended_on_request(self._now())
+            return
         # A watched service that is stopped cleanly for maintenance has not finished: it is to come back.
         failed |= service.lifecycle.in_maintenance and bool(self.settings.pidfile or self.settings.match)
         excuse = service.health.excuse_for(event) if failed else None
@@ -155,6 +160,15 @@ class DriverEvents:
     def _is_expected(self, exit: Exit | None) -> bool:
         expected = self.settings.expected_exits
         return exit is not None and (exit.code in expected or exit.signal in expected)
+
+    def _was_requested(self, run: Run, exit: Exit | None) -> bool:
+        """Whether this is a clean and timely answer to an operator's stop signal."""
+        request = run.exit_request
+        if not request or self._now() - request.sent_at > self.settings.restart.stop_timeout:
+            return False
+        # Shells and the JVM report a signal as 128 plus its number. A watched exit may have no known status.
+        clean = (0, None), (128 + request.signal, None), (None, signal_name(request.signal)), (None, None)
+        return exit is None or (exit.code, exit.signal) in clean
 
     def _end_run(
         self, outcome: Outcome, exit: Exit | None, *, failed: bool, excuse: Excuse | None = None

@@ -56,6 +56,13 @@ class HealthProblem(NamedTuple):
     """Seconds for which the service had not worked when the problem was detected."""
 
 
+class ExitRequest(NamedTuple):
+    """A stop signal that an operator sent with `fieldwatch signal`."""
+
+    signal: int
+    sent_at: float
+
+
 @dataclass
 class Run:
     """One life of the service's main process."""
@@ -68,6 +75,7 @@ class Run:
     problem: HealthProblem | None = None
     excused_since: float | None = None
     """Since when it has failed its probe with an excuse, which makes it not ready but is not a `problem`."""
+    exit_request: ExitRequest | None = None
 
     @property
     def silence(self) -> float:
@@ -249,6 +257,13 @@ class Lifecycle:
         elif self.stop_is_delayed:
             self._terminate(now)
         self.run = None
+
+    def ended_on_request(self, now: float) -> None:
+        """The main process has obeyed an operator's stop signal. This counts as a planned restart."""
+        self.run = None
+        self.stop_reason = self._restart_reason = "operator"
+        self.short_runs, self._launch_at, self._start_is_requested = 0, now, False
+        self._stop_then(now, State.DOWN if self.policy.when == "never" else State.BACKOFF, may_delay=False)
 
     def handed_over(self) -> None:
         """The run is over, and `appeared` will follow for its successor."""

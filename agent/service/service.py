@@ -14,6 +14,7 @@ from ...domain.records import Outcome, RestartReason
 from ...domain.snapshot import ServiceSnapshot
 from ...store.resuming import Saved
 from ..collectors.group import CollectorGroup
+from ..drivers.launching import launch_problem
 from ..drivers.registry import driver_for
 from ..host import Host, Timer
 from ..recording.meter import Condition
@@ -145,7 +146,8 @@ class Service:
             self.recorder.run_is_stable()
         if self.memory:
             self.history.record_memory(self.memory)
-        if self.tuner.restart_is_due(self._now() - run.started_at, self.memory) and self.may_restart():
+        is_due = self.tuner.restart_is_due(self._now() - run.started_at, self.memory)
+        if is_due and self.may_restart() and not launch_problem(self.settings):
             self.restart("preventive")
 
     def start(self) -> None:

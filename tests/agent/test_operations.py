@@ -2,6 +2,7 @@
 
 import os
 import pty
+import shutil
 import subprocess
 
 from support.daemon import FIELDWATCH
@@ -96,3 +97,38 @@ def test_without_autostart_it_waits_for_start_and_is_then_kept_running(daemon):
 
     daemon.stop()
     assert daemon.start().service("api").state == "stopped"
+
+
+def test_a_working_service_is_not_stopped_if_it_could_not_start_again(daemon):
+    program, variables = daemon.folder / "server", daemon.folder / "api.env"
+    program.symlink_to(shutil.which("sleep"))
+    variables.write_text("A=1")
+    api = {"command": ["./server", "1000"], "env_file": "api.env"}
+    daemon.start({"api": api, "other": SLEEPER})
+    pids = [daemon.running(name) for name in ("api", "other")]
+
+    for mistake in ({"command": ["slep"]}, {"user": "nobody-at-all"}, {"directory": "absent"}):
+        daemon.configure({"api": api | mistake, "other": SLEEPER})
+        assert "api could not start again" in daemon.run("reload", status=2)
+    variables.write_text("not a variable")
+    assert "api.env" in daemon.run("restart", "other", "api", status=1)
+    variables.write_text("A=2")
+    program.unlink()
+    assert "cannot find an executable ./server" in daemon.run("restart", "--wait", "api", status=1)
+    daemon.configure({"api": api | {"release": "2"}, "other": SLEEPER}).run("reload")
+
+    assert all(map(alive, pids)) and daemon.failures() == []
+
+
+def test_a_clean_exit_at_an_operators_stop_signal_is_a_planned_restart(daemon):
+    script = "trap 'exit 3' TERM; touch ready; sleep 1000 & wait"
+    daemon.start({"clean": SLEEPER, "unclean": {"command": ["sh", "-c", script]}, "killed": SLEEPER})
+    pid = daemon.running("clean")
+    wait_for((daemon.folder / "ready").exists)
+
+    daemon.run("signal", "clean", "unclean", "TERM")
+    daemon.run("signal", "killed", "KILL")
+
+    daemon.running("clean", other_than=pid)
+    assert daemon.failed("unclean") and daemon.failed("killed") and daemon.failures("clean") == []
+    wait_for(lambda: daemon.metric("restarts_total", "clean", reason="operator") == 1)

@@ -63,6 +63,7 @@ def test_dependants_are_neither_killed_nor_blamed_while_a_dependency_is_stopped(
     daemon.reaches("hanger", "failing")
     assert (daemon.metric("service_dependency_down"), daemon.metric("service_ready")) == (2, 0)
     assert "waiting for db" in daemon.run("start", "--wait", "crasher", status=1)
+    assert "run `fieldwatch start db`" in daemon.run("restart", "crasher", status=1)
     well.touch()
     daemon.run("start", "db")
     crasher_pid = daemon.running("crasher")
