@@ -5,6 +5,7 @@ This module reads no clock and does no I/O. `now` is always monotonic time, and 
 
 import math
 import os
+import signal
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -161,6 +162,9 @@ class Incidents:
         incident = self._open
         if incident is None or not incident.may_lead_to(event, now):
             incident = self._begin(now)
+        if incident.worker and _passes_on_signal(event, incident.worker):
+            # The master's last output only announces its end.
+            event = replace(event, traced=False)
         # A signal to the main process, such as a watchdog's, says more than the same signal to its workers.
         names_cause = event.traced or (incident.worker is not None and _signal(event) is not None)
         if names_cause and incident.worker:
@@ -325,6 +329,15 @@ def _happened_together(one: FailureEvent, other: FailureEvent) -> bool:
 
 def _signal(event: FailureEvent) -> str | None:
     return event.exit and event.exit.signal
+
+
+def _passes_on_signal(fatal: FailureEvent, worker: FailureEvent) -> bool:
+    """Whether the exit code is 128 plus the worker's signal, as a shell's or HAProxy's is.
+
+    SIGABRT is left out, because a program that aborts usually prints its reason first.
+    """
+    number = signal.Signals.__members__.get(_signal(worker) or "")
+    return bool(number and number != signal.SIGABRT and fatal.exit and fatal.exit.code == 128 + number)
 
 
 def _is_worth_keeping(error: FailureEvent, kept: list[FailureEvent]) -> bool:

@@ -21,6 +21,8 @@ _FAULT_SIGNAL_NAMES = {number.name for number in FAULT_SIGNALS}
 # Each report reads the service's last output and the host's state. A storm needs only a few of them.
 _REPORTS_PER_SECOND = 5
 _REPORTS_AT_ONCE = 50
+# The descendants of these servers are their users' programs. Only those with the server's name are workers.
+_RUN_OTHERS_PROGRAMS = {"sshd", "dropbear", "cron", "crond", "anacron", "atd", "containerd", "dockerd"}
 
 _sources: dict[Host, tuple[Source, set["WorkerWatch"]]] = {}
 """The source that a host's collectors share, and those collectors. The last one closes it."""
@@ -98,10 +100,13 @@ class WorkerWatch(Collector):
         out_of_memory = self.host.oom.evidence(pid, self._oom_counter) if exit.signal == "SIGKILL" else None
         if not out_of_memory and exit.signal not in _FAULT_SIGNAL_NAMES:
             return
+        name = self.processes[pid].name if pid in self.processes else ""
+        main = self.processes.get(self.service.pid or 0)
+        if main and main.name in _RUN_OTHERS_PROGRAMS and not name.startswith(main.name):
+            return
         if not self._reports.take(time.monotonic()):
             self._counters.add("dropped", "worker_excess")
             return
-        name = self.processes[pid].name if pid in self.processes else ""
         self.service.report(replace(worker_failure(exit, pid, name, out_of_memory), time=timestamp))
 
 

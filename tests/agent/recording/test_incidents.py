@@ -202,3 +202,13 @@ def test_each_run_that_fails_is_one_failure_and_every_failure_is_settled_and_sma
     assert sum(fatal) == sum(event in (CRASH, HANG) for _, event in steps) and max(fatal, default=0) <= 1
     assert settled == {evidence[0].incident for evidence in failures}
     assert all(len(evidence) <= 2 * MAX_EVENTS_KEPT + 3 for evidence in failures)
+
+
+@pytest.mark.parametrize(
+    ("signal", "code", "cause"),
+    [("SIGSEGV", 139, "kernel 7"), ("SIGSEGV", 1, "last output"), ("SIGABRT", 134, "last output")],
+)
+def test_a_master_that_passes_on_its_workers_signal_keeps_the_workers_cause(signal, code, cause):
+    exit = replace(failure_from_exit(Exit(code=code)), message="last output", traced=True)
+
+    assert Timeline().at(1, worker(7, signal)).at(1.1, error("killing all"), exit).causes() == [cause]

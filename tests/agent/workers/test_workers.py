@@ -229,3 +229,17 @@ def test_status_says_when_the_host_cannot_see_workers(daemon, unprivileged):
     wait_for(lambda: daemon.metric("collector_success", "api", collector="workers") == 0)
     assert daemon.metric("collector_success", "single", collector="workers") == 1
     assert "cannot see crashes of workers" in " ".join(daemon.run("status").split())
+
+
+def test_a_users_program_below_a_login_server_is_not_its_worker(daemon, connector, order):
+    start(daemon, "supervised", MASTER)
+    order("open('/proc/self/comm', 'w').write('sshd')")
+    order("own = child(lambda: time.sleep(1000), wait=False)")
+    daemon.samples()
+
+    order("subprocess.run(['sh', '-c', 'kill -BUS $$'])")
+    order("os.kill(own, signal.SIGSEGV)")
+
+    counted(daemon, 1)
+    [failure] = daemon.failures()
+    assert "(sshd) killed by SIGSEGV" in failure["message"]
