@@ -54,6 +54,8 @@ class _Process:
     settings: dict[str, object]
     priority: tuple[int, int]
     """Its group's, then its own. Lower ones start first and stop last."""
+    comes_up_by_itself: bool
+    """False if only an operator starts it, or restarts it after a failure. Then nothing may wait for it."""
 
 
 def add_programs(draft: Draft, path: Path) -> None:
@@ -110,8 +112,7 @@ def _add_in_order(draft: Draft, processes: list[_Process]) -> None:
         current = list[str]()
         for process in same_priority:
             name = draft.add(process.name, process.settings, after=previous)
-            # Nothing may wait for a service that only an operator starts.
-            if name and process.settings.get("autostart", True):
+            if name and process.comes_up_by_itself:
                 current.append(name)
         if previous:
             draft.note(
@@ -150,22 +151,24 @@ def _processes(
         name = section.text("process_name", "%(program_name)s")
         # Copies of one program often use this variable to tell themselves apart.
         identity = {"SUPERVISOR_PROCESS_NAME": name} if count > 1 else {}
+        autostart, restart = section.flag("autostart", True), _restart(section, note)
         settings: dict[str, object] = {
             "command": _command(section),
             "directory": str(inherited.directory / os.path.expanduser(section.text("directory"))),
             "user": section.text("user") or inherited.user or None,
             "umask": section.umask() or inherited.umask or None,
-            "autostart": None if section.flag("autostart", True) else False,
+            "autostart": None if autostart else False,
             **_output(section, inherited.directory, note),
             "expected_exits": _exit_codes(section),
             "env": (identity | inherited.environment | environment) or None,
-            "restart": _restart(section, note) | _stop(section),
+            "restart": restart | _stop(section),
         }
         _note_variables(section, note)
         yield _Process(
             name if name == group.name else f"{group.name}:{name}",
             {key: value for key, value in settings.items() if value is not None},
             (priority if group.priority is None else group.priority, priority),
+            autostart and restart["when"] != "never",
         )
 
 

@@ -340,8 +340,13 @@ def test_a_new_record_gets_the_release_and_the_holds_again(daemon):
     daemon.database.unlink()
 
     query = "SELECT release, held FROM services ORDER BY name"
-    wait_for(lambda: daemon.database.exists() and daemon.samples() is None)
-    wait_for(lambda: daemon.sql(query) == [("1.4", 0), (None, 1)])
+
+    def is_restored():
+        # The new file is missing at first, and then has no tables for a moment.
+        with suppress(sqlite3.OperationalError):
+            return daemon.sql(query) == [("1.4", 0), (None, 1)]
+
+    wait_for(is_restored)
 
 
 def test_a_deleted_database_is_reported_and_kept_and_the_release_stays(daemon):

@@ -128,6 +128,7 @@ def test_priorities_become_a_start_order(tmp_path):
         "proxy": "",
         "worker": "priority = 20\nnumprocs = 2\nprocess_name = %(process_num)d",
         "migrate": "priority = 15\nautostart = false",
+        "setup": "priority = 15\nautorestart = false",
         "db": "priority = -1",
         "early": "priority = 1",
         "late": "priority = 2",
@@ -139,6 +140,7 @@ def test_priorities_become_a_start_order(tmp_path):
     assert {name: service.after for name, service in services.items()} == {
         "db": (),
         "migrate": ("db",),
+        "setup": ("db",),
         "worker:0": ("db",),
         "worker:1": ("db",),
         "tools:early": ("worker:0", "worker:1"),
