@@ -56,6 +56,9 @@ class Listener(Protocol):
     def intended(self, *, running: bool) -> None:
         """Between runs: whether the manager that also starts and stops the service wants it to run."""
 
+    def finished(self) -> None:
+        """Between runs: its last run ended cleanly, and its manager will not start it again."""
+
     def refused(self, why: str) -> None:
         """`launch` or `terminate` had no effect, through no fault of the service."""
 

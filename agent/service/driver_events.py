@@ -124,6 +124,10 @@ class DriverEvents:
             service.begin_stop("operator")
 
     @_queued
+    def finished(self) -> None:
+        self._service.lifecycle.finished()
+
+    @_queued
     def refused(self, why: str) -> None:
         service = self._service
         log.error("%s: %s", self.name, why)

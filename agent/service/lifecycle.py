@@ -269,6 +269,11 @@ class Lifecycle:
         """The run is over, and `appeared` will follow for its successor."""
         self.run = None
 
+    def finished(self) -> None:
+        """A run that nobody watched has ended cleanly, for good."""
+        if self.state is State.DOWN:
+            self._enter(State.FINISHED)
+
     def launch_failed(self, now: float, excuse: Excuse | None = None) -> None:
         if self.state is State.STARTING:
             self._after_unplanned_end(now, failed=True, excuse=excuse)

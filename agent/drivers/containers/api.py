@@ -17,7 +17,7 @@ import msgspec
 
 from ....config.durations import format_duration
 from ....domain.formatting import printable
-from .messages import Inspection
+from .messages import Inspection, Summary
 from .sockets import Unavailable, find_socket
 
 T = TypeVar("T")
@@ -81,6 +81,9 @@ class Engine:
             raise
         # The engine also takes the name for the start of an ID, and "db" is the start of some.
         return found if (found.name or name).removeprefix("/") == name else None
+
+    async def list_containers(self) -> list[Summary]:
+        return [each for each in await self.get("/containers/json", list[Summary], all=1) if each.name]
 
     async def follow_events(
         self, since: float, opened: Callable[[], None], take: Callable[[bytes], None]

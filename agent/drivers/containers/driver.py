@@ -24,21 +24,21 @@ from ...recording.events import FailureEvent
 from ...system.procfs import Process, boot_id
 from ..base import Driver, Listener
 from . import causes
+from .api import Rejected
 from .commands import Commands
 from .connection import Connection
 from .messages import Event, Inspection
-from .output import read_output
+from .output import lines_of_run, read_output
 from .sockets import Unavailable
 from .state_tracker import (
-    LATE_NEWS,
-    OOM_SURVIVAL,
     Began,
     Change,
     ContainerStateTracker,
     Ended,
     Failed,
     Position,
-    explanations,
+    sequel,
+    sequel_delay,
 )
 from .usage import Usage
 
@@ -72,8 +72,8 @@ class Container(Driver):
         self.state_unknown = True
         self._name = service.settings.container or ""
         self._stream = f"container:{self._name}"
-        self._bookmark = service.saved.bookmarks.get(self._stream, "")
-        self._tracker = _saved_tracker(self._bookmark)
+        self._tracker = _saved_tracker(service.saved.bookmarks.get(self._stream, ""))
+        self._saved_state = _without_position(self._tracker)
         self._saved_position = self._tracker.position.since
         self._connection = Connection.to(host, service.settings.container_socket)
         self._engine = self._connection.engine
@@ -96,6 +96,9 @@ class Container(Driver):
         self._earlier_cpu = 0.0
         self._health_failure: tuple[FailureEvent, float] | None = None
         """The present run's failed health check and its silence, unless it was recorded before this run."""
+        self._last_output: list[OutputLine] = []
+        self._intent: tuple[bool, bool] | None = None
+        """Between runs: whether it is wanted, and whether it has finished, as the service was last told."""
         self._samples = 0
         self._state_timer = Timer(self._request_state)
 
@@ -156,7 +159,7 @@ class Container(Driver):
             self.service.cleared()
 
     def keep_down(self) -> None:
-        self._tracker.wanted = False
+        self._tracker.wanted, self._tracker.last_end = False, "operator"
         self._save()
         if self._commands.stopping_for != "stop" and self._state:
             self._commands.stop(self._tracker.stop_timeout, restarting=False)
@@ -235,22 +238,24 @@ class Container(Driver):
 
     async def _work(self) -> None:
         while self._queue or (self._needs_state and self._connected):
-            if not self._queue:
-                await self._check_state()
-                continue
             # An event stays in the queue while it is handled, so that a new stream does not bring it twice.
+            item = self._queue[0] if self._queue else None
             try:
-                if isinstance(item := self._queue[0], str):
+                if item is None:
+                    await self._check_state()
+                elif isinstance(item, str):
                     self._stop_observing(item)
                 else:
                     await self._take(item)
-            finally:
+            except Exception as error:
+                log.exception("%s: cannot follow its container", self.service.name)
+                self._stop_observing(f"internal error: {type(error).__name__}")
+            if item is not None:
                 self._queue.popleft()
 
     async def _take(self, arrival: _Arrival) -> None:
         """The engine is asked first, so that the event's effects and the bookmark are stored together."""
         event, tracker = arrival.event, self._tracker
-        before = msgspec.json.encode(msgspec.structs.replace(tracker, position=None))
         if event.action == "die" and tracker.is_current(event):
             await self._take_exit(arrival)
         elif event.action == "start":
@@ -262,11 +267,9 @@ class Container(Driver):
         else:
             self._apply(tracker.read(event, self._name), event.time)
         tracker.position.note(event)
-        self._mismatch_since = None
-        # Podman reports every health check, and one without news must cost no write.
-        if before != msgspec.json.encode(msgspec.structs.replace(tracker, position=None)):
-            self._publish_state(event.time)
-            self._save()
+        if self._save_if_changed():
+            self._mismatch_since = None
+            self._publish_state()
         self._needs_state |= event.action != "health_status" or not event.health
         if event.action == "create":
             self._state_timer.set(_MAX_EVENT_LAG)
@@ -287,33 +290,34 @@ class Container(Driver):
 
     async def _take_exit(self, arrival: _Arrival) -> None:
         die, tracker, usage = arrival.event, self._tracker, self._usage
-        out_of_memory, output, earlier_end = None, list[OutputLine](), tracker.ended
+        out_of_memory, output = None, list[OutputLine]()
         if die.exit_code == causes.KILLED and usage and usage.pid:
             out_of_memory = self.host.oom.evidence(usage.pid, None)
         if die.exit_code != 0 and not tracker.is_stopping(die.time):
             state, output = await asyncio.gather(
                 self._describe(die), read_output(self._engine, self._name, die.time)
             )
-            # The flag lasts from any OOM kill, a worker's too, until the next start.
-            flagged = state and state.state.oom_killed and not (tracker.run and tracker.run.lost_worker)
-            if flagged and die.exit_code == causes.KILLED:
+            is_last = not any(each.action == "die" for each in self._waiting_events()[1:])
+            if state and is_last and tracker.only_flag_shows_oom(die, state):
                 out_of_memory = out_of_memory or causes.OOM_EVIDENCE
-            if self._state and self._state.id != die.container_id:
-                output = []
-            elif state and state.started > die.time:
-                output = [line for line in output if line.time <= die.time + _OUTPUT_LAG]
+            # A run's first lines can be older than its `start` event.
+            began = min(tracker.ended + _OUTPUT_LAG, tracker.run.started if tracker.run else math.inf)
+            ended = die.time + _OUTPUT_LAG if state and state.started > die.time else math.inf
+            is_replaced = self._state and self._state.id != die.container_id
+            output = [] if is_replaced else lines_of_run(output, began, ended, self._last_output)
+            self._last_output = output
         if tracker.may_be_explained_later(die):
-            await self._await_explanation(arrival)
+            await self._await_sequel(arrival)
         if self._commands.stopping_for and tracker.run:
             tracker.note_stop(die.time)
         expected = self.service.settings.expected_exits
         changes = tracker.end(die, self._waiting_events()[1:], out_of_memory, expected)
-        self._apply(changes, die.time, [line for line in output if line.time > earlier_end + _OUTPUT_LAG])
+        self._apply(changes, die.time, output)
 
-    async def _await_explanation(self, die: _Arrival) -> None:
+    async def _await_sequel(self, die: _Arrival) -> None:
         with suppress(TimeoutError):
-            async with asyncio.timeout(die.received + LATE_NEWS - time.monotonic()):
-                while not explanations(die.event, self._waiting_events()[1:]) & {"stop", "start"}:
+            async with asyncio.timeout(die.received + sequel_delay(die.event) - time.monotonic()):
+                while not sequel(die.event, self._waiting_events()[1:]):
                     self._arrived.clear()
                     await self._arrived.wait()
 
@@ -330,14 +334,17 @@ class Container(Driver):
             state = await self._engine.inspect(self._name)
         except Unavailable as error:
             self._state_timer.set(max(_RETRY_INTERVAL, self.host.sample_interval))
-            # A failure that has arrived meanwhile was still observed.
-            self._queue.append(str(error))
+            # The engine does not describe a container while it starts it, which may take long.
+            may_be_starting = self._commands.is_waiting or not self._usage
+            if isinstance(error, Rejected) or self._observed_since is None or not may_be_starting:
+                # Queued, because a failure that has arrived meanwhile was still observed.
+                self._queue.append(str(error))
             return
         if self._queue:
             self._needs_state = True
             return
         self._state, tracker, after_gap = state, self._tracker, self._observed_since is None
-        if tracker.wanted is None and state:
+        if tracker.is_new and state:
             tracker.adopt(state, asked)
         if not tracker.agrees_with(state, after_gap=after_gap):
             if not self._events_are_overdue():
@@ -348,7 +355,7 @@ class Container(Driver):
                 return
             self._recover(state, asked)
         self._follow(state, asked)
-        self._save()
+        self._save_if_changed()
 
     def _events_are_overdue(self) -> bool:
         now = self.host.clock.now()
@@ -376,9 +383,11 @@ class Container(Driver):
         if state:
             tracker.learn(state)
         if state and (run := tracker.run):
-            self._apply(tracker.settle_oom_kills(now), now)
+            # The engine may take seconds to notice that the main process was the one killed.
+            if run.oom_kills and not (self._usage and self._usage.lost_main_process()):
+                self._apply(tracker.settle_oom_kills(now), now)
             if run.oom_kills:
-                self._state_timer.set(run.oom_kills[0] + OOM_SURVIVAL - now)
+                self._state_timer.set(_RETRY_INTERVAL / 2)
             if state.health and state.health != run.health:
                 self._note_health(state.health, now, state, observed=was_observing or is_first_result)
             if usage := self._usage:
@@ -392,8 +401,8 @@ class Container(Driver):
         elif state and state.state.error and not (tracker.start_failed or self._commands.is_waiting):
             self._on_start_failed(state.state.error, observed=was_observing)
         if not (self._usage or self._commands.is_waiting):
-            self._commands.stop_finished()
-        self._publish_state(now)
+            self._commands.run_ended()
+        self._publish_state()
 
     # Telling the service
 
@@ -431,7 +440,7 @@ class Container(Driver):
             if failure:
                 self.service.report(failure, observed=False)
             self._release("unobserved" if failure else outcome)
-        self._commands.stop_finished()
+        self._commands.run_ended()
 
     def _on_start_failed(self, error: str, *, observed: bool = True) -> None:
         self._commands.start_finished()
@@ -460,14 +469,23 @@ class Container(Driver):
             else:
                 self.service.report(failure, observed=False)
 
-    def _publish_state(self, now: float) -> None:
-        run = self._tracker.run
+    def _publish_state(self) -> None:
+        tracker, run = self._tracker, self._tracker.run
         if run and run.paused:
             self._release("operator")
         if self._usage:
             self._publish_health()
-        elif not self.state_unknown and not self._commands.starting and (run is None or run.paused):
-            self.service.intended(running=bool(self._tracker.wanted))
+        if self.state_unknown or (run and not run.paused):
+            self._intent = None
+            return
+        # Only news is passed on, since it would cancel a `fieldwatch start` that waits for a dependency.
+        earlier, self._intent = self._intent, (bool(tracker.wanted), tracker.has_finished)
+        if self._intent == earlier or self._commands.starting:
+            return
+        if tracker.has_finished:
+            self.service.finished()
+        else:
+            self.service.intended(running=bool(tracker.wanted))
 
     def _publish_health(self) -> None:
         health = self._tracker.run.health if self._tracker.run and self._usage else ""
@@ -504,18 +522,27 @@ class Container(Driver):
 
     def _stop_observing(self, reason: str) -> None:
         """While the container's failures would be missed, its uptime must not count either."""
-        self._observed_since = self._mismatch_since = None
+        self._observed_since = self._mismatch_since = self._intent = None
         self.state_unknown, self.problem, was_running = True, reason, self._usage is not None
         self._release("unobserved")
         self._commands.abandon(reason)
         if was_running:
             self.service.intended(running=True)
 
+    def _save_if_changed(self) -> bool:
+        """Podman reports every health check, and an event without news must cost no write."""
+        if changed := _without_position(self._tracker) != self._saved_state:
+            self._save()
+        return changed
+
     def _save(self, *, defer: bool = False) -> None:
+        self._saved_state, self._saved_position = _without_position(self._tracker), self.since
         bookmark = msgspec.json.encode(self._tracker).decode()
-        if bookmark != self._bookmark:
-            self._bookmark, self._saved_position = bookmark, self._tracker.position.since
-            self.host.record(Bookmarked(self.service.name, self._stream, bookmark), defer=defer)
+        self.host.record(Bookmarked(self.service.name, self._stream, bookmark), defer=defer)
+
+
+def _without_position(tracker: ContainerStateTracker) -> bytes:
+    return msgspec.json.encode(msgspec.structs.replace(tracker, position=None))
 
 
 def _saved_tracker(bookmark: str) -> ContainerStateTracker:

@@ -25,7 +25,6 @@ class _RawEvent(_Message, frozen=True):
     type: str = "container"
     action: str = ""
     actor: _Actor = _Actor()
-    health_status: str = ""
     status: str = field(default="", name="status")
     id: str = field(default="", name="id")
     time: float = field(default=0.0, name="time")
@@ -45,6 +44,7 @@ class Event(Struct, frozen=True, gc=False):
     exit_code: int | None = None
     signal: int | None = None
     health: str = ""
+    """The new status, if a "health_status" event gives it reliably."""
     from_podman: bool = False
 
     @property
@@ -73,7 +73,8 @@ def parse_event(line: bytes, now: float) -> Event | None:
         image=attributes.get("image", ""),
         exit_code=int(code) if code.isdecimal() and len(code) < 10 else None,
         signal=signal_number(attributes.get("signal")),
-        health=detail.strip() or raw.health_status or attributes.get("health_status", ""),
+        # Podman puts the status in a field of its own, where version 4.3 gives that of the check before.
+        health=detail.strip(),
         from_podman="containerExitCode" in attributes or "podId" in attributes,
     )
 
@@ -112,9 +113,15 @@ class _Config(_Message, frozen=True):
 
 class _RestartPolicy(_Message, frozen=True):
     name: str | None = None
+    maximum_retry_count: int | None = None
+
+
+class _LogConfig(_Message, frozen=True):
+    type: str | None = None
 
 
 class _HostConfig(_Message, frozen=True):
+    log_config: _LogConfig | None = None
     restart_policy: _RestartPolicy | None = None
 
 
@@ -162,12 +169,36 @@ class Inspection(_Message, frozen=True):
         return (policy.name or "no") if policy else None
 
     @property
+    def max_restarts(self) -> int:
+        policy = self.host_config and self.host_config.restart_policy
+        return (policy and policy.maximum_retry_count) or 0
+
+    @property
+    def log_driver(self) -> str | None:
+        config = self.host_config and self.host_config.log_config
+        return config.type if config else None
+
+    @property
     def health(self) -> str:
-        """ "starting", "healthy", "unhealthy", or "" if there is no result of a health check."""
+        """Returns "starting", "healthy" or "unhealthy", or "" if no health check has a result."""
         health = self.state.health or Health()
         # Docker calls a container unhealthy from a pause until its next check.
         is_stale = health.status == "unhealthy" and health.failing_streak == 0
         return health.status if health.status in ("starting", "healthy", "unhealthy") and not is_stale else ""
+
+
+class Summary(_Message, frozen=True):
+    """One entry in the answer to `GET /containers/json`."""
+
+    names: list[str] | None = None
+    state: str | None = None
+    labels: dict[str, str] | None = None
+
+    @property
+    def name(self) -> str:
+        """Its other names, such as /web/db, are the aliases of legacy links."""
+        names = (each.removeprefix("/") for each in self.names or ())
+        return next((name for name in names if "/" not in name), "")
 
 
 def parse_time(text: str | None) -> float:

@@ -1,5 +1,7 @@
 """Read a container's last output from the engine."""
 
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 
 from ...errors.last_output import OutputLine
@@ -21,6 +23,23 @@ async def read_output(engine: Engine, name: str, default_time: float) -> list[Ou
         body = await engine.request("GET", path, _TIMEOUT, stdout=1, stderr=1, timestamps=1, tail=_LINES)
         return parse_output(body, default_time)
     return []
+
+
+def lines_of_run(
+    lines: Sequence[OutputLine], began: float, ended: float, earlier: Sequence[OutputLine]
+) -> list[OutputLine]:
+    """Select one run's lines. `earlier` are those that were selected for the run before.
+
+    Podman 4.3 stamps lines with whole seconds, so their time alone cannot separate two runs.
+    """
+    taken, selected = Counter(earlier), list[OutputLine]()
+    for line in lines:
+        precision = 0.0 if line.time % 1 else 1.0
+        if taken[line] and precision:
+            taken[line] -= 1
+        elif began - precision <= line.time <= ended:
+            selected.append(line)
+    return selected
 
 
 def parse_output(body: bytes, default_time: float) -> list[OutputLine]:

@@ -17,18 +17,23 @@ from .causes import KILLED, OOM_EVIDENCE, SIGNAL_BASE
 from .images import ImageRelease
 from .messages import DEFAULT_STOP_TIMEOUT, Event, Inspection, signal_number
 
-OOM_SURVIVAL = 2.0
-"""A container that still runs this many seconds after an OOM kill has lost only a worker."""
-LATE_NEWS = 1.0
-"""Seconds by which the `stop` or `oom` event that explains a `die` event may follow it."""
-
+# Seconds by which the event that explains a `die` may follow it. Podman first takes the container apart.
+_LATE_NEWS, _LATE_NEWS_FROM_PODMAN = 1.0, 5.0
+_SEQUELS = ("stop", "cleanup", "destroy", "restart", "start")
+_UNKNOWN_SIGNAL = 0
+# A container that still runs this many seconds after an OOM kill has lost only a worker.
+_OOM_SURVIVAL = 2.0
 _STOP_SIGNALS = {Signals.SIGTERM, Signals.SIGKILL, Signals.SIGINT, Signals.SIGQUIT}
 # How programs usually end when they are stopped. Docker gives 255 to those that it finds gone at its start.
 _STOP_CODES = {0, 255, *(SIGNAL_BASE + number for number in _STOP_SIGNALS)}
 # Seconds beyond its stop timeout, after which a container that still runs has ignored a signal.
 _STOP_MARGIN = 5.0
 # A start within this many seconds of a planned end is a restart, as in `docker restart` and `compose up`.
-_MAX_RESTART_GAP = 30.0
+_MAX_RESTART_GAP = 60.0
+# Seconds. A host that is short of memory is slow, and `die` has followed `oom` by seven seconds.
+_MAX_OOM_EXIT_DELAY = 10.0
+# Seconds from a container's end to its removal by the engine, which deletes its files first.
+_MAX_REMOVAL_DELAY = 10.0
 # Seconds. The kernel may report one shortage of memory several times.
 _SAME_OOM = 0.25
 # Seconds by which an event's time may differ from the time that the engine stores for the same thing.
@@ -92,7 +97,7 @@ class Run(Struct):
     health: str = ""
     """As in `Inspection.health`."""
     signals: dict[int, float] = {}
-    """When the engine last sent each signal to it. Podman may not say which, and that is 0."""
+    """When the engine last sent each signal to it. Podman does not say which signal it sent."""
     oom_kills: list[float] = []
     """Those that are not yet known to be a worker's."""
     lost_worker: bool = False
@@ -103,6 +108,7 @@ class ContainerStateTracker(Struct):
 
     position: Position
     boot: str = ""
+    """The host's boot ID when the container was last inspected."""
     container_id: str = ""
     run: Run | None = None
     ended: float = 0.0
@@ -113,11 +119,23 @@ class ContainerStateTracker(Struct):
     restart_count: int = 0
     """The highest RestartCount that the ends seen so far can explain."""
     restart_policy: str | None = None
+    max_restarts: int = 0
+    """The limit of the policy "on-failure". 0 is none."""
     stop_signal: int | None = None
     stop_timeout: int = DEFAULT_STOP_TIMEOUT
     start_failed: bool = False
     """The error that the engine shows for the last start has been counted."""
     release: ImageRelease = field(default_factory=ImageRelease)
+
+    @property
+    def is_new(self) -> bool:
+        """Whether nothing at all is known yet, not even that the container is missing."""
+        return self.wanted is None and not self.boot
+
+    @property
+    def has_finished(self) -> bool:
+        """Whether it is a job that has done its work, such as a migration."""
+        return self.last_end == "exit" and not self.wanted and not self.run
 
     # Events
 
@@ -125,20 +143,25 @@ class ContainerStateTracker(Struct):
         """Any event but `die`, which goes to `end`."""
         run, action = self.run, event.action
         if action == "start" and event.name in (name, ""):
-            yield from self._begin(event.container_id, event.time)
+            # Podman can report the start of a very short run after its end.
+            if not (event.from_podman and event.time < self.ended):
+                yield from self._begin(event.container_id, event.time)
         elif event.container_id != self.container_id:
             return
         elif action == "rename" and event.name != name:
             yield from self._end_as("operator", event.time)
             self.container_id = ""
         elif run is None:
-            # A stop between two runs of a crash loop.
-            self.wanted = self.wanted and action != "stop"
+            # With --rm, the engine itself removes a container that has crashed.
+            by_engine = self.restart_policy in ("no", None) and event.time - self.ended < _MAX_REMOVAL_DELAY
+            if action == "stop" or (action == "destroy" and not by_engine):
+                self.wanted = False
         elif action == "oom":
             if not run.oom_kills or event.time - run.oom_kills[-1] > _SAME_OOM:
                 run.oom_kills.append(event.time)
         elif action == "kill":
-            run.signals[event.signal or 0] = event.time
+            default = _UNKNOWN_SIGNAL if event.from_podman else Signals.SIGKILL
+            run.signals[event.signal or default] = event.time
         elif action == "stop" or (action == "restart" and event.from_podman):
             self.note_stop(event.time)
         elif action in ("pause", "unpause"):
@@ -157,10 +180,7 @@ class ContainerStateTracker(Struct):
 
     def is_stopping(self, now: float) -> bool:
         """Whether the engine has just told it to stop."""
-        return any(
-            now - sent <= (self.stop_timeout + _STOP_MARGIN if number else OOM_SURVIVAL)
-            for number, sent in self._stop_signals().items()
-        )
+        return any(self._is_recent(sent, now) for sent in self._stop_signals().values())
 
     def may_be_explained_later(self, die: Event) -> bool:
         signalled = self.run and self.run.signals.keys() - {Signals.SIGHUP}
@@ -168,19 +188,24 @@ class ContainerStateTracker(Struct):
             die.from_podman or signalled or die.exit_code in _STOP_CODES
         )
 
+    def only_flag_shows_oom(self, die: Event, state: Inspection) -> bool:
+        """A worker's OOM kill sets OOMKilled too, so the flag is used only where no `oom` event came."""
+        had_event = self.run and (self.run.lost_worker or self.run.oom_kills)
+        return bool(state.state.oom_killed) and die.exit_code == KILLED and not had_event
+
     def end(
         self, die: Event, following: Sequence[Event], out_of_memory: str | None, expected: Collection[object]
     ) -> Iterator[Change]:
         """`following` are the events that have arrived since. `out_of_memory` is other evidence of OOM."""
-        later = explanations(die, following)
-        signals, code = self._stop_signals(), die.exit_code
-        stopped = "stop" in later and self.may_be_explained_later(die)
+        later, code = _actions_after(die, following), die.exit_code
         self.container_id = die.container_id
-        if self.is_stopping(die.time) or stopped or (code or 0) - SIGNAL_BASE in signals.keys() - {0}:
-            asked_first = signals.keys() - {Signals.SIGKILL, 0} or (stopped and die.from_podman)
+        if self._is_planned(die, sequel(die, following), out_of_memory=bool(out_of_memory or "oom" in later)):
+            sent = self.run.signals if self.run else {}
+            # Podman reports no signal of a stop, and a `kill` only when that was the command.
+            asked_first = self._stop_signals().keys() - {Signals.SIGKILL} or (die.from_podman and not sent)
             yield from self._end_as("operator", die.time, forced=code == KILLED and bool(asked_first))
             return
-        yield from self.settle_oom_kills(die.time)
+        yield from self.settle_oom_kills(die.time - (_MAX_OOM_EXIT_DELAY if code == KILLED else 0.0))
         if code != 0 and ((self.run and self.run.oom_kills) or "oom" in later):
             out_of_memory = OOM_EVIDENCE
             if self.run:
@@ -189,7 +214,7 @@ class ContainerStateTracker(Struct):
         yield from self._end_unplanned(causes.crash(code, die.time, out_of_memory), expected)
 
     def settle_oom_kills(self, alive_at: float) -> Iterator[Change]:
-        while self.run and self.run.oom_kills and self.run.oom_kills[0] + OOM_SURVIVAL <= alive_at:
+        while self.run and self.run.oom_kills and self.run.oom_kills[0] + _OOM_SURVIVAL <= alive_at:
             self.run.lost_worker = True
             yield Failed(causes.worker_killed(self.run.oom_kills.pop(0)))
 
@@ -219,7 +244,7 @@ class ContainerStateTracker(Struct):
         self.configure(state)
 
     def configure(self, state: Inspection) -> None:
-        self.restart_policy = state.restart_policy
+        self.restart_policy, self.max_restarts = state.restart_policy, state.max_restarts
         self.stop_signal = signal_number(state.config and state.config.stop_signal)
         timeout = state.config and state.config.stop_timeout
         self.stop_timeout = timeout if timeout and timeout > 0 else DEFAULT_STOP_TIMEOUT
@@ -231,6 +256,7 @@ class ContainerStateTracker(Struct):
         self.ended = state.finished if self.run else now
         self.start_failed = bool(state.state.error)
         self.wanted = bool(self.run) or self.start_failed or _shows_failure(state, same_boot=True)
+        self.last_end = "exit" if _shows_finished_job(state) else None
 
     def recover(
         self, state: Inspection | None, now: float, boot: str, expected: Collection[object]
@@ -261,14 +287,42 @@ class ContainerStateTracker(Struct):
             )
         else:
             self.wanted = not was_stopping and state.state.exit_code == 255
+            self.last_end = "exit" if _shows_finished_job(state) and not was_stopping else None
         self.ended = max(self.ended, 0.0 if self.run else state.started)
         self.position.advance(max(state.started, state.finished))
 
-    # Transitions
+    # Telling a stop from a crash
+
+    def _is_planned(self, die: Event, next_action: str | None, *, out_of_memory: bool) -> bool:
+        code = die.exit_code or 0
+        if self.is_stopping(die.time) or code - SIGNAL_BASE in self._stop_signals():
+            return True
+        if next_action == "stop":
+            return self.may_be_explained_later(die)
+        if not die.from_podman or next_action == "restart":
+            return False
+        # Podman 4.3 often reports no `stop`. It cleans a container up only if it will not restart it.
+        looks_stopped = code in _STOP_CODES and not (out_of_memory or (self.run and self.run.oom_kills))
+        if next_action in ("cleanup", "destroy") and (
+            self._is_restarted_after(code) or (code and looks_stopped)
+        ):
+            return True
+        killed = self.run and self.run.signals.get(_UNKNOWN_SIGNAL)
+        return bool(killed and looks_stopped and self._is_recent(killed, die.time))
+
+    def _is_restarted_after(self, code: int) -> bool:
+        if self.restart_policy == "on-failure":
+            return code != 0 and not (self.max_restarts and self.restart_count >= self.max_restarts)
+        return self.restart_policy in ("always", "unless-stopped")
+
+    def _is_recent(self, signalled: float, now: float) -> bool:
+        return now - signalled <= self.stop_timeout + _STOP_MARGIN
 
     def _stop_signals(self) -> dict[int, float]:
-        stopping = {0, self.stop_signal, *_STOP_SIGNALS}
+        stopping = {self.stop_signal, *_STOP_SIGNALS}
         return {n: sent for n, sent in self.run.signals.items() if n in stopping} if self.run else {}
+
+    # Transitions
 
     def _begin(self, container_id: str, time: float) -> Iterator[Change]:
         if self.run and container_id == self.container_id and time - self.run.started < _TIME_TOLERANCE:
@@ -298,19 +352,31 @@ class ContainerStateTracker(Struct):
         yield from self.settle_oom_kills(float("inf"))
         self.run, self.ended = None, failure.time or 0.0
         self.last_end = "exit" if is_clean else "failure"
-        self.wanted = not is_clean or self.restart_policy in ("always", "unless-stopped")
+        self.wanted = not is_clean or self._is_restarted_after(0)
         yield Ended("exit") if is_clean else Ended(failure.kind, failure)
 
 
-def explanations(die: Event, following: Sequence[Event]) -> set[str]:
-    """The actions that closely follow a `die` event, up to the next start."""
-    actions = set[str]()
-    for event in following:
-        if event.container_id == die.container_id and event.time - die.time <= LATE_NEWS:
-            actions.add(event.action)
-            if event.action == "start":
-                break
-    return actions
+def sequel_delay(die: Event) -> float:
+    """The most seconds to wait for the sequel of a `die` event."""
+    return _LATE_NEWS_FROM_PODMAN if die.from_podman else _LATE_NEWS
+
+
+def sequel(die: Event, following: Sequence[Event]) -> str | None:
+    """What the engine did with the container right after it died."""
+    return next((action for action in _actions_after(die, following) if action in _SEQUELS), None)
+
+
+def _actions_after(die: Event, following: Sequence[Event]) -> list[str]:
+    limit = die.time + sequel_delay(die)
+    actions = [
+        each.action for each in following if each.container_id == die.container_id and each.time <= limit
+    ]
+    return actions[: actions.index("start") + 1] if "start" in actions else actions
+
+
+def _shows_finished_job(state: Inspection) -> bool:
+    has_ended = state.started and not state.is_running and state.state.exit_code == 0
+    return bool(has_ended) and state.restart_policy in ("no", "on-failure")
 
 
 def _shows_failure(state: Inspection, *, same_boot: bool) -> bool:

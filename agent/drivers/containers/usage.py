@@ -85,6 +85,10 @@ class Usage:
         self._note_cpu(reading[1])
         return True
 
+    def lost_main_process(self) -> bool:
+        process = read_process(self.pid) if self.pid else None
+        return self.pid is not None and not (process and process.alive)
+
     def take_cpu(self) -> float:
         taken, self._taken = self._taken, self._cpu
         return (self._cpu or 0.0) - (taken or 0.0)
