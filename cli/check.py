@@ -90,6 +90,11 @@ def _problems(settings: Settings) -> Iterator[Problem]:
     for name, service in settings.services.items():
         for find in (_file_problems, _launch_problems, _restart_problems):
             yield from ((("services", name, *keys), message) for keys, message in find(service))
+    if any(service.container for service in settings.services.values()):
+        from .check_containers import container_problems
+
+        for name, message in container_problems(settings.services):
+            yield ("services", name, "container"), message
 
 
 def _file_problems(service: ServiceSettings) -> Iterator[Problem]:

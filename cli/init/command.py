@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from ..common import LOCAL_SETTINGS, SYSTEM_SETTINGS, BadInput, printable
+from .containers import add_containers
 from .draft import Draft
 from .supervisord import add_programs
 from .systemd import add_units
@@ -17,38 +18,55 @@ _FIRST_EXAMPLE_LINE = "# A service that fieldwatch starts."
 
 
 @click.command("init")
-@click.argument("words", nargs=-1, metavar="[FILE] [UNIT]...")
+@click.argument("words", nargs=-1, metavar="[FILE] [NAME]...")
 @click.option("-c", "--config", type=_PATH, metavar="FILE", help="The same as FILE.")
 @click.option(
     "--from-systemd",
     is_flag=True,
-    help="Watch each UNIT (a name or a pattern), or else the services that systemd runs now.",
+    help="Watch the units with each NAME or pattern, or else the services that systemd runs now.",
+)
+@click.option(
+    "--from-containers",
+    is_flag=True,
+    help="Watch the Docker or Podman containers with each NAME or pattern, or else those that run now.",
 )
 @click.option(
     "--from-supervisord", type=_PATH, metavar="CONF", help="Supervise the programs of a supervisord.conf."
 )
 def command(
-    words: tuple[str, ...], config: Path | None, from_systemd: bool, from_supervisord: Path | None
+    words: tuple[str, ...],
+    config: Path | None,
+    from_systemd: bool,
+    from_containers: bool,
+    from_supervisord: Path | None,
 ) -> None:
     """Write a starter settings file, by default ./fieldwatch.toml.
 
     \b
     fieldwatch init --from-systemd nginx 'postgresql@*'
+    fieldwatch init --from-containers 'shop-*'
     fieldwatch init --from-supervisord /etc/supervisor/supervisord.conf
     """
-    units = [word for word in words if from_systemd and not word.endswith(".toml")]
-    named = [Path(word) for word in words if word not in units] + ([config] if config else [])
+    names = [word for word in words if (from_systemd or from_containers) and not word.endswith(".toml")]
+    if names and from_systemd and from_containers:
+        raise BadInput(f"{names[0]} may be a unit or a container; with names, use one of the two options")
+    named = [Path(word) for word in words if word not in names] + ([config] if config else [])
     if len(named) > 1:
-        raise BadInput(f"name one file, not {' and '.join(map(str, named))}; units need --from-systemd")
+        listed = " and ".join(map(str, named))
+        raise BadInput(
+            f"name one file, not {listed}; units need --from-systemd, containers --from-containers"
+        )
     path = named[0] if named else LOCAL_SETTINGS
     example = _example_for(path)
-    if not from_systemd and not from_supervisord:
+    if not (from_systemd or from_containers or from_supervisord):
         _write_new(path, example)
         click.echo(printable(f"Wrote {path}. Add your services, then: fieldwatch check -c {path}"))
         return
     draft = Draft(path)
     if from_systemd:
-        add_units(draft, units)
+        add_units(draft, names)
+    if from_containers:
+        add_containers(draft, names)
     if from_supervisord:
         add_programs(draft, from_supervisord)
     _write_new(path, example.partition(_FIRST_EXAMPLE_LINE)[0] + draft.text())
