@@ -16,7 +16,7 @@ def mttf(block, **rates):
 
 
 @given(RATES, RATES)
-def test_lawrences_formulas_by_their_right_names(a, b):
+def test_series_parallel_and_standby_match_lawrences_formulas(a, b):
     assert mttf(Block(("a", "b"), 2), a=a, b=b) == pytest.approx(1 / (a + b))
     assert mttf(Block(("a", "b"), 1), a=a, b=b) == pytest.approx(1 / a + 1 / b - 1 / (a + b))
     assert mttf(Block(("a", "b"), 1, standby=True), a=a, b=b) == pytest.approx(1 / a + 1 / b)

@@ -93,7 +93,7 @@ def test_poores_allocations(network, printed):
         assert found == pytest.approx(float("0." + "9" * int(nines) + digits), abs=10.0 ** -(int(nines) + 2))
 
 
-def test_his_allocation_misses_the_target_thirteenfold_and_ours_meets_it():
+def test_poores_allocation_misses_the_target_and_the_joint_one_meets_it():
     alone, together = FIRST.allocation_alone(0.999), FIRST.allocation_together(0.999)
     assert 1 - FIRST.failure_chance(1 - alone[None])[0] == pytest.approx(0.98716, abs=5e-6)
     assert FIRST.failure_chance(1 - together[None])[0] == pytest.approx(0.001, rel=1e-9)

@@ -32,7 +32,7 @@ def test_allowing_two_failures_costs_tests_and_refuses_less():
     assert sampling.failures_to_allow(0.99, 0.9, 1 - 1 / 500, 0.1) == 2
 
 
-def test_good_software_is_often_refused_without_failures_to_spare():
+def test_a_plan_that_allows_no_failure_often_refuses_good_software():
     assert sampling.refusal_chance(230, 1 - 1 / 200) > 2 / 3
     assert sampling.refusal_chance(230, 1 - 1 / 1000) > 0.2
 
@@ -42,7 +42,7 @@ def test_a_confidence_that_is_met_exactly_takes_no_further_test():
     assert sampling.tests_needed(0.9, 0.19) == 2
 
 
-def test_nine_nines():
+def test_a_reliability_very_close_to_one_keeps_its_precision():
     assert sampling.tests_needed(1 - 1e-9, 0.9) == math.ceil(math.log(0.1) / math.log(1 - 1e-9))
 
 

@@ -49,7 +49,7 @@ def test_a_sum_is_covered_and_narrower_than_the_sum_of_the_extremes():
     assert np.mean(covered) >= 0.9
 
 
-def test_the_first_to_fix_is_as_certain_as_the_record_is_long():
+def test_a_longer_record_makes_the_part_to_fix_first_more_certain():
     thin = prioritise("ab", RateSamples([Rate.counted(2, 1), Rate.counted(3, 1)]), shares)
     thick = prioritise("ab", RateSamples([Rate.counted(200, 100), Rate.counted(300, 100)]), shares)
     assert thin[0].name == thick[0].name == "b"

@@ -96,7 +96,7 @@ def test_the_least_cost_allows_for_known_parts(plan):
         ("--part 'a b' --objective-mttf 1d --settings", "no service's name"),
     ],
 )
-def test_impossible_questions(plan, line, message):
+def test_invalid_requests_are_refused(plan, line, message):
     assert message in plan.error(f"allocate {line}", THREE_PARTS)
 
 

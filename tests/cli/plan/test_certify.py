@@ -34,5 +34,5 @@ def test_decline_is_said_plainly(plan):
     ("mttfs", "message"),
     [("1,2", "3 versions"), ("1d,48,3d", "48 has no unit"), ("1,0,3", "above zero"), ("1,,3", "''")],
 )
-def test_impossible_figures(plan, mttfs, message):
+def test_invalid_figures_are_refused(plan, mttfs, message):
     assert message in plan.error(f"certify --mttfs {mttfs}")

@@ -67,5 +67,5 @@ def test_a_burst_is_pointed_out_and_can_be_allowed_for(plan, tmp_path):
 @pytest.mark.parametrize(
     "flags", ["--objective-mttf 0", "--objective-mttf soon", "--objective-mttf 1h --discrimination 1"]
 )
-def test_impossible_figures(plan, flags):
+def test_invalid_figures_are_refused(plan, flags):
     assert "Error" in plan.error(f"demonstrate example:soak-test {flags}")

@@ -55,7 +55,7 @@ def test_a_service_in_test_and_one_in_the_field(plan, record):
     assert on_cpu["field_compression"]["value"] == pytest.approx(compression["value"])
 
 
-def test_failures_without_growth_promise_nothing(plan, record):
+def test_failures_without_growth_give_no_estimate(plan, record):
     record("api", GROWING[::-1])
     found = plan.json("growth example:growth --service api")
     assert found["execution_time"]["value"] is found["cost"]["value"] is found["best_objective_mttf"] is None
@@ -74,6 +74,6 @@ def test_failures_without_growth_promise_nothing(plan, record):
         ("two.txt --objective-mttf 5", "three or more"),
     ],
 )
-def test_impossible_questions(plan, line, message):
+def test_invalid_requests_are_refused(plan, line, message):
     Path("two.txt").write_text("5\n3\n")
     assert message in plan.error(f"growth {line}")

@@ -3,7 +3,7 @@ from collections import Counter
 import pytest
 
 
-def test_the_list_the_json_and_the_counts_are_one_draw(plan):
+def test_the_list_the_json_and_the_counts_show_the_same_selection(plan):
     line = "profile example:operations --select 200 --seed 3"
     found, listed = plan.json(line), plan.text(f"{line} --list").splitlines()
     assert listed == found["selection"]
@@ -34,7 +34,7 @@ def test_a_service_without_named_uses_is_told_how_to_get_them(plan, record):
         ("--rate a=1 --list", "--select"),
     ],
 )
-def test_impossible_figures(plan, flags, message):
+def test_invalid_figures_are_refused(plan, flags, message):
     assert message in plan.error(f"profile {flags}")
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 
-def test_any_two_give_the_third(plan):
+def test_two_of_reliability_confidence_and_tests_give_the_third(plan):
     assert plan.json("tests --reliability 0.99 --confidence 0.9")["tests"] == 230
     assert plan.json("tests --mttf 100 --failures 2")["tests"] == 531
     assert plan.json("tests --tests 230")["reliability"] == pytest.approx(0.1 ** (1 / 230))
@@ -43,5 +43,5 @@ def test_the_present_releases_uses_count_as_tests(plan, record):
         ("--mttf 100 --true-mttf 50 --refusal-risk 0.1", "must be above"),
     ],
 )
-def test_impossible_figures(plan, flags, message):
+def test_invalid_figures_are_refused(plan, flags, message):
     assert message in plan.error(f"tests {flags}")

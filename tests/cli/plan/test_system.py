@@ -90,7 +90,7 @@ def test_a_parts_reliability_is_over_the_files_mission(plan):
     assert found["reliability"]["value"] == pytest.approx(0.81)
 
 
-def test_names_stay_text(plan):
+def test_markup_in_a_name_is_printed_as_text(plan):
     text = plan.text("system plan.toml", 'parts."[bold]\\u001b[2J".mttf = 5')
     assert "[bold]\\x1b[2J" in text
     assert "\x1b" not in text
