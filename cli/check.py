@@ -90,11 +90,32 @@ def _problems(settings: Settings) -> Iterator[Problem]:
     for name, service in settings.services.items():
         for find in (_file_problems, _launch_problems, _restart_problems):
             yield from ((("services", name, *keys), message) for keys, message in find(service))
+    yield from _shared_file_problems(settings)
     if any(service.container for service in settings.services.values()):
         from .check_containers import container_problems
 
         for name, message in container_problems(settings.services):
             yield ("services", name, "container"), message
+
+
+def _shared_file_problems(settings: Settings) -> Iterator[Problem]:
+    """A line in a file does not say which service wrote it."""
+    users: dict[tuple[str, Path, object], list[str]] = {}
+    for name, service in settings.services.items():
+        # Different patterns can tell the services' lines apart.
+        files = {("logs", log.path, (log.pattern, log.ignore)) for log in service.logs if log.path}
+        if service.output and not str(service.output).startswith(("/dev/", "/proc/")):
+            users.setdefault(("output", service.output, None), []).append(name)
+        for file in sorted(files, key=str):
+            users.setdefault(file, []).append(name)
+    effects = {
+        "logs": "each error in it is a failure of each of them",
+        "output": "one's crash can get its cause from another's lines",
+    }
+    for (key, path, _), names in users.items():
+        if len(names) > 1:
+            message = f"{len(names)} services share {path}, so {effects[key]}; give each its own file"
+            yield ("services", names[0], key), message
 
 
 def _file_problems(service: ServiceSettings) -> Iterator[Problem]:

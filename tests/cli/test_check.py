@@ -56,3 +56,14 @@ def test_a_warning_names_the_drop_in_once_for_all_instances(daemon, tmp_path):
         "control_group: there is no group 'no-such-group'",
         f"{tmp_path}/more.toml, line 2: services.api.command: cannot find an executable no-such-program",
     ]
+
+
+def test_a_file_that_services_share_gets_a_warning(daemon):
+    def service(path, **log):
+        return {"command": ["true"], "instances": 2, "output": path, "logs": [{"path": "all.log", **log}]}
+
+    output, logs = warnings(daemon.configure({"api": service("all.log")}))
+
+    assert output.startswith("services.api.output: 2 services share") and "a failure of each" in logs
+    for path in ("{service}.log", "/dev/null"):
+        assert warnings(daemon.configure({"api": service(path, pattern="worker {instance} failed")})) == []
