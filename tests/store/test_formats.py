@@ -11,7 +11,7 @@ from fieldwatch.store.reading import read_evidence, read_history
 from fieldwatch.store.resuming import read_saved
 
 FORMATS = Path(__file__).parent / "formats"
-each_format = pytest.mark.parametrize("number", sorted(int(path.stem) for path in FORMATS.glob("*.db")))
+each_format = pytest.mark.parametrize("number", range(1, FORMAT + 1))
 
 
 def restore(daemon, number):
@@ -22,7 +22,7 @@ def restore(daemon, number):
 
 @each_format
 def test_readers_find_all_that_was_stored(daemon, number):
-    failures = restore(daemon, number).failures()
+    failures = restore(daemon, number).failures("api")
 
     assert [(each["kind"], each["release"], each["uptime"], each["dismissed"]) for each in failures] == [
         ("manual", None, 1000, False),
@@ -51,7 +51,19 @@ def test_the_daemon_carries_on_from_it(daemon, number):
         9000,
     ]
     assert metrics("service_state", "batch", state="stopped") == 1
-    assert daemon.failures()[-1]["id"] == 6 and daemon.sql("PRAGMA user_version") == [(FORMAT,)]
+    assert len(daemon.failures("api")) == 6 and daemon.sql("PRAGMA user_version") == [(FORMAT,)]
+
+
+def test_format_2_keeps_its_episodes_dismissed_periods_and_forced_stops(daemon):
+    failures = restore(daemon, 2).failures("web")
+
+    assert [(each["kind"], each["dismissed"]) for each in failures] == [("worker", False)] * 2 + [
+        ("error", True)
+    ] * 2
+    assert failures[0]["episode"] == failures[1]["episode"] != failures[2]["episode"]
+    with open_for_reading(daemon.database) as db:
+        assert read_history(db, "web").end == pytest.approx(1100)
+        assert db.execute("SELECT forced FROM runs WHERE service = 'web'").fetchall() == [(1,)]
 
 
 @each_format
