@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...domain.fingerprints import exact_fingerprint
-from .lines import parse_line
+from .lines import parse_entry
 from .runtimes import RUNTIMES
 from .runtimes.base import Frame, Trace
 from .structured import multiline_texts
@@ -29,7 +29,7 @@ class Cause(NamedTuple):
 def cause_of(text: str) -> Cause:
     """Return the cause of an unwrapped log entry, or of an error that an application reported."""
     text = text.strip("\n")
-    line = parse_line(text.partition("\n")[0])
+    line = parse_entry(text)
     for candidate in [text] if line.fields is None else multiline_texts(line.fields):
         if trace := _trace_in(candidate):
             functions = [frame.function for frame in _identifying_frames(trace.frames)]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from .envelopes import unwrap
 from .levels import Level
-from .lines import Line, parse_line
+from .lines import Line, parse_entry, parse_line
 from .runtimes import RUNTIMES, python
 from .structured import multiline_texts
 
@@ -33,6 +33,7 @@ _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _CRASH = re.compile("|".join(runtime.crash for runtime in RUNTIMES if runtime.crash))
 _EXCEPTION = re.compile("|".join(runtime.exception for runtime in RUNTIMES if runtime.exception))
 _CONTINUATION = re.compile("|".join(runtime.continuation for runtime in RUNTIMES if runtime.continuation))
+_HARMLESS = re.compile("|".join(runtime.harmless for runtime in RUNTIMES if runtime.harmless))
 _NEW_ENTRY = re.compile(r"\d|\{|\[[^\]]*\d\d:\d\d|[A-Z][a-z]{2} +\d")
 _HANDLED = re.compile(
     rf"{PROBLEM_WORDS.pattern}|retr[yi]|ignor|skip|caught|handled|recover|fall(?:ing )?back"
@@ -60,6 +61,8 @@ class Entry:
         """Whether it begins with a stack trace, and not with a message above one."""
         self.awaits_exception = self.is_bare_trace and _opens_traceback(text)
         """Whether a Python traceback still lacks its last line."""
+        self.is_object = text == "{"
+        """Whether it is an object that is spread over several lines. Its level is known only at its end."""
         self._accepts_trace = not (self.is_bare_trace or self.is_crash or line.fields is not None)
         self._head, self._tail = [text], deque[str](maxlen=_TAIL_LINES)
         self._pending: list[str] = []
@@ -91,7 +94,12 @@ class Entry:
             self._pending.clear()
             self.end = position
             return True
-        if matches_pattern or _begins_entry(text) or len(self._pending) >= _MAX_PENDING_LINES:
+        if (
+            matches_pattern
+            or self.is_object
+            or _begins_entry(text)
+            or len(self._pending) >= _MAX_PENDING_LINES
+        ):
             return False
         self._pending.append(text)
         return True
@@ -99,6 +107,8 @@ class Entry:
     def _is_continued_by(self, text: str) -> bool:
         if not text or text.isspace():
             return False
+        if self.is_object:
+            return (self._tail or self._head)[-1] != "}" and (text[0] in " \t" or text == "}")
         if text[0] in " \t":
             # Some programs pad the level: " INFO", "ERROR".
             if not self.awaits_exception and text[0] == " " and parse_line(text).level:
@@ -166,9 +176,8 @@ class EntryAssembler:
         entry, self.entry = self.entry, None
         self.context.clear()
         if entry and not entry.is_ignored:
-            # A line such as "TimeoutError: retrying" is a trace only if frames follow.
-            if not self._pattern and entry.is_bare_trace and entry.first_line.level is not Level.ERROR:
-                entry.is_error &= bool(_HAS_FRAMES.search(entry.text))
+            if not self._pattern:
+                self._judge_whole(entry)
             self.finished.append(entry)
 
     def take_errors(self) -> list[Entry]:
@@ -190,7 +199,7 @@ class EntryAssembler:
             begins = matches or entry.is_crash or entry.is_bare_trace
         else:
             entry.is_error = self._is_error(entry, default_level)
-            begins = entry.is_error or entry.is_bare_trace
+            begins = entry.is_error or entry.is_bare_trace or entry.is_object
         if begins:
             self.close_entry()
             self.entry, self._foreign_lines = entry, 0
@@ -201,6 +210,17 @@ class EntryAssembler:
             self.close_entry()
         self.context.append(raw)
         return None
+
+    def _judge_whole(self, entry: Entry) -> None:
+        """Correct what the entry's first line suggested, now that all its lines are known."""
+        if entry.is_object:
+            entry.first_line = parse_entry(entry.text)
+            entry.is_error = self._is_error(entry, Level.ERROR if entry.is_error else None)
+        elif _HARMLESS.match(entry.text):
+            entry.is_error = False
+        elif entry.is_bare_trace and entry.first_line.level is not Level.ERROR:
+            # A line such as "TimeoutError: retrying" is a trace only if frames follow.
+            entry.is_error &= bool(_HAS_FRAMES.search(entry.text))
 
     def _is_error(self, entry: Entry, default_level: Level | None) -> bool:
         line = entry.first_line

@@ -9,14 +9,26 @@ import msgspec
 _ISO_TIME = r"\d{4}-\d\d-\d\dT[\d:.,]+(?:Z|[+-]\d\d:?\d\d)"
 _CRI = re.compile(rf"{_ISO_TIME} (stdout|stderr) ([FP])(?: |$)")
 _SYSLOG = re.compile(
+    # syslog has at most microseconds. Nanoseconds come from `docker logs -t`.
+    r"(?!\S+\.\d{9}Z )"
     # A line that begins with a time, a level and a logger's name has the same shape, but is not wrapped.
     rf"(?:<\d+>)?(?:[A-Z][a-z]{{2}} [ \d]\d \d\d:\d\d:\d\d(?:\.\d+)?|{_ISO_TIME})"
     r" (?!(?i:trace|debug|dbg|info?|notice|warn|warning|wrn|err|error|crit|critical|fatal|ftl|panic) )"
     r"\w[\w.-]* (?![A-Z]+:)([\w./@()-]+(?:\[\d+\])?):(?: |$)"
     rf"|<\d+>1 {_ISO_TIME} \S+ (\S+ \S+) \S+ (?:-|(?:\[[^\]]*\])+)(?: \ufeff?|$)"
 )
-# mod_wsgi logs everything that the application prints at the level `error`.
-_MOD_WSGI = re.compile(r"\[[^\]]+\] \[wsgi:error\] \[(pid \d+)[^\]]*\] (?:\[(?:client|remote) [^\]]+\] )?")
+# What other programs put before each line that they pass on. A group captures who printed the line.
+# mod_wsgi gives the level `error` to everything that the application prints.
+_RELAY = re.compile(
+    rf"""
+      \[[^\]]+\]\ \[wsgi:error\]\ \[(pid\ \d+)[^\]]*\]\ (?:\[(?:client|remote)\ [^\]]+\]\ )?   # mod_wsgi
+    | ([a-z][\w.-]*[-_]\d+)\ +\|(?:\ |$)                                  # Docker Compose
+    | {_ISO_TIME}\ ([a-z]+\[[a-z][\w.-]*\]):(?:\ |$)                      # Heroku
+    | \d{{4}}-[\d-]{{5}}T[\d:]{{8}}(?::|\.\d{{9}}Z)(?:\ |$)               # PM2, and `docker logs -t`
+    | (?:@cee:|\[?\d{{4}}[-/][\d\ :.,/TZ+-]++\]?)\ ?(?=\{{")              # a tag or a time before JSON
+    """,
+    re.VERBOSE,
+)
 
 
 class Payload(NamedTuple):
@@ -39,10 +51,11 @@ _decode_docker = msgspec.json.Decoder(_DockerLine).decode
 
 
 def unwrap(line: str) -> Payload:
-    """Return the content of a Docker, CRI, syslog or mod_wsgi line. Any other line is its own content."""
+    """Return the content of a line that was wrapped. Any other line is its own content."""
     payload = _unwrap_transport(line)
-    if found := _MOD_WSGI.match(payload.text):
-        return Payload(payload.text[found.end() :], found[1], payload.partial)
+    while found := _RELAY.match(payload.text):
+        source = found[found.lastindex] if found.lastindex else payload.source
+        payload = Payload(payload.text[found.end() :], source, payload.partial)
     return payload
 
 

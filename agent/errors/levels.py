@@ -86,7 +86,7 @@ def find_level(line: str) -> LevelMatch | None:
 def _is_prefix(text: str, *, strict: bool) -> bool:
     """Return whether `text` is a line's prefix. `strict` is for a level that is also an ordinary word."""
     text = _PREFIX_FIELDS.sub("", text)
-    if _REQUEST.search(text) or _ENDS_IN_PROSE.search(text):
+    if _REQUEST.search(text) or _ENDS_IN_PROSE.search(text) or "Warning: " in text:
         return False
     words = len(_PLAIN_WORD.findall(text))
     return words <= (text.endswith(": ") if strict else _MAX_PLAIN_WORDS)

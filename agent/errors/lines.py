@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .levels import Level, find_level, level_named
 from .servers import SERVERS, Server
-from .structured import Fields, level_of, message_of, parse_fields
+from .structured import Fields, is_refused_request, level_of, message_of, parse_fields
 
 # A master kills workers with other signals to stop or reload them.
 CRASH_SIGNALS = {"SIGSEGV", "SIGABRT", "SIGBUS", "SIGILL", "SIGFPE", "SIGSYS", "SIGTRAP", "SIGKILL"}
@@ -39,12 +39,18 @@ class Line(NamedTuple):
     """Whether a server explains its own crash in this line."""
 
 
+def parse_entry(text: str) -> Line:
+    """Parse an entry's first line, or all of it if it is an object that is spread over several lines."""
+    return parse_line(text if text.startswith("{\n") else text.partition("\n")[0])
+
+
 def parse_line(text: str) -> Line:
     if (fields := parse_fields(text)) is not None:
         message = message_of(fields)
         if "error_severity" in fields:
             return parse_line(f"{fields['error_severity']}:  {message}")._replace(fields=fields)
-        return _apply_unprefixed(Line(level_of(fields), message, message, fields))
+        level = Level.INFO if is_refused_request(fields) else level_of(fields)
+        return _apply_unprefixed(Line(level, message, message, fields))
     text = text[:_MAX_CHARS]
     if csv := _POSTGRESQL_CSV.match(text):
         text = f"{csv[1]}:  " + csv[2].replace('""', '"')

@@ -28,14 +28,19 @@ _LABEL = re.compile(
       (?<![\w.-]) --? (?P<flag>[A-Za-z][\w-]{0,80}+) \ +(?!-)
     | <(?P<element>[\w:.-]{1,80}+)>
     | (?:(?<=[(\[])|(?=\\*["']--)) b?\\*["'] (?P<item>[\w.-]{1,80}+) \\*["'],\ ?
-    | \b(?:name|key)\\*["']?:\ ?\\*["'] (?P<entry>[\w.-]{1,80}+) \\*["'],\ ?\\*["']?value\\*["']?:\ ?
+    | \b(?i:name|key)\\*["']?[:=]\ ?\\*["'] (?P<entry>[\w.-]{1,80}+) \\*["']
+      [,\s]++\\*["']?[Vv]alue\\*["']?[:=]\ ?
     | (?:(?<![\w.-])|(?<=%26)|(?<=%3F)) (?P<key>(?:(?i:api|secret|access|private)\ (?=[Kk]ey))?[\w.-]{1,80}+)
-      (?P<separator>(?:\\*["']|&quot;|%22)?(?:\]|%5D)?[ \t]*+(?:=>|:=|=(?!=)|:(?!:|//)|%3[AD])[ \t]*+)
+      (?P<separator>(?:\\*["']|\\+u002[27]|&quot;|%22)?(?:\]|%5D)?
+        [ \t]*+(?:=>|:=|=(?!=)|:(?!:|//)|%3[AD])[ \t]*+)
     | (?i:\b(?:password|identified\ by))\ (?=E?') (?P<sql>)
     """,
     re.VERBOSE,
 )
 _OPENING_QUOTE = re.compile(r"""(?:Some\(|[bErufs@])?(\\*+["'`])""")
+# .NET's JSON, HTML and URLs spell a quote with other characters.
+_IN_ENCODED_QUOTES = re.compile(r'(\\+u002[27]|&quot;|%22)(?P<value>.*?)(?=\1|\\*"|$)', re.MULTILINE)
+_YAML_BLOCK = re.compile(r"[|>][+-]?\n( ++).*(?:\n\1.*)*")
 _QUOTE_OR_END = re.compile(r"""(?<!\\)\\*+["'`]|\n|\Z""")
 _BARE = re.compile(r"""(?:[^\s"'&<\\,;]|[,;&](?![\s"']|$|[\w.-]+ ?[=:])|["'\\](?=[^\W_nt]))++""")
 # HTTP headers whose values have several words.
@@ -47,11 +52,22 @@ _OPENING = re.compile(r"\w*[\[{(]")
 _MAX_OBJECT_CHARS = 8000
 
 URL_PASSWORD = re.compile(r"(://[^\s:/@]{0,200}:)([^\s/]{1,300})(?=@)")
+# Passwords that only their place gives away: in commands, and in the addresses of databases.
+_PASSWORD_BY_PLACE = re.compile(
+    r"""(\bcurl\b.{0,300}?\ (?:-[uU]|--(?:proxy-)?user)[ =]?\\*["']?[^\s:"']{1,100}:
+       | \b(?:mysql|mariadb)[\w-]{0,10}\ (?:.{0,300}?\ )?-p(?:\\*["'])?
+       | \b(?:sshpass\ -p|redis-cli\ (?:.{0,300}?\ )?-a)\ (?:\\*["'])?
+       | \bjdbc:oracle:\w++:\w++/
+       | (?<=\w):(?=[^\s:"']{1,100}@(?:tcp|unix)\()
+       ) (?:(?!@(?:tcp|unix)\()[^\s"'\\])++""",
+    re.VERBOSE,
+)
 _SECRET_FORMS = re.compile(
     r"-----BEGIN [A-Z ]*PRIVATE KEY-----[^-\"']*(?<!\\)(?:-----END [A-Z ]*-----)?"
     r"|(?<=\b[Bb]earer )(?=[a-z]*[^a-z\s])[\w.~+/=-]{8,}"
     r"|\beyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*"
-    r"|\b(?:gh[pousr]_|github_pat_|glpat-|xox[abprs]-|[sr]k_(?:live|test)_|AKIA)[\w-]{16,}"
+    r"|\b(?:gh[pousr]_|github_pat_|glpat-|xox[abprs]-|[sr]k_(?:live|test)_|sk-(?=proj-|ant-)|AKIA|AIza)[\w-]{16,}"
+    r"|(?<=://)[\w-]{20,}+(?=@)|(?<=hooks\.slack\.com/services/)[\w/]++"
 )
 
 
@@ -75,6 +91,7 @@ def is_secret_name(name: str, *, certain: bool = True) -> bool:
 def mask_fields(text: str) -> str:
     """Replace each value that has a secret name or form. JSON stays valid, however often it is escaped."""
     text = _SECRET_FORMS.sub(MASK, URL_PASSWORD.sub(rf"\1{MASK}", text))
+    text = _PASSWORD_BY_PLACE.sub(rf"\1{MASK}", text)
     pieces: list[str] = []
     copied = position = 0
     while label := _LABEL.search(text, position):
@@ -93,6 +110,10 @@ def _find_value(text: str, start: int, name: str, separator: str) -> tuple[int, 
     """Return the span of the value at `start`, and its replacement."""
     if opening := _OPENING_QUOTE.match(text, start):
         return opening.end(), _closing_quote(text, opening.end(), opening[1]), MASK
+    if encoded := _IN_ENCODED_QUOTES.match(text, start):
+        return *encoded.span("value"), MASK
+    if block := _YAML_BLOCK.match(text, start):
+        return *block.span(), MASK
     quote = separator.partition(":")[0].strip() if '":' in separator else ""
     if _OPENING.match(text, start) and (end := _closing_bracket(text, start)):
         rest = None if quote else _BARE.match(text, end)

@@ -31,6 +31,11 @@ class Server(NamedTuple):
 
 
 _POSTGRESQL_LEVELS = "LOG|WARNING|ERROR|FATAL|PANIC|DETAIL|HINT|STATEMENT|CONTEXT|QUERY|LOCATION|NOTICE"
+# An application's own level or exception, before the message that it got from PostgreSQL.
+_QUOTES_POSTGRESQL = (
+    r"(?<![\w@=])(?:(?:INFO|DEBUG|WARN|WARNING|ERR|ERROR|FATAL|SEVERE|CRITICAL)\b(?!:  )"
+    r"|(?:warn|warning|error|fatal)[:\]])|PG::|(?:Error|Exception):"
+)
 
 SERVERS = (
     Server(
@@ -66,7 +71,7 @@ SERVERS = (
     Server(
         "PostgreSQL",
         # The prefix is configurable, but two spaces always follow the level.
-        prefix=rf"(?=.*:  )(?:(?!\b(?:INFO|DEBUG|WARN|ERROR) )[^\"]){{0,200}}?"
+        prefix=rf"(?=.*:  )(?:(?!{_QUOTES_POSTGRESQL})[^\"]){{0,200}}?"
         rf"\b(?P<level>{_POSTGRESQL_LEVELS})"
         r":  (?:[0-9A-Z]{5}: )?(?=\S)",
         harmless_levels="ERROR",
@@ -105,12 +110,23 @@ SERVERS = (
         words=("signal", "is not true", "guru med", "out of memory", "can't save", "fail"),
     ),
     Server(
+        "MySQL",
+        prefix=r"[\dTZ: -]+ (?:UTC -|\[ERROR\]) (?=\S*(?:mysqld|mariadbd) got signal)",
+        crash=".",
+        words=("signal",),
+    ),
+    Server(
         "uWSGI",
         worker_exit=r"DAMN ! worker \d+ \(pid: (?P<pid>\d+)\) died, killed by signal (?P<signal>\d+)",
         words=("signal",),
     ),
     Server(
         "Celery", worker_exit=r"\w+\] Process '[^']+' pid:(?P<pid>\d+) exited with 'signal (?P<signal>\d+)"
+    ),
+    Server(
+        "Symfony",
+        harmless=r"Uncaught PHP Exception Symfony\\Component\\HttpKernel\\Exception\\"
+        r"(?:NotFound|MethodNotAllowed|BadRequest|AccessDenied|Unauthorized|NotAcceptable)HttpException",
     ),
     Server("Django", harmless=r"(?:\S+ )?(?:\S+:)?Invalid HTTP_HOST header"),
     Server("Python's http.server", harmless=r"(?:\S+ )?\S+ - - \[[^\]]+\] code 4\d\d, message "),

@@ -18,30 +18,46 @@ _LEVEL_KEYS = (
 )
 _MESSAGE_KEYS = (
     *("message", "msg", "event", "@mt", "@m", "@message", "messagetemplate", "short_message"),
-    *("record.message", "fields.message", "body", "log", "m"),
+    *("record.message", "fields.message", "body", "body.stringvalue", "textpayload", "jsonpayload.message"),
+    *("log", "m"),
 )
 _ERROR_KEYS = (
     *("error", "err", "error.message", "err.message", "exception.message", "fields.error", "attr.error"),
-    *("attr.error.errmsg", "reason"),
+    *("attr.error.errmsg", "thrown.message", "thrown.name", "context.exception.message", "reason", "desc"),
 )
 # Deeper objects are the application's data, not the logger's.
 _MAX_DEPTH = 3
 # pino and Bunyan number their levels in tens. Smaller numbers are syslog's, in which lower is worse.
 _PINO_LEVELS = {10: Level.INFO, 20: Level.INFO, 30: Level.INFO, 40: Level.WARNING}
 _SYSLOG_ERROR, _PINO_ERROR = 3, 50
+# OpenTelemetry requires only a number. Its name is optional, and free text.
+_OPENTELEMETRY_KEYS, _OPENTELEMETRY_WARNING, _OPENTELEMETRY_ERROR = (
+    ("severitynumber", "severity_number"),
+    13,
+    17,
+)
+# Some access logs, such as Caddy's, give the level `error` to every status from 400.
+_ACCESS_MESSAGE = re.compile(r"(?i)handled request|request(?: completed?| errored| handled)?|[A-Z]{3,7} /\S*")
+_STATUS_KEYS = ("status", "status_code", "statuscode", "res.statuscode", "http.response.status_code")
 
 _STRING = r'"(?:[^"\\]++|\\.)*+'
 _JSON_PAIR = re.compile(rf'"([\w.@]+)": ?(?:({_STRING})|(\d{{1,9}}))')
+# One line of an indented object, in JSON or as Node.js prints it.
+_INDENTED_PAIR = re.compile(
+    rf"""(\s+)["']?([\w.@]+)["']?: (?:({_STRING})|'((?:[^'\\]++|\\.)*+)|(\d{{1,9}}))?"""
+)
 _LOGFMT_PAIR = re.compile(rf"""([\w.@-]++)=(?:({_STRING})"|'([^']*+)'|(\S*+))(?: ++|$)""")
 _LOGFMT_START = re.compile(r"[\d\s:.,/TZ+\[\]-]*+(?=[\w.@-]++=)")
 
 
 def parse_fields(line: str) -> Fields | None:
     """Return the fields of a JSON or logfmt line, flattened, or None if the line is neither."""
-    if line.startswith(('{"', '{ "')):
+    if line.startswith(('{"', '{ "', "{\n")):
         try:
             return dict(_flatten(msgspec.json.decode(line), "", _MAX_DEPTH))
         except (msgspec.DecodeError, ValueError, RecursionError):
+            if line.startswith("{\n"):
+                return _outer_fields(line)
             # The line was cut off, or holds something like NaN. The first field of each name counts.
             pairs = reversed(_JSON_PAIR.findall(line))
             return {key.lower(): _unescape(text) if text else int(number) for key, text, number in pairs}
@@ -53,7 +69,8 @@ def parse_fields(line: str) -> Fields | None:
         position = pair.end()
     if position < len(line):
         fields.setdefault("msg", line[position:])
-    return fields if level_of(fields) else None
+    # A level alone, as in LOG_LEVEL=error, is a setting that the program prints.
+    return fields if len(fields) > 1 and level_of(fields) else None
 
 
 def level_of(fields: Fields) -> Level | None:
@@ -66,8 +83,19 @@ def level_of(fields: Fields) -> Level | None:
         if "short_message" in fields:
             return Level.ERROR if number <= _SYSLOG_ERROR else Level.INFO
         return Level.ERROR if number >= _PINO_ERROR else _PINO_LEVELS.get(number)
+    for key in _OPENTELEMETRY_KEYS:
+        if isinstance(number := fields.get(key), int):
+            if number >= _OPENTELEMETRY_ERROR:
+                return Level.ERROR
+            return Level.WARNING if number >= _OPENTELEMETRY_WARNING else Level.INFO
     # Serilog's compact format leaves out the level `Information`.
     return Level.INFO if "@t" in fields else None
+
+
+def is_refused_request(fields: Fields) -> bool:
+    """Return whether the entry is an access log's record of a client's mistake."""
+    has_status = any(re.fullmatch(r"4\d\d", str(fields[key])) for key in _STATUS_KEYS if key in fields)
+    return has_status and bool(_ACCESS_MESSAGE.fullmatch(_first_text(fields, _MESSAGE_KEYS)))
 
 
 def message_of(fields: Fields) -> str:
@@ -96,6 +124,16 @@ def _flatten(fields: Fields, prefix: str, depth: int) -> Iterator[tuple[str, Any
             yield from _flatten(cast(Fields, value), f"{prefix}{key.lower()}.", depth - 1)
         else:
             yield prefix + key.lower(), value
+
+
+def _outer_fields(text: str) -> Fields:
+    """Read the outermost fields of an indented object that is not valid JSON."""
+    pairs = [found.groups() for found in map(_INDENTED_PAIR.match, text.split("\n")) if found]
+    return {
+        key.lower(): int(number) if number else _unescape(double or f'"{single or ""}')
+        for margin, key, double, single, number in pairs
+        if margin == pairs[0][0]
+    }
 
 
 def _first_text(fields: Fields, keys: tuple[str, ...]) -> str:

@@ -12,7 +12,8 @@ _VALUE = "\0"
 
 # Threads and request ids stand in brackets before the message, or before and after the logger's name.
 _LEADING_CONTEXT = re.compile(
-    r"^(?:[\s:|\]-]++|\[[^\]]*+\](?=.*\w)|\([^)]*+\)(?=.*\w)|[\d.,]++(?=\s)|\w*Process\]|\w*Worker-\d+\])*+"
+    r"^(?:[\s:|\]-]++|\[[^\]]*+\](?=.*\w)|\([^)]*+\)(?=.*\w)|[\d.,]++(?=\s)|\w*Process\]|\w*Worker-\d+\]"
+    r"|[\w./-]+/\d++ on [\w.-]++:)*+"
     r"(?:(?P<logger>[\w.$:]++) ++(?:\[[^\]]*+\] *+)++(?=[-:] ))?"
 )
 _ERROR_KEY = r"\b(?:msg|message|err|error|event|reason|cause|exception)"
@@ -33,6 +34,9 @@ _VALUES = re.compile(
     | (?<![\w/])(?:~|\.{1,2}|[A-Z]:)?[/\\][^\s:,;)\]]++                # absolute paths
     | (?<![\w./-])[\w.-]++/(?:[\w.-]++/[\w./-]*+|[\w-]++\.\w[\w.]*+)   # relative paths
     | (?<=[a-z]\()[\w./-]{2,}+(?=\)\ failed)                           # the argument of a system call
+    | (?<=[a-z]\ )\[[a-z][a-z\d_.*-]*+\]                               # a value in brackets, as Java logs it
+    | (?<=\d\ )\([a-z][a-z\d.-]*+\)(?=\ failed)                        # a host's name after its address
+    | \breq[_-](?=[a-z]*[A-Z])\w++                                     # request ids
     | (?<![\w.+-])[\w.+-]++@[\w.-]++                                   # mail addresses
     | (?<![\w:])(?:[0-9a-fA-F]{0,4}:){2,7}[0-9a-fA-F]{0,4}(?![\w:])    # IPv6 and MAC addresses
     | (?<![\w.-])[a-z][\w.-]*+:\d{2,5}\b                               # a host and its port
@@ -44,10 +48,14 @@ _VALUES = re.compile(
     re.VERBOSE,
 )
 # The word after one of these nouns is a name, unless it is one that a sentence would continue with.
+_NAMED_NOUN = (
+    r"(?:user|host|node|tenant|customer|account|member|org|organi[sz]ation|workspace|namespace|pod|bucket"
+    r"|topic|partition|shard|domain)"
+)
 _NAMED = re.compile(
-    r"\b((?:(?:for|from|by|on|to|of|[Ii]nvalid|[Uu]nknown) (?:user|host|node|tenant|customer|account)"
+    rf"\b((?:(?:for|from|by|on|to|of|[Ii]nvalid|[Uu]nknown) {_NAMED_NOUN}"
     r"|[Uu]ser(?:name)?:|[Hh]ost(?:name)?:|(?:[Rr]equest|[Tt]race|[Cc]orrelation|[Ss]ession)[ _-]?[Ii][Dd]:?"
-    rf"|[Uu]ser(?= \S+ (?:not|is|has|was|does|from|failed)\b)|for(?= \S+ from (?:{_VALUE}|\d))) )"
+    rf"|[Uu]ser(?= \S+ (?:not|is|has|was|does|from|failed to)\b)|for(?= \S+ from (?:{_VALUE}|\d))) )"
     r"(?!(?:is|was|has|not|and|in|on|to|for|with|failed|timed)\b)[\w.$-]++"
 )
 _WORD = re.compile(r"[\w-]++")

@@ -59,11 +59,11 @@ class JournalReader:
         return math.inf
 
     def bookmark(self) -> None:
-        """Save the position. It is committed with the errors before it, or else with routine changes."""
-        bookmarks = self._service.saved.bookmarks
-        if self._resume_cursor and self._resume_cursor != bookmarks.get(_STREAM):
+        """Save the position. After errors it is committed at once, and otherwise with routine changes."""
+        bookmarks, is_routine = self._service.saved.bookmarks, not self._reporter.take_commit()
+        if self._resume_cursor and not (is_routine and self._resume_cursor == bookmarks.get(_STREAM)):
             bookmarks[_STREAM] = self._resume_cursor
-            self._host.record(Bookmarked(self._service.name, _STREAM, self._resume_cursor), defer=True)
+            self._host.record(Bookmarked(self._service.name, _STREAM, self._resume_cursor), defer=is_routine)
 
     def close(self) -> None:
         self._entry_timer.cancel()

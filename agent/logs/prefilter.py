@@ -17,6 +17,9 @@ _LEVEL_WORDS = ("err", "eror", "severe", "crit", "crt", "alert", "emerg", "fata"
 # Levels that are one letter or a number: klog, Tornado, Telegraf, MongoDB, pino and GELF.
 _SHORT_LEVELS = re.compile(rb"[EFC](?:[01\"\\! ](?<![\w-]..)|20\d{6} )")
 _NUMERIC_LEVELS = re.compile(rb'evel\\?": ?(?:[5-9]\d|[0-3]\b)')
+_OPENTELEMETRY_LEVELS = re.compile(rb'umber\\?": ?(?:1[7-9]|2[0-4])\b')
+# The first line of an object that is spread over several: plain, and inside Docker's JSON.
+_OBJECT_STARTS = (b"{\n", b"{\r", b'"{\\n', b'"{\\r')
 # These are in each line of a container's log, and in many of an access log.
 _COMMON_WORDS = (b"stderr", b"referrer")
 # With a pattern, a trace is collected from its first line, because the pattern may match only its last.
@@ -122,12 +125,12 @@ class Prefilter:
 
 
 def _level_hits(lines: bytes) -> Iterator[int]:
-    for pattern in (_SHORT_LEVELS, _NUMERIC_LEVELS):
+    for pattern in (_SHORT_LEVELS, _NUMERIC_LEVELS, _OPENTELEMETRY_LEVELS):
         yield from (found.start() for found in pattern.finditer(lines))
     text = lines.lower()
     for word in _COMMON_WORDS:
         text = text.replace(word, b"-" * len(word))
-    yield from _word_hits(text, _ERROR_WORDS)
+    yield from _word_hits(text, (*_ERROR_WORDS, *_OBJECT_STARTS))
 
 
 def _word_hits(lines: bytes, words: Iterable[bytes]) -> Iterator[int]:

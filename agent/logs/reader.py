@@ -23,7 +23,7 @@ from .timestamps import entry_time
 _DAEMON_ID = os.urandom(8).hex()
 # A bookmark that this daemon saved so recently comes from a reload, during which the log was still observed.
 _MAX_RELOAD_SECONDS = 30.0
-# Seconds without new data after which an entry is complete. One that is visibly awaits_exception gets longer.
+# Seconds without new data after which an entry is complete. One that is visibly unfinished gets longer.
 ENTRY_TIMEOUT, _TRACEBACK_TIMEOUT, _PARTIAL_LINE_TIMEOUT = 0.25, 2.0, 5.0
 # An entry that keeps growing is reported after this long.
 MAX_ENTRY_SECONDS = 5.0
@@ -83,7 +83,6 @@ class LogReader:
         self._last_timestamp: float | None = None
         self._backlog: _Backlog | None = None
         self._waiting: tuple[Entry | None, float] = None, 0.0
-        self._has_reported = False
         self._read_error: str | None = None
 
     @property
@@ -106,7 +105,7 @@ class LogReader:
             self._read_error = f"cannot read {self._settings.path}: {error.strerror}"
             return math.inf
         finally:
-            if self._has_reported or self._saved is None:
+            if self._reporter.has_uncommitted_errors or self._saved is None:
                 self.bookmark()
 
     def catch_up(self, seconds: float) -> float:
@@ -120,12 +119,12 @@ class LogReader:
         return pause
 
     def bookmark(self, *, force: bool = False) -> None:
-        """Save the position. It is committed with the errors before it, or else with routine changes."""
-        self._has_reported = False
-        cursors = self._source.cursors
-        if cursors is None or (self._saved and self._saved.cursors == cursors and not force):
+        """Save the position. After errors it is committed at once, and otherwise with routine changes."""
+        if (cursors := self._source.cursors) is None:
             return
-        is_routine = self._saved is not None and not force
+        is_routine = not (self._reporter.take_commit() or force or self._saved is None)
+        if is_routine and self._saved and self._saved.cursors == cursors:
+            return
         self._saved = Bookmark(cursors, time.time(), _DAEMON_ID)
         position = self._service.saved.bookmarks[self._stream] = msgspec.json.encode(self._saved).decode()
         self._host.record(Bookmarked(self._service.name, self._stream, position), defer=is_routine)
@@ -202,7 +201,6 @@ class LogReader:
 
     def _report(self, file: LogFile, errors: list[Entry]) -> None:
         for entry in errors:
-            self._has_reported = True
             if observed := entry.start >= file.unobserved_until:
                 written = next((timestamp for end, timestamp in file.checkpoints if entry.start < end), None)
             else:

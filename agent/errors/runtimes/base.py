@@ -38,6 +38,8 @@ class Runtime(NamedTuple):
     """The first line of a trace that a logger may have printed. The line before it then gives its level."""
     continuation: str = ""
     """Lines that continue a trace although they are not indented."""
+    harmless: str = ""
+    """Whole entries that are not failures at any level, such as the exception for a client's mistake."""
 
 
 def first_match(pattern: re.Pattern[str], lines: Sequence[str]) -> re.Match[str] | None:

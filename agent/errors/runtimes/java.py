@@ -23,6 +23,7 @@ _GENERATED = re.compile(
 )
 _OUT_OF_MEMORY = re.compile(r"java\.lang\.(OutOfMemoryError)(?::(.*))?")
 _VM_CRASH = re.compile(r"^#  (SIG[A-Z]+|Internal Error)|^# (There is insufficient memory)")
+_SPRING_FAILURE = "APPLICATION FAILED TO START"
 _VM_FRAME = re.compile(r"^# [CVJjv] +(?:\[([^+\]]+)\S*\s*)?([^+]*)")
 
 
@@ -31,8 +32,11 @@ def _parse(lines: Sequence[str]) -> Trace | None:
         kind, frame = crash[1] or crash[2], first_match(_VM_FRAME, lines)
         place = frame and (frame[2].strip() or frame[1])
         return Trace(f"JVM crash: {kind}" + (f" in {place}" if place else ""), kind, place or "")
+    if lines[0] == _SPRING_FAILURE:
+        reason = next((line for line in lines[1:] if line.strip("*") not in ("", "Description:")), lines[0])
+        return Trace(reason, _SPRING_FAILURE, reason)
     thrown, frames, outer_frames, in_suppressed = None, list[Frame](), list[Frame](), False
-    for line in lines:
+    for line in _without_margin(lines):
         if frame := _FRAME.match(line):
             if not in_suppressed:
                 frames.append(_frame(frame[1]))
@@ -49,6 +53,12 @@ def _parse(lines: Sequence[str]) -> Trace | None:
     return Trace(thrown[0].strip(), thrown[1], thrown[2] or "", frames) if thrown and frames else None
 
 
+def _without_margin(lines: Sequence[str]) -> Sequence[str]:
+    """Tomcat indents a whole trace by one tab, so its frames have two."""
+    first_frame = next(filter(_FRAME.match, lines), "")
+    return [line.removeprefix("\t") for line in lines] if first_frame.startswith("\t\t") else lines
+
+
 def _frame(name: str) -> Frame:
     domain = _DOMAIN.match(name)
     return Frame(_GENERATED.sub("", name), bool(_LIBRARY.match(name)), domain[0] if domain else "")
@@ -56,9 +66,9 @@ def _frame(name: str) -> Frame:
 
 JAVA = Runtime(
     _parse,
-    words=("exception", "error", "throwable", "insufficient memory"),
+    words=("exception", "error", "throwable", "insufficient memory", "fail"),
     crash=r'Exception in thread "|(?:Terminating due to|Exception:) java\.lang\.OutOfMemoryError'
-    r"|# A fatal error has been detected|# There is insufficient memory",
+    rf"|# A fatal error has been detected|# There is insufficient memory|{_SPRING_FAILURE}$",
     exception=rf"(?=[\w$.]*(?:Exception|Error|Throwable)){_CLASS}(?:: |$)",
-    continuation=r"Caused by: |#(?: |$)",
+    continuation=r"Caused by: |#(?: |$)|Description:$|Action:$",
 )

@@ -16,8 +16,9 @@ _GLIBC = re.compile(
 )
 _TERMINATE = re.compile(r"^terminate called (?:after throwing an instance of '(.*)'|without|recursively)")
 _WHAT = re.compile(r"^  what\(\): +(.*)")
-_SANITIZER = re.compile(r"^==\d+==ERROR: (\w+Sanitizer: [\w-]+)")
-_SANITIZER_FRAME = re.compile(r"\s+#\d+ 0x\w+ in (\S+)")
+_SANITIZER = re.compile(r"^(?:==\d+== ?)?(?:ERROR|WARNING): (\w+Sanitizer: (?:data race|[\w-]+))")
+_SANITIZER_FRAME = re.compile(r"\s+#\d+ (?:0x\w+ in )?(?!0x)(\S+)")
+_UNDEFINED_BEHAVIOUR = re.compile(r"^(\S+?):\d+:\d+: runtime error: (.*)")
 
 
 def _parse(lines: Sequence[str]) -> Trace | None:
@@ -35,12 +36,25 @@ def _parse(lines: Sequence[str]) -> Trace | None:
         names = [frame[1] for frame in map(_SANITIZER_FRAME.match, lines) if frame]
         frames = [Frame(name, name.startswith("__")) for name in names]
         return Trace(" in ".join([found[1], *names[:1]]), found[1], "", frames)
+    if found := _UNDEFINED_BEHAVIOUR.match(first):
+        return Trace(first, "undefined behaviour", found[2], [Frame(found[1].rpartition("/")[2])])
     return None
 
 
 NATIVE = Runtime(
     _parse,
-    words=("fail", "(): ", "corrupt", "detected ***", "terminate called", "pure virtual", "error"),
-    crash="|".join(each.pattern for each in (_ASSERTION, _GLIBC, _TERMINATE, _SANITIZER)),
+    words=(
+        "fail",
+        "(): ",
+        "corrupt",
+        "detected ***",
+        "terminate called",
+        "pure virtual",
+        "error",
+        "sanitizer",
+    ),
+    crash="|".join(
+        each.pattern for each in (_ASSERTION, _GLIBC, _TERMINATE, _SANITIZER, _UNDEFINED_BEHAVIOUR)
+    ),
     continuation=r"SUMMARY: \w+Sanitizer",
 )

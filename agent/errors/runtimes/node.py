@@ -50,4 +50,7 @@ NODE = Runtime(
     # console.error("failed", error) puts the error behind its other arguments.
     exception=rf"(?:\S.{{0,200}}? )?{_NAME}(?: \[\w+\])?(?:: |$)",
     continuation=r"\}$|Emitted '\w+' event|Node\.js v\d|-+ Native stack trace|\d+: 0x",
+    # Express prints the trace of a malformed URL or body, although it answers with a status below 500.
+    harmless=r"URIError: Failed to decode param "
+    r"|\w+Error: .*(?:\n +at .*<anonymous>\))?\n +at .*/node_modules/(?:body-parser|raw-body)/",
 )

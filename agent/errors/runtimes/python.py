@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from .base import Frame, Runtime, Trace, first_match
 
@@ -10,6 +11,7 @@ CHAIN_LINKS = ("During handling of the above exception", "The above exception wa
 EXCEPTION_LINE = re.compile(r"[A-Za-z_][\w.<>]*(?:: |:?$)")
 
 _GROUP_MARGIN = re.compile(r"^ *\|(?: |$)")
+_GROUP_MEMBER = re.compile(r" *[+-]+ \d+ -+$")
 _FRAME = re.compile(r'[\s>]+File "(.*)", line \d+(?:,? in (.+))?$|│ (\S+):\d+ in (\S+) *│$')
 _LIBRARY = re.compile(r"-packages/|/lib(?:64)?/python|^<frozen ")
 _FATAL = re.compile(r"^Fatal Python error: (.*)")
@@ -26,9 +28,13 @@ def _parse(lines: Sequence[str]) -> Trace | None:
         current = next((index for index, line in enumerate(lines) if line.startswith("Current thread")), 0)
         return Trace(fatal[0], "fatal", fatal[1], list(filter(None, map(_frame, lines[current:]))))
     # In a chain or a group, the last traceback is the one that nothing handled.
-    trace, frames = None, list[Frame]()
-    for line in lines:
+    trace: Trace | None = None
+    frames: list[Frame] = []
+    for above, line in pairwise(["", *lines]):
         line = _GROUP_MARGIN.sub("", line)
+        if trace and _GROUP_MEMBER.match(above) and "Traceback" not in line:
+            # A member that was never raised has no frames of its own.
+            frames = list(trace.frames[::-1])
         if frame := _frame(line):
             frames.append(frame)
         elif frames and EXCEPTION_LINE.match(line):
@@ -51,4 +57,7 @@ PYTHON = Runtime(
     # A syntax error in the main script has no header.
     exception=rf'(?:.*\W)?{re.escape(HEADER)}(?::| ─+╮)$|  File ".*", line \d+$',
     continuation=r'[│╭╰]|> File "|(?:Current thread|Thread) 0x|Extension modules: |Python runtime state',
+    # aiohttp's server logs a request that it cannot parse as an error.
+    harmless=r'.*\n?Traceback .*\n  File ".*/aiohttp/web_protocol\.py", line \d+, in data_received\n'
+    r"(?: .*\n)*+aiohttp\.http_exceptions\.",
 )

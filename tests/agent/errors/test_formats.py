@@ -29,6 +29,18 @@ FORMATS = {
     "ECS": (f'{{"@timestamp":"{TIME}","log":{{"level":"LEVEL"}},"message":"MESSAGE"}}', "ERROR", "INFO"),
     "GELF": ('{"version":"1.1","short_message":"MESSAGE","level":LEVEL}', "3", "6"),
     "Google Cloud": ('{"message":"MESSAGE","severity":"LEVEL"}', "EMERGENCY", "NOTICE"),
+    "Google Cloud export": ('{"textPayload":"MESSAGE","severity":"LEVEL"}', "ERROR", "INFO"),
+    "OpenTelemetry": ('{"severityNumber":LEVEL,"body":{"stringValue":"MESSAGE"}}', "17", "13"),
+    "indented JSON": (
+        '{\n  "a": {\n    "level": "error"\n  },\n  "level": "LEVEL",\n  "msg": "MESSAGE"\n}',
+        "error",
+        "info",
+    ),
+    "winston prettyPrint": (
+        "{\n  a: {\n    level: 'error'\n  },\n  error: null,\n  message: 'MESSAGE',\n  level: 'LEVEL'\n}",
+        "error",
+        "info",
+    ),
     "Serilog": ("2031-05-06 07:08:09.123 +02:00 [LEVEL] MESSAGE", "FTL", "WRN"),
     "Serilog console": ("[07:08:09 LEVEL] MESSAGE", "ERR", "INF"),
     "Serilog compact": (f'{{"@t":"{TIME}","@mt":"MESSAGE"LEVEL}}', ',"@l":"Error"', ""),
@@ -73,12 +85,38 @@ ENVELOPES = {
     "syslog": lambda line: f"May  6 07:08:09 web shop[41]: {line}",
     "rsyslog": lambda line: f"2031-05-06T07:08:09.123+02:00 web shop[41]: {line}",
     "RFC 5424": lambda line: f"<30>1 {TIME} web shop 41 - - {line}",
+    "Compose": lambda line: f"shop-web-1  | {line}",
+    "Heroku": lambda line: f"{TIME} app[web.1]: {line}",
+    "PM2": lambda line: f"2031-05-06T07:08:09: {line}",
+    "docker logs -t": lambda line: f"2031-05-06T07:08:09.123456789Z {line}",
 }
 NGINX = '2031/05/06 07:08:09 [{}] 7#7: *1 {}, client: 10.0.0.1, server: , request: "GET /upstream HTTP/1.1"'
 APACHE = "[Tue May 06 07:08:09.123 2031] [core:{}] [pid 4:tid 7] {}"
 POSTGRESQL = "2031-05-06 07:08:09.123 UTC [41] app@shop {}"
 GUNICORN = "[2031-05-06 07:08:09 +0000] [7] {}"
+RAILS = "F, [2031-05-06T07:08:09.123 #7] FATAL -- : "
+# Where each version puts the logger's prefix and the request's tag.
+RAILS_LAYOUTS = {
+    "4": f"{RAILS}\nRAISED\n  FRAME",
+    "5": f"{RAILS}[a1]   \n{RAILS}[a1] RAISED\n{RAILS}[a1]   \n{RAILS}[a1] FRAME",
+    "6": f"{RAILS}[a1]   \n[a1] RAISED\n[a1]   \n[a1] FRAME",
+    "8": "[a1]   \n[a1] RAISED\n[a1]   \n[a1] FRAME",
+}
 HARMLESS = [
+    "LOG_LEVEL=ERROR",
+    "/srv/a.py:14: DeprecationWarning: ERROR codes will change",
+    'INFO here\nStack (most recent call last):\n  File "/srv/a.py", line 3, in <module>',
+    "WARNING:shop:will retry: FATAL:  sorry, too many clients already",
+    '{"level":"error","logger":"http.log.access","msg":"handled request","status":404}',
+    "{\n  error: 'none',\n  count: 3\n}",
+    "URIError: Failed to decode param '/%c0'\n    at decode (/srv/node_modules/express/layer.js:1:2)",
+    "SyntaxError: Unexpected token\n    at JSON.parse (<anonymous>)\n"
+    "    at parse (/srv/node_modules/body-parser/json.js:1:2)",
+    "ERROR:aiohttp.server:Error handling request\nTraceback (most recent call last):\n"
+    '  File "/lib/aiohttp/web_protocol.py", line 3, in data_received\n'
+    "aiohttp.http_exceptions.BadStatusLine: 400, message:",
+    r"[2031-05-06] request.ERROR: Uncaught PHP Exception Symfony\Component\HttpKernel\Exception"
+    r"\NotFoundHttpException: No route",
     '10.0.0.1 - ERROR [06/May/2031:07:08:09 +0000] "GET / HTTP/1.1" 401 9 "-" "panic: [error] Traceback"',
     "GET /logs?level=ERROR 404 2.1 ms",
     "GET /a ERROR 404",
@@ -127,6 +165,17 @@ FAILURES = [
     POSTGRESQL.format("FATAL:  sorry, too many clients already"),
     GUNICORN.format("[CRITICAL] WORKER TIMEOUT (pid:8)"),
     "41:M 06 May 2031 07:08:09.123 # Background saving error",
+    "error: save failed: ERROR:  deadlock detected",
+    f"{RAILS}save failed: ERROR:  deadlock detected",
+    f"{RAILS}\nthe message is on the next line",
+    '{"level":"error","msg":"handled request","status":502}',
+    '{"level":"error","msg":"the bank refused our request","status":401}',
+    '@cee: {"level":"error","msg":"down"}',
+    '2031/05/06 07:08:09 {"level":50,"msg":"down"}',
+    "{\nERROR after an object that never ends",
+    json.dumps({"level": "error", "msg": "long", "rows": list(range(300))}, indent=2),
+    "07:08:09 UTC - mysqld got signal 11 ;",
+    "SyntaxError: Unexpected token\n    at JSON.parse (<anonymous>)\n    at load (/srv/config.js:1:2)",
 ]
 WORKER_EXITS = [
     APACHE.format("notice", "AH00052: child pid 8 exit signal Segmentation fault (11)"),
@@ -183,6 +232,52 @@ def test_a_trace_has_the_same_cause_in_every_envelope(envelope):
     for trace in (*traces.ALL, traces.NODE, traces.DOTNET, traces.RUBY, traces.PHP, traces.JVM_CRASH):
         [plain], [wrapped] = errors_in(trace), errors_in(wrap(envelope, trace))
         assert (wrapped.fingerprint, wrapped.detail) == (plain.fingerprint, plain.detail)
+
+
+@pytest.mark.parametrize("layout", RAILS_LAYOUTS.values(), ids=RAILS_LAYOUTS)
+def test_rails_exceptions_are_told_apart_and_a_missing_route_is_no_failure(layout):
+    def errors(raised, function):
+        return errors_in(layout.replace("RAISED", raised).replace("FRAME", f"app/cart.rb:7:in `{function}'"))
+
+    [one], [other] = (errors("ZeroDivisionError (divided by 0):", name) for name in ("total", "tax"))
+
+    assert one.message == "ZeroDivisionError: divided by 0" and one.fingerprint != other.fingerprint
+    assert not errors('ActionController::RoutingError (No route matches [GET] "/a"):', "call")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            "SEVERE Servlet threw\n\tjava.lang.IllegalStateException: outer\n\t\tat a.B.c(B.java:1)\n"
+            "\tCaused by: java.io.IOException: NAME\n\t\tat a.B.d(B.java:2)",
+            "java.io.IOException: NAME",
+        ),
+        ("APPLICATION FAILED TO START\n*****\n\nDescription:\n\nNo NAME.\n\nAction:\n\nAdd one.", "No NAME."),
+        (
+            "WARNING: ThreadSanitizer: data race (pid=9)\n  Write of size 4:\n    #0 NAME a.c:4 (a+0x1)",
+            "ThreadSanitizer: data race in NAME",
+        ),
+        ("NAME.c:4:1: runtime error: division by zero", "NAME.c:4:1: runtime error: division by zero"),
+        (
+            "2031/05/06 07:08:09 [Recovery] 2031/05/06 - 07:08:09 panic recovered:\nno NAME\n"
+            "/srv/main.go:12 (0x72b)\n\tpay: panic(err)",
+            "panic: no NAME",
+        ),
+        (
+            '  + Exception Group Traceback (most recent call last):\n  |   File "a.py", line 6, in run\n'
+            "  | ExceptionGroup: jobs (1 sub-exception)\n  +-+------ 1 ------\n    | ValueError: no NAME",
+            "ValueError: no NAME",
+        ),
+        (f"{RAILS}no NAME (KeyError)\na.rb:2:in `fetch'", "KeyError: no NAME"),
+        ('{"level":"ERROR","message":"failed","thrown":{"message":"no NAME"}}', "failed: no NAME"),
+    ],
+    ids=["Tomcat", "Spring Boot", "TSan", "UBSan", "Gin", "exception group", "Ruby Logger", "Log4j JSON"],
+)
+def test_a_report_is_named_by_the_line_that_holds_its_cause(text, message):
+    [card], [price] = (errors_in(text.replace("NAME", name)) for name in ("card", "price"))
+
+    assert card.message == message.replace("NAME", "card") and card.fingerprint != price.fingerprint
 
 
 def test_a_trace_survives_other_processes_lines_split_lines_and_escaped_line_breaks():

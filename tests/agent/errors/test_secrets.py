@@ -37,6 +37,17 @@ SECRETS = [
     '{"a": {"b": [{"clientSecret": "SEKRET"}]}}',
     '{"credentials": {"a": "SEKRET}", "b": ["SEKRET"]}}',
     '{"name": "DB_PASSWORD", "value": "SEKRET"}',
+    '<add key="ApiKey" value="SEKRET"/>',
+    "{\\u0022token\\u0022:\\u0022a SEKRET\\u0022}",
+    "&quot;password&quot;:&quot;a SEKRET&quot;",
+    "curl -s -u admin:SEKRET https://shop",
+    "mysql -uroot -pSEKRET shop",
+    "sshpass -p 'SEKRET' ssh",
+    "redis-cli -h db -a SEKRET ping",
+    "app:SEKRET@tcp(db:3306)/shop",
+    "jdbc:oracle:thin:app/SEKRET@db",
+    "https://SEKRET0123456789abcdef@git.example.com/a",
+    "https://hooks.slack.com/services/T0/B0/SEKRET",
     "<password>SEKRET</password>",
     "ALTER ROLE app PASSWORD 'SEKRET'",
     "password='cut off SEKRET",
@@ -54,6 +65,8 @@ ORDINARY = [
     "password authentication failed for user app",
     "max_tokens=100 token_count=7 key_file=/etc/key.pem cache_key=a",
     "shop::token::parse",
+    "mysql --port 3306 -p shop",
+    "ssh://git@example.com/a",
 ]
 
 
@@ -64,6 +77,10 @@ def test_a_secret_is_masked_at_any_depth_of_escaping_and_json_stays_valid(text):
         text = json.dumps({"message": text, "after": 1})
         masked = sanitize(text, None)
         assert "SEKRET" not in masked and json.loads(masked)["after"] == 1
+
+
+def test_a_yaml_block_is_masked_to_its_end():
+    assert sanitize("tls_key: |\n  SEKRET\n  SEKRET\nuser: a", None) == "tls_key: ***\nuser: a"
 
 
 @pytest.mark.parametrize("text", ORDINARY)

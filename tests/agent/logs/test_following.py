@@ -1,5 +1,6 @@
 """The real daemon follows a log through rotation, its own restarts, and invalid bytes."""
 
+import json
 import os
 import shutil
 import signal
@@ -9,6 +10,7 @@ from contextlib import contextmanager
 import psutil
 import pytest
 
+from fieldwatch.agent.logs.files import Cursor
 from support.waiting import wait_for
 
 FILLER = "INFO all is well\n"
@@ -144,6 +146,38 @@ def test_a_kill_in_mid_batch_loses_nothing_and_repeats_nothing(daemon, log):
     daemon.start()
 
     log.assert_errors(*words)
+
+
+def test_harmless_lines_force_no_commit_and_a_kill_then_loses_and_repeats_nothing(daemon, log):
+    def position():
+        [(text,)] = daemon.sql("SELECT position FROM bookmarks WHERE stream LIKE 'log:%'")
+        return [Cursor(*each).resume_offset for each in json.loads(text)["cursors"]]
+
+    def last_sample():
+        # A request for the status would cause a commit.
+        return daemon.metric("agent_last_sample_timestamp_seconds")
+
+    log.write("")
+    services = log.service()
+    services["api"]["incident_window"] = "1h"
+    daemon.start(services, commit_interval="15m")
+    log.write("ERROR repeated\n" * 3)
+    wait_for(lambda: len(log.evidence()) == 3)
+    # A fourth error with the same cause stores nothing.
+    log.write("ERROR repeated\n")
+    wait_for(lambda: position() == [log.path.stat().st_size])
+    committed = position()
+    for _ in range(4):
+        log.write(FILLER)
+        before = last_sample()
+        wait_for(lambda before=before: last_sample() != before)
+    assert position() == committed
+    daemon.kill()
+
+    log.write("ERROR unseen\n")
+    daemon.start(services)
+
+    log.assert_errors(*["repeated"] * 3, "unseen")
 
 
 def test_errors_from_the_daemons_absence_are_told_apart_by_their_own_times(daemon, log):
