@@ -1,6 +1,7 @@
 """Failure events: what one driver or collector saw of a failure."""
 
 from dataclasses import dataclass, replace
+from signal import Signals
 
 from ...config.settings import Severity
 from ...domain.fingerprints import exact_fingerprint
@@ -9,6 +10,9 @@ from ..system.children import Exit
 
 # SIGBUS is left out, because a full disk or bad hardware causes it as often as a bug does.
 _SOFTWARE_FAULT_SIGNALS = {"SIGSEGV", "SIGABRT", "SIGILL", "SIGFPE"}
+# A wrapper exits with 128 plus its child's signal. The kernel's own news of that child may come too late:
+# it wakes the parent first.
+_WRAPPER_CODES = {128 + Signals[name]: name for name in _SOFTWARE_FAULT_SIGNALS}
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ def failure_from_exit(exit: Exit, out_of_memory: str | None = None, hint: str = 
         message = "killed by the kernel, out of memory"
         return FailureEvent("oom", "exit", message, exact_fingerprint(message), out_of_memory, exit)
     source = "software" if exit.signal in _SOFTWARE_FAULT_SIGNALS else None
+    if exit.code in _WRAPPER_CODES:
+        hint = f" (a shell's code for {_WRAPPER_CODES[exit.code]}){hint}"
     return FailureEvent(
         "crash", "exit", f"{exit}{hint}", exact_fingerprint(str(exit)), exit=exit, source=source
     )

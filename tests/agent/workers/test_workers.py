@@ -166,6 +166,15 @@ def test_a_crash_that_ends_the_main_process_too_is_one_crash(daemon, connector):
     assert (failure["kind"], failure["exit_code"]) == ("crash", 139) and "SIGSEGV" in failure["message"]
 
 
+def test_a_wrappers_exit_code_names_the_signal_without_news_of_its_child(daemon):
+    script = "[ -e crashed ] && exec sleep 1000; touch crashed; exit 139"
+    daemon.start({"api": {"command": ["sh", "-c", script]}})
+
+    counted(daemon, 1)
+
+    assert daemon.failures()[0]["message"] == "exited with code 139 (a shell's code for SIGSEGV)"
+
+
 def test_a_workers_last_output_names_its_cause(daemon, connector, order):
     start(daemon, "supervised", MASTER, output="api.log")
 
