@@ -13,6 +13,8 @@ mkdir /root/apparmor; cp -r /opt/engines/sbin /root/apparmor/
 mount -t overlay -o ro,lowerdir=/root/apparmor:/opt/engines/usr:/usr overlay /usr
 cp -r /opt/engines/etc/. /etc/
 cp /opt/engines/lib/systemd/system/* /etc/systemd/system/
+# Podman's API service would exit when idle, and under emulation it takes too long to start again.
+sed -i 's/system service$/& --time 0/' /etc/systemd/system/podman.service
 echo docker:x:999: >>/etc/group
 echo 127.0.0.1 localhost >/etc/hosts
 touch /etc/resolv.conf
