@@ -49,7 +49,7 @@ def changing(name, before, after, release="1", **more):
 def development():
     """What the policy was worked out on."""
     leak = {"lifetime": lognormal(DAY, 0.1), "dies_of": "oom"}
-    wear = {"lifetime": weibull(DAY, 4)}
+    ageing = {"lifetime": weibull(DAY, 4)}
     hangs = {"hang_every": DAY}
     stalls = hangs | {"pauses": ((HOUR, lognormal(8, 0.2)),)}
     return {
@@ -91,7 +91,7 @@ def development():
                 window="02:00-04:00",
             ),
             changing("leak fixed unannounced", leak, {}, failure_cost=60),
-            changing("wear fixed by a release", wear, {"crash_every": 20 * DAY}, "2", failure_cost=60),
+            changing("ageing fixed by a release", ageing, {"crash_every": 20 * DAY}, "2", failure_cost=60),
             changing(
                 "leak gets faster", leak, leak | {"lifetime": lognormal(8 * HOUR, 0.1)}, failure_cost=60
             ),
@@ -112,7 +112,7 @@ def validation():
     """Other scales, costs and kinds of distribution. The methods were revised where they missed on these."""
     hangs = {"hang_every": 2 * DAY}
     leak = {"lifetime": gamma(30 * HOUR, 60), "dies_of": "oom"}
-    wear = {"lifetime": gamma(2 * DAY, 12)}
+    ageing = {"lifetime": gamma(2 * DAY, 12)}
     seldom = {"hang_every": 45 * DAY, "crash_every": 20 * DAY}
     dear = {"failure_cost": 600, "probe": None}
 
@@ -142,7 +142,7 @@ def validation():
                 window="Wed,Sun 01:00-05:00",
             ),
             living("log-normal, ends hung", lognormal(2 * DAY, 0.25), "hang", startup=3),
-            living("slow wear", weibull(14 * DAY, 5), failure_cost=120),
+            living("slow ageing", weibull(14 * DAY, 5), failure_cost=120),
         ],
         "ageless": [
             living("a crash a week", weibull(7 * DAY, 1), **dear),
@@ -162,8 +162,8 @@ def validation():
             Workload(
                 "polled, Pareto pauses", (Phase(pauses=((900, Pareto(0.5, 1.5)),), **hangs),), failure_cost=60
             ),
-            changing("wear fixed unannounced", wear, {"crash_every": 30 * DAY}, failure_cost=90),
-            changing("flawless, then wears", {}, {"lifetime": weibull(20 * HOUR, 5)}, "2", failure_cost=40),
+            changing("ageing fixed unannounced", ageing, {"crash_every": 30 * DAY}, failure_cost=90),
+            changing("flawless, then ages", {}, {"lifetime": weibull(20 * HOUR, 5)}, "2", failure_cost=40),
             changing("a leak begins unannounced", {"crash_every": 15 * DAY}, leak, failure_cost=150),
             changing(
                 "rare pauses begin", hangs, hangs | {"pauses": ((3 * DAY, gamma(7, 8)),)}, probe="heartbeat"
@@ -182,7 +182,7 @@ def held_out():
     """Written down before the methods were revised, and not run until they were final."""
     hangs = {"hang_every": 36 * HOUR}
     leak = {"lifetime": lognormal(60 * HOUR, 0.12), "dies_of": "oom"}
-    wear = {"lifetime": weibull(30 * HOUR, 3.5)}
+    ageing = {"lifetime": weibull(30 * HOUR, 3.5)}
     dear = {"failure_cost": 400, "probe": None}
     return {
         "heartbeat": [
@@ -199,7 +199,7 @@ def held_out():
             living("gamma, ends hung", gamma(40 * HOUR, 14), "hang", startup=6),
             living("slower leak", failure_cost=150, startup=12, **leak),
             living("leak, window at night", gamma(5 * DAY, 30), "oom", failure_cost=45, window="01:00-03:00"),
-            living("slow gamma wear", gamma(9 * DAY, 10), failure_cost=80),
+            living("slow gamma ageing", gamma(9 * DAY, 10), failure_cost=80),
         ],
         "ageless": [
             living("a crash in four days", weibull(4 * DAY, 1), **dear),
@@ -221,7 +221,9 @@ def held_out():
                 probe="heartbeat",
                 failure_cost=300,
             ),
-            changing("wear slows unannounced", wear, {"lifetime": weibull(6 * DAY, 3.5)}, failure_cost=70),
+            changing(
+                "ageing slows unannounced", ageing, {"lifetime": weibull(6 * DAY, 3.5)}, failure_cost=70
+            ),
             changing("leak fixed by a release", leak, {"crash_every": 25 * DAY}, "2", failure_cost=110),
             changing(
                 "pauses grow unannounced",

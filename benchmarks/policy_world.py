@@ -49,7 +49,7 @@ class Phase:
     cache_fills_in: float = 0.0
     """Instead, its memory levels off on this time scale, and its chance crashes are memory kills."""
     pauses: tuple[tuple[float, Draw], ...] = ()
-    """How often the healthy service stands still, and for how long."""
+    """How often the healthy service pauses, and for how long."""
     outage_chance: float = 0.0
     outage: Draw | None = None
     """How long after such a crash every start fails."""
@@ -232,12 +232,12 @@ class Simulation:
         self._down(detection)
         return self._end(so_far(outcome="hang", silence=silence), math.inf)
 
-    def _serve(self, born, phase, wears_out, so_far, memory):
+    def _serve(self, born, phase, end_of_life, so_far, memory):
         """Returns what ended the run, and how long starts then fail."""
         world = self.world
         at, kind, outage = world.faults[bisect.bisect(world.faults, (self.now,))]
         deploys = [(p.begins, "reload", 0.0) for p in self.workload.phases if p.begins > born]
-        fate = min((at, kind, outage), (wears_out, phase.dies_of, 0.0), (world.end, None, 0.0), *deploys)
+        fate = min((at, kind, outage), (end_of_life, phase.dies_of, 0.0), (world.end, None, 0.0), *deploys)
         check = self.now + self.lifecycle.policy.stable_after + 1
         while True:
             due = born + self.tuner.in_force.get("preventive_restart", math.inf) + 1e-3

@@ -22,7 +22,7 @@ from ..store.writer import Writer
 from .common import BadInput, settings_option
 from .logs import logging_to_stderr
 
-# A command that writes, or a child of a daemon that was just killed, may hold the lock for a moment.
+# A command that writes, or a child of a daemon that was just killed, may hold the lock briefly.
 _LOCK_TIMEOUT = 2.0
 
 

@@ -95,14 +95,14 @@ def _write_directly(files: StateFiles, request: Write) -> str:
     import sqlite3
 
     from ..domain.changes import Refused, ServiceChange
-    from ..store.applying import apply, enrol
+    from ..store.applying import add_service, apply
     from ..store.connections import describe_error, open_for_writing, transaction
 
     lock = files.lock()
     try:
         with closing(open_for_writing(files)) as db, transaction(db):
             if isinstance(request, ServiceChange):
-                enrol(db, request)
+                add_service(db, request)
             return apply(db, request) or ""
     except Refused as refusal:
         raise BadInput(str(refusal)) from None

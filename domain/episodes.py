@@ -10,7 +10,7 @@ from dataclasses import dataclass
 MAX_JOINING_GAP = 900.0
 """Seconds. Restart backoffs and retried health checks are shorter, so a longer gap is a real recovery."""
 MAX_CALENDAR_GAP = 86400.0
-"""Uptime stands still while a service is stopped. Failures this many seconds apart are separate anyway."""
+"""Seconds. Failures this far apart are separate, even if the service was stopped in between."""
 USUAL_GAP_SHARE = 1 / 30
 """A joining gap is also at most this share of the usual gap, so only 3% of independent failures join."""
 MIN_LOOP_FAILURES = 5

@@ -135,7 +135,7 @@ class ExposureFormat:
         return f"{figure(intensity * scale)} per {per} ({span(interval, lambda rate: figure(rate * scale))})"
 
     def rate_scale(self, intensity: float) -> tuple[float, str]:
-        """The stretch to count failures over: its size on the record's clock, and its name."""
+        """The period to count failures in: its size on the record's clock, and its name."""
         if self.unit != "seconds":
             return 1.0, self.unit.removesuffix("s") if self.unit else "unit of time"
         units = ("seconds", "minutes", "hours", "days", "years")
@@ -145,7 +145,7 @@ class ExposureFormat:
 
 @dataclass(frozen=True)
 class ProseFormat(ExposureFormat):
-    """Spells units out and shows fewer digits, for readers who may not know that 87m is minutes."""
+    """Writes units in full and shows fewer digits, for readers who may not know that 87m is minutes."""
 
     digits: int = 2
 

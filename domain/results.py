@@ -77,7 +77,7 @@ class AlarmResult:
     """When the rise most likely began."""
     raised: float
     cleared: float | None
-    """None while the alarm stands."""
+    """None while the alarm is active."""
     since_date: datetime | None
     raised_date: datetime | None
     cleared_date: datetime | None

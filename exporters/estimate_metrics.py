@@ -70,7 +70,9 @@ ESTIMATE_METRICS: tuple[ServiceMetric, ...] = (
         ("trend",),
     ),
     Metric(
-        "degraded", "1 while a degradation alarm stands", lambda s: bool(s.assessment and s.assessment.alarm)
+        "degraded",
+        "1 while a degradation alarm is active",
+        lambda s: bool(s.assessment and s.assessment.alarm),
     ),
     Metric(
         "degraded_since_timestamp_seconds",

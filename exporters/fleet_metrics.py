@@ -105,7 +105,7 @@ _RESULT_METRICS: tuple[Metric[FleetService], ...] = (
         "mttf_upper_seconds", "mttf_upper_uses", "The MTTF's upper bound", lambda s: s.estimate.mttf_upper
     ),
     Metric("fleet_trend", "1, with the trend over the window", lambda s: flag(s.estimate.trend), ("trend",)),
-    Metric("fleet_degraded", "1 while a degradation alarm stands", lambda s: s.alarm is not None),
+    Metric("fleet_degraded", "1 while a degradation alarm is active", lambda s: s.alarm is not None),
     Metric(
         "fleet_degraded_since_timestamp_seconds", "When that rise began", lambda s: s.alarm and s.alarm.since
     ),

@@ -21,7 +21,7 @@ _PERIODS_TO_COMPARE_REPLICAS = (
 
 @dataclass(frozen=True)
 class Timeline:
-    """When a host reported, as bit masks in which bit k stands for period k.
+    """When a host reported, as bit masks in which bit k is period k.
 
     The server can add up the counters of hosts whose timelines are equal.
     """

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betainc
 
-from ..tracker.dispersion import chance_in_doubt, neighbour_dispersion
+from ..tracker.dispersion import average_over_dispersion, neighbour_dispersion
 from ..tracker.history import Floats
 from .episodes import Episodes
 from .increases import Increases
@@ -21,7 +21,7 @@ _PRIOR_HOSTS = 5.0  # the prior weighs as much as this many hosts with failures
 _PRIOR_FREEDOM = 1.0  # degrees of freedom of the size of bursts, which is hardly known before any is seen
 # Scatter beyond Poisson's that is measured on n hosts is raised by this over the root of n, for its error.
 _DISPERSION_MARGIN = 4.0
-_MAX_SUSPECT_SHARE = 0.25  # if more hosts than this share stand out, they are not exceptions
+_MAX_SUSPECT_SHARE = 0.25  # if more hosts than this share fail too often, they are not exceptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,7 +146,7 @@ def _allowing_for_bursts(
     freedom: int,
 ) -> Floats:
     """The tail probability if a host's episodes are one burst, as far as their timing and the rest allow."""
-    return chance_in_doubt(
+    return average_over_dispersion(
         lambda possible: tail(np.maximum(np.minimum(possible, own_dispersion), min_dispersion)),
         max(dispersion, _PRIOR_DISPERSION),
         _PRIOR_FREEDOM + freedom / 4,

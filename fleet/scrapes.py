@@ -57,7 +57,7 @@ def scrape_steps(scrapes: Scrapes) -> ScrapeSteps:
     """Take the differences of the counters, without counting the past that a replaced database brings."""
     times, created = scrapes.times, scrapes.record_created
     failures, exposure, uptime = np.diff(scrapes.failures), np.diff(scrapes.exposure), np.diff(scrapes.uptime)
-    # Uptime stands still while the database takes no writes, and catches up afterwards.
+    # Uptime does not advance while the database takes no writes, and catches up afterwards.
     last_moved = np.maximum.accumulate(np.where(np.append(True, uptime != 0), times, 0))[:-1]
     jumped = uptime > times[1:] - last_moved + MAX_UPTIME_LEAD
     other_record = (np.diff(created) != 0) & (created[:-1] > 0)

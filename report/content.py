@@ -71,7 +71,7 @@ class Whiskers:
 
 @dataclass(frozen=True)
 class Mark:
-    """An event on the horizontal axis, or with `until` a stretch of it."""
+    """An event on the horizontal axis, or with `until` a period."""
 
     label: str
     x: float

@@ -113,7 +113,7 @@ def _mark(axes: Axes, chart: Chart, mark: Mark, level: int) -> None:
     x, until = _placed(chart, (mark.x, mark.x if mark.until is None else mark.until))
     ink = INKS[mark.ink]
     if mark.until is not None:
-        # The edge keeps a short stretch of a long record visible.
+        # The edge keeps a short period of a long record visible.
         axes.axvspan(x, until, facecolor=ink, edgecolor=ink, alpha=0.13, linewidth=0.8)
         return
     axes.axvline(x, color=ink, linewidth=0.8, linestyle=_DASHES["dotted"])

@@ -125,7 +125,7 @@ def _demonstration_caption(context: ReportContext, demonstration: DemonstrationT
     what = f"release {demonstration.release}" if demonstration.release else "the record"
     said = [_DECISIONS[outcome.decision].format(what=what)]
     if outcome.region != outcome.decision:
-        said.append("It has since drifted back, but a decision stands until the other line is crossed.")
+        said.append("It has since drifted back, but a decision holds until the other line is crossed.")
     if outcome.decision != "accept":
         needed = context.formats.length(outcome.failure_free_needed)
         said.append(f"Acceptance would take another {needed} without a failure.")

@@ -28,7 +28,7 @@ _DIRECTIONS: dict[Direction, tuple[str, str, Tone]] = {
 _OBJECTIVES: dict[str, tuple[str, Tone]] = {
     "met": ("The objective is met.", "good"),
     "missed": ("The objective is missed.", "bad"),
-    "undecided": ("The objective is still in doubt.", "neutral"),
+    "undecided": ("The objective is still undecided.", "neutral"),
 }
 
 
@@ -189,7 +189,7 @@ def _better_or_worse(context: ReportContext) -> list[str]:
 def _since_when(context: ReportContext) -> list[str]:
     if alarm := context.alarm:
         began, raised = context.when(alarm.since), context.when(alarm.raised)
-        return [f"The rise most likely began around {began}. The alarm, raised {raised}, still stands."]
+        return [f"The rise most likely began around {began}. The alarm, raised {raised}, is still active."]
     said: list[str] = []
     if context.direction in ("improving", "worsening"):
         *_, first = takewhile(

@@ -82,7 +82,7 @@ def alarm_table(context: ReportContext) -> list[Table]:
             context.when(alarm.since),
             f"{alarm.failure:,}",
             ratio_with_interval(alarm.factor, alarm.factor_interval),
-            "Still stands" if alarm.cleared is None else context.when(alarm.cleared),
+            "Still active" if alarm.cleared is None else context.when(alarm.cleared),
         )
         for alarm in alarms[-MAX_MARKS:]
     ]

@@ -25,7 +25,7 @@ def apply(db: Database, change: c.Change) -> str | None:
     return _APPLIERS[type(change)](db, change)
 
 
-def enrol(db: Database, change: c.ServiceChange) -> None:
+def add_service(db: Database, change: c.ServiceChange) -> None:
     db.execute("INSERT OR IGNORE INTO services (name) VALUES (?)", [change.service])
 
 
@@ -211,7 +211,7 @@ _APPLIERS: dict[type[c.Change], Callable[[Database, Any], str | None]] = {
     c.Counted: _count,
     c.Diagnosed: failure_log.diagnose,
     c.Dismissed: failure_log.dismiss,
-    c.Enrolled: enrol,
+    c.Enrolled: add_service,
     c.Exposed: _expose,
     c.FailureSeen: failure_log.add_evidence,
     c.Held: _hold,

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from ..domain.changes import JOURNAL_IMPORT, MAX_IMPORTED_FAILURES, ImportFailures, PastFailure, Refused
 from ..domain.fingerprints import fingerprint
+from ..domain.formatting import counted
 from ..domain.records import parse_timestamp, storable, timestamp
 from .episodes import assign_imported_episodes
 from .failure_log import MESSAGE_LIMIT
@@ -43,11 +44,11 @@ def import_failures(db: Database, past: ImportFailures) -> str:
         [past.service, storable(past.file, 1000), clock, exposure],
     )
     assign_imported_episodes(db, past.service)
-    removed = f", {len(missing)} removed" if missing else ""
+    removed = f", {len(missing):,} removed" if missing else ""
     removed += f", which came from {earlier}" if missing and earlier == JOURNAL_IMPORT else ""
     cut = "; the past ends where fieldwatch began to watch" if exposure < past.exposure else ""
-    added = "1 failure" if len(new) == 1 else f"{len(new)} failures"
-    return f"{past.service}: {added} added, {len(pairs) - len(new)} already there{removed}{cut}"
+    added = counted(len(new), "failure")
+    return f"{past.service}: {added} added, {len(pairs) - len(new):,} already there{removed}{cut}"
 
 
 def _check(past: ImportFailures) -> None:

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from ..domain import changes as c
 from ..domain.records import Clocks, Totals
-from .applying import apply, enrol
+from .applying import add_service, apply
 from .backlog import MAX_WAITING, Backlog, Entry
 from .backup import write_backup
 from .connections import describe_error, is_damage, open_for_writing, transaction
@@ -179,7 +179,7 @@ class Writer:
     def _apply(self, db: Database, change: c.Change) -> str | c.Refused | None:
         try:
             if isinstance(change, c.ServiceChange) and change.service not in self.totals:
-                enrol(db, change)
+                add_service(db, change)
             return apply(db, change)
         except c.Refused as refusal:
             return refusal

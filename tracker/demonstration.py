@@ -82,7 +82,7 @@ class Demonstration:
     decision: Decision
     """The line that was crossed last; "continue" until one is."""
     region: Decision
-    """Where the record stands now. It may have drifted back between the lines since the decision."""
+    """Where the record is on the chart now. It may have drifted back between the lines since the decision."""
     failures: int
     exposure: float
     normalised_time: float
@@ -95,7 +95,7 @@ class Demonstration:
 def demonstrate(history: History, objective_mttf: float, chart: Chart = _STANDARD_CHART) -> Demonstration:
     """Follow a history across the chart.
 
-    A service goes on running after a decision, so a decision stands until the other line is crossed. The
+    A service goes on running after a decision, so a decision holds until the other line is crossed. The
     likelihood ratio is a martingale, so the chance of ever crossing the wrong line stays within Wald's bound.
     """
     if not 0 < objective_mttf < math.inf:

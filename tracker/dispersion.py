@@ -10,7 +10,7 @@ from scipy.special import gammaincc
 
 from .history import Floats, History
 
-# The grid of `chance_in_doubt`: the true excess scatter over the measured one, from 2/3 to about 1,500.
+# The grid of `average_over_dispersion`: true excess scatter over measured, from 2/3 to about 1,500.
 _EXCESS_FACTORS = 1.5 ** np.arange(-1.0, 19.0)[:, None]
 
 
@@ -59,7 +59,7 @@ def neighbour_dispersion(counts: Floats, lengths: Floats) -> float:
     return max(1.0, seen / expected) if expected > 0 else 1.0
 
 
-def chance_in_doubt(
+def average_over_dispersion(
     chance_given: Callable[[Floats], Floats], measured: Floats | float, freedom: Floats | float
 ) -> Floats:
     """The mean of `chance_given(dispersion)` over the dispersions that a measured one leaves possible.

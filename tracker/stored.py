@@ -28,7 +28,7 @@ def record_of(stored: StoredHistory, time_base: TimeBase, max_releases: int = 0)
 
 
 def present_release(stored: StoredHistory) -> Release:
-    """The present release, with its stretches before any rollback; the whole record if none is named."""
+    """The present release, with its periods before any rollback; the whole record if none is named."""
     name = stored.releases[-1].name if stored.releases else None
     if name is None:
         return Release(None, 0.0, history_of(stored))

@@ -38,7 +38,7 @@ class FailureRecord:
     """One more failure, which is not in the history, started the clock."""
     releases: Sequence[Release] = ()
     present_release: Release | None = None
-    """What the demonstration chart judges. It includes earlier stretches under the same name."""
+    """What the demonstration chart judges. It includes earlier periods under the same name."""
     total_failures: int | None = None
     """The number of failures, if the history holds counts of episodes."""
 

@@ -92,7 +92,7 @@ def _trend(result: AnalysisResult) -> str:
 
 def _degradation(result: AnalysisResult, formats: ExposureFormat) -> str:
     if not result.degraded:
-        return "no alarm stands"
+        return "no active alarm"
     alarm = result.alarms[-1]
     factor = ratio_with_interval(alarm.factor, alarm.factor_interval)
     since = formats.point(alarm.since, alarm.since_date)
@@ -112,7 +112,7 @@ def _print_alarms(alarms: list[AlarmResult], formats: ExposureFormat) -> None:
             f"{alarm.failure:,}",
             formats.point(alarm.since, alarm.since_date),
             ratio_with_interval(alarm.factor, alarm.factor_interval),
-            "still stands" if alarm.cleared is None else formats.point(alarm.cleared, alarm.cleared_date),
+            "still active" if alarm.cleared is None else formats.point(alarm.cleared, alarm.cleared_date),
         )
         for alarm in alarms[-_LATEST_SHOWN:]
     ]

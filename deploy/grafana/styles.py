@@ -1,4 +1,4 @@
-"""What the panels share: their data source, and the texts and colours that stand for values."""
+"""What the panels share: their data source, and the texts and colours that show each value."""
 
 from collections.abc import Mapping
 from string import ascii_uppercase as REF_IDS

@@ -35,7 +35,7 @@ def crash(daemon, times):
         daemon.running("api", other_than=pid)
 
 
-def rides_out_the_trouble(daemon, end_trouble):
+def survives_database_trouble(daemon, end_trouble):
     crash(daemon, 3)
     wait_for(lambda: daemon.metric("agent_database_success") == 0)
     assert daemon.metric("agent_waiting_changes") > 0
@@ -51,9 +51,9 @@ def rides_out_the_trouble(daemon, end_trouble):
 
 def test_a_locked_database(daemon):
     daemon.start({"api": SLEEPER})
-    with closing(sqlite3.connect(daemon.database, timeout=30)) as intruder:
-        intruder.execute("BEGIN IMMEDIATE")
-        rides_out_the_trouble(daemon, intruder.rollback)
+    with closing(sqlite3.connect(daemon.database, timeout=30)) as other_program:
+        other_program.execute("BEGIN IMMEDIATE")
+        survives_database_trouble(daemon, other_program.rollback)
 
 
 def test_a_writer_that_runs_out_of_memory_carries_on(daemon):
@@ -71,7 +71,7 @@ import fieldwatch.__main__
     daemon.start({"api": SLEEPER}, command=[sys.executable, "-c", patch])
     switch.touch()
 
-    rides_out_the_trouble(daemon, switch.unlink)
+    survives_database_trouble(daemon, switch.unlink)
 
 
 def test_a_full_disk(daemon):
@@ -79,7 +79,7 @@ def test_a_full_disk(daemon):
     daemon.start({"api": SLEEPER}).samples()
     unlimited = resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (4096, resource.RLIM_INFINITY))
 
-    rides_out_the_trouble(
+    survives_database_trouble(
         daemon, lambda: resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, unlimited)
     )
 
@@ -95,8 +95,8 @@ def test_a_service_that_floods_a_failing_output_is_not_blocked_or_blamed(daemon)
         time.sleep(1000)
     """
     daemon.start({"api": SLEEPER | {"command": python(flood), "output": "/dev/full"}})
-    with closing(sqlite3.connect(daemon.database, timeout=30)) as intruder:
-        intruder.execute("BEGIN IMMEDIATE")
+    with closing(sqlite3.connect(daemon.database, timeout=30)) as other_program:
+        other_program.execute("BEGIN IMMEDIATE")
         wait_for((daemon.folder / "flooded").exists)
         crash(daemon, 1)
 
@@ -126,7 +126,7 @@ def test_a_stopped_service_stays_stopped_though_the_database_is_lost(daemon):
     for order in (["stop", "api"], ["stop", "resumed"], ["start", "resumed"]):
         daemon.run(*order)
     daemon.stop()
-    daemon.database.write_bytes(b"rubbish" * 1000)
+    daemon.database.write_bytes(b"garbage" * 1000)
 
     daemon.start().running("resumed")
 
@@ -149,26 +149,26 @@ def test_a_newer_format_is_refused_untouched(daemon):
 
 
 @pytest.mark.parametrize(
-    ("mischief", "complaint"),
+    ("fault", "complaint"),
     [
         ("exec sleep 2000", "longer than refit_timeout"),
         ("kill -SEGV $$", "killed by SIGSEGV"),
-        ("echo rubbish; exit", "makes no sense"),
+        ("echo garbage; exit", "makes no sense"),
         ('echo \'{"assessments": {}, "problems": {}}\'; exit', "no sound estimate"),
         ('"$@" | sed s/\\"mttf\\":/\\"mttf\\":-/g; exit', "no sound estimate"),
     ],
-    ids=["hangs", "crashes", "rubbish", "nothing", "negative"],
+    ids=["hangs", "crashes", "garbage", "nothing", "negative"],
 )
-def test_a_failing_tracker_leaves_the_last_estimates_in_place(daemon, mischief, complaint):
-    switch = daemon.folder / "mischief"
-    wrapper = ("sh", "-c", f'if [ -e {switch} ]; then {mischief}; fi; exec "$@"', "sh")
+def test_a_failing_tracker_leaves_the_last_estimates_in_place(daemon, fault, complaint):
+    switch = daemon.folder / "fault"
+    wrapper = ("sh", "-c", f'if [ -e {switch} ]; then {fault}; fi; exec "$@"', "sh")
     patch = f"from fieldwatch.agent import refits; refits.TRACKER = {wrapper} + refits.TRACKER"
     daemon.start({"api": SLEEPER}, command=[sys.executable, "-c", f"{patch}; import fieldwatch.__main__"])
     crash(daemon, 2)
     wait_for(lambda: (found := daemon.service("api").assessment) and found.estimates["uptime"].failures == 2)
 
     switch.touch()
-    daemon.configure({"api": SLEEPER}, refit_timeout="1s" if "sleep" in mischief else "1m").run("reload")
+    daemon.configure({"api": SLEEPER}, refit_timeout="1s" if "sleep" in fault else "1m").run("reload")
     wait_for(lambda: complaint in (daemon.snapshot().agent.refit_problem or ""))
     mttf = daemon.metric("mttf_seconds", "api", time_base="uptime")
     crash(daemon, 1)
@@ -307,15 +307,15 @@ def test_a_read_only_database(unprivileged):
 
     daemon.start(command=as_nobody())
 
-    rides_out_the_trouble(
+    survives_database_trouble(
         daemon, lambda: [path.chmod(0o600) for path in daemon.database.parent.glob("*.db*") if path.is_file()]
     )
 
 
 def test_failures_that_wait_at_a_shutdown_are_stored_by_the_next_daemon(daemon):
     daemon.start({"api": SLEEPER})
-    with closing(sqlite3.connect(daemon.database, timeout=30)) as intruder:
-        intruder.execute("BEGIN IMMEDIATE")
+    with closing(sqlite3.connect(daemon.database, timeout=30)) as other_program:
+        other_program.execute("BEGIN IMMEDIATE")
         crash(daemon, 2)
         daemon.stop()
 
@@ -326,8 +326,8 @@ def test_failures_that_wait_at_a_shutdown_are_stored_by_the_next_daemon(daemon):
 
 def test_a_refit_that_failed_under_a_lock_is_tried_again(daemon):
     daemon.start({"api": SLEEPER})
-    with closing(sqlite3.connect(daemon.database, timeout=30)) as intruder:
-        intruder.execute("BEGIN IMMEDIATE")
+    with closing(sqlite3.connect(daemon.database, timeout=30)) as other_program:
+        other_program.execute("BEGIN IMMEDIATE")
         crash(daemon, 1)
         wait_for(lambda: daemon.metric("agent_refit_errors_total"))
 
@@ -383,8 +383,8 @@ def test_the_owner_of_a_read_only_folder_can_read_and_is_told_why_writes_fail(un
 
 def test_an_exclusive_lock_is_named_and_is_no_stall(daemon):
     daemon.start({"api": SLEEPER}).stop()
-    with closing(sqlite3.connect(daemon.database)) as intruder:
-        intruder.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE")
+    with closing(sqlite3.connect(daemon.database)) as other_program:
+        other_program.executescript("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE")
 
         daemon.start().running("api")
 

@@ -53,7 +53,7 @@ def test_the_past_goes_before_the_live_record_and_into_no_counter(service):
 def test_importing_twice_adds_nothing_twice(service, text, flags, failures):
     bring(service, text, *flags)
     once = stored(service)
-    assert f"0 failures added, {failures} already there" in bring(service, text, *flags).output
+    assert f"0 failures added, {failures:,} already there" in bring(service, text, *flags).output
     assert stored(service) == once and len(once[0]) == failures
 
 
@@ -121,8 +121,8 @@ def test_a_running_daemon_takes_the_past_and_estimates_from_it(daemon, tmp_path)
     daemon.start({"api": {"command": ["sleep", "600"]}})
     path = tmp_path / "past.txt"
     path.write_text("\n".join(map(str, np.random.default_rng(1).exponential(1000, 5000))))
-    assert "5000 failures added" in daemon.run("import", path, "--service", "api")
-    assert "5000 already there" in daemon.run("import", path, "--service", "api")
+    assert "5,000 failures added" in daemon.run("import", path, "--service", "api")
+    assert "5,000 already there" in daemon.run("import", path, "--service", "api")
     mttf = wait_for(lambda: daemon.metric("mttf_seconds", "api", time_base="uptime"))
     assert mttf == pytest.approx(1000, rel=0.3)
     assert daemon.metric("failures_total", "api", kind="manual") == 0

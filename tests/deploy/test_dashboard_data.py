@@ -291,7 +291,7 @@ def test_readiness_shows_for_both_releases_and_episodes_only_where_they_are_coun
     assert (api[MAIN]["Episodes"], api[OTHER].get("Episodes")) == (grown(viewer, "episodes_total"), None)
 
 
-def test_a_release_is_marked_once_and_the_first_sight_of_a_service_is_none(viewer):
+def test_a_release_is_marked_once_and_a_new_service_is_not_marked(viewer):
     (releases,) = (each for each in SERVICE["annotations"]["list"] if each["name"] == "Releases")
 
     marks = viewer.run(SERVICE, releases, service=API, instance=MAIN)

@@ -174,7 +174,7 @@ def test_a_reset_shows_in_the_uptime_though_the_failure_counter_rose(api):
     assert pool.notes == ["Counter resets: 1"]
 
 
-def test_a_restored_backup_is_no_spike(api):
+def test_a_restored_backup_causes_no_spike(api):
     pool = pooled(api, "restored")
     assert totals(pool) == [3, 239 * HOUR]
     assert "did not restart at zero: 1" in pool.notes[-1]
@@ -273,7 +273,7 @@ def test_silence_at_the_end_of_the_window_is_reported(api):
     assert (pool.silent_since, pool.hosts_reporting) == (END, 0)
 
 
-def test_a_few_slow_scrapes_are_no_silence(api):
+def test_a_few_slow_scrapes_are_not_reported_as_silence(api):
     pool = pooled(api, "late", end=HOURS[102] + 0.9 * HOUR)
     assert (pool.silent_since, pool.hosts_reporting, totals(pool)) == (None, 1, [0, 2 * HOUR])
 

@@ -64,7 +64,7 @@ def test_a_browser_shows_the_verdict_then_the_evidence(bad_release):
     parts = [
         "The failure rate has jumped", "How reliable", "How sure", "Better or worse", "Since when",
         "Fix or roll back release <b>$2$", f"since the rise began: “{LOG_TEXT}”", "Failures so far",
-        "Failure intensity", "Releases side by side", "Still stands", "Trend test", "U-plot",
+        "Failure intensity", "Releases side by side", "Still active", "Trend test", "U-plot",
         "Rejected: release <b>$2$", "Models", "Top causes", "segmentation fault", "No probe took over 4s.",
     ]  # fmt: skip
     assert sorted(parts, key=page.text.index) == parts
@@ -84,7 +84,11 @@ def test_it_prints_on_a_few_pages(bad_release):
     [
         (History.from_times([]), DAY, ["nothing to estimate yet"]),
         (History.from_times([], 30 * DAY), DAY, ["No failure in 30 days", "at least 10 days", "Accepted"]),
-        (History.from_gaps([DAY, 3 * DAY], DAY), 3 * DAY, ["only 2 failures", "too early", "still in doubt"]),
+        (
+            History.from_gaps([DAY, 3 * DAY], DAY),
+            3 * DAY,
+            ["only 2 failures", "too early", "still undecided"],
+        ),
         (History.from_gaps(exponential(HOUR * 1.05 ** np.arange(80))), None, ["is improving", "clear since"]),
         (History.from_gaps([*exponential(DAY, 30), *exponential(HOUR, 90)], 12 * DAY), None, ["both ways"]),
     ],
@@ -220,4 +224,4 @@ def test_a_loop_is_one_line_and_no_release_is_blamed_against_an_unnamed_past(tmp
 def test_a_verdict_that_differs_from_the_chart_says_why(tmp_path):
     record = FailureRecord(History.from_gaps([HOUR] * 6 + [2 * DAY] * 2), "seconds")
     text = written(tmp_path / "out.html", record, DAY).text
-    assert "The objective is still in doubt" in text and "chart below says “rejected” because" in text
+    assert "The objective is still undecided" in text and "chart below says “rejected” because" in text

@@ -56,7 +56,7 @@ def test_a_loop_of_any_length_is_one_episode_and_is_known_to_go_on(service, time
         ("transient", "another cause", 2, 2),
     ],
 )
-def test_restarts_and_causes_outrank_times(service, persistence, message, gap, episodes):
+def test_restarts_and_causes_decide_before_times_do(service, persistence, message, gap, episodes):
     service.fail_after([100])
     service.write(Diagnosed("api", str(service.now), persistence))
     service.fail_after([gap], message=message)

@@ -37,7 +37,7 @@ def hours(db):
     return [time / HOUR for time in history.times], history.end / HOUR
 
 
-def test_the_record_closes_up_around_the_period_and_undo_restores_it():
+def test_a_dismissed_period_is_cut_out_of_the_record_and_undo_restores_it():
     db = record({1, 3.5, 4, 8})
 
     assert "dismissed 2 failures" in dismiss(db, 3, 5.5)

@@ -42,7 +42,7 @@ def database(*changes):
     return db
 
 
-def test_a_failure_holds_the_three_clocks_and_the_release_of_its_moment():
+def test_a_failure_holds_the_three_clocks_and_the_release_at_its_time():
     db = database(c.Released("api", START, "1.0", "settings"), up(10), seen(1), up(4))
 
     [failure] = read_failures(db)
@@ -151,7 +151,7 @@ def test_an_acknowledged_failure_is_on_disk_in_wal_mode(writer, tmp_path):
         assert db.execute("PRAGMA journal_mode").fetchone() == ("wal",)
 
 
-def test_a_refused_change_holds_up_no_other(writer):
+def test_a_refused_change_does_not_block_others(writer):
     refused, stored = writer.submit_now(c.Dismissed(7)), writer.submit_now(seen(1))
 
     assert "there is no failure 7" in str(refused.exception(30)) and stored.result(30)
@@ -159,8 +159,8 @@ def test_a_refused_change_holds_up_no_other(writer):
 
 def test_the_buffer_is_bounded_and_drops_exposure_together_with_failures(writer, tmp_path, monkeypatch):
     monkeypatch.setattr(writer_module, "MAX_WAITING", 20)
-    with closing(sqlite3.connect(tmp_path / "db")) as intruder:
-        intruder.execute("BEGIN IMMEDIATE")
+    with closing(sqlite3.connect(tmp_path / "db")) as other_program:
+        other_program.execute("BEGIN IMMEDIATE")
         writer.submit_now(c.AgentSeen(time.time()))
         wait_for(lambda: writer.problem)
         for number in range(100):

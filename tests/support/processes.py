@@ -56,14 +56,14 @@ class Processes:
 
     def close(self):
         # Programs such as nginx overwrite their environment, so descendants are gathered too.
-        doomed = []
+        to_kill = []
         for child in self._children:
             if child.poll() is None:
                 child.send_signal(signal.SIGSTOP)
-                doomed += psutil.Process(child.pid).children(recursive=True)
+                to_kill += psutil.Process(child.pid).children(recursive=True)
                 child.kill()
                 child.wait()
-        while doomed := [each for each in doomed + self.marked() if each.is_running() and alive(each.pid)]:
-            for process in doomed:
+        while to_kill := [each for each in to_kill + self.marked() if each.is_running() and alive(each.pid)]:
+            for process in to_kill:
                 with suppress(psutil.Error):
                     process.kill()

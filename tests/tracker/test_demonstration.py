@@ -30,7 +30,7 @@ def test_the_lines_to_draw_are_the_boundaries():
     assert all(time == pytest.approx(chart.reject_time(n), abs=1e-12) for time, n in chart.reject_line(10))
 
 
-def test_a_decision_stands_until_the_other_line_is_crossed():
+def test_a_decision_holds_until_the_other_line_is_crossed():
     drifted = judged([3, 3.1, 3.2], 3.2, 1)
     assert (drifted.decision, drifted.region) == ("accept", "continue")
     overturned = judged([3 + n / 100 for n in range(10)], 3.2, 1)

@@ -84,7 +84,7 @@ def test_failures_that_are_always_seconds_apart_are_no_loop():
     assert assess(history).mttf == pytest.approx(3, rel=0.25)
 
 
-def test_a_loop_neither_hides_a_bad_release_nor_condemns_a_good_one():
+def test_a_loop_neither_hides_a_bad_release_nor_makes_a_good_one_worse():
     looped = dated([*DAY * np.arange(1, 7), *loop(3.5 * DAY)], 7 * DAY)
     assert compare(looped, dated(0.1 * DAY * np.arange(1, 5))).verdict == "worse"
     for end in (10 * DAY + 295, 17 * DAY):
@@ -95,7 +95,7 @@ def test_a_release_that_does_little_but_loop_is_worse():
     assert compare(dated([], 600), dated(loop(10))).verdict == "worse"
 
 
-def test_the_daily_cycle_is_no_news_but_a_busier_day_is():
+def test_the_daily_cycle_raises_no_alarm_but_a_busier_day_does():
     rng = np.random.default_rng(3)
 
     def office_hours(daily, first_day, last_day):
@@ -119,7 +119,7 @@ def test_a_lasting_rate_becomes_the_baseline_and_hides_no_later_rise():
     assert (second.factor, second.cleared) == (pytest.approx(10, rel=0.2), None)
 
 
-def test_an_earlier_bad_week_does_not_excuse_the_next():
+def test_an_earlier_bad_week_does_not_hide_the_next():
     _, second = degradations(steps((1, 50), (10, 7), (1, 40), (10, 1.5)))
     assert second.cleared is None
 

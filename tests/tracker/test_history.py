@@ -11,7 +11,7 @@ def test_gaps_and_times_describe_the_same_history():
         assert history.gaps.tolist() == [3, 0, 4]
 
 
-def test_a_history_without_failures_is_all_quiet():
+def test_a_history_without_failures_is_one_quiet_period():
     for history in (History.from_gaps([], quiet=5), History.from_times([], end=5)):
         assert (history.failures, history.end, history.quiet) == (0, 5, 5)
 

@@ -22,7 +22,7 @@ def test_without_failures_it_takes_three_objectives_of_running(quiet, verdict):
 
 
 @pytest.mark.parametrize("objective", [0, -1, math.inf, math.nan])
-def test_a_senseless_objective_is_refused(objective):
+def test_an_invalid_objective_is_refused(objective):
     with pytest.raises(ValueError, match="objective must be finite and above zero"):
         status(History.from_gaps([1]), objective)
 

@@ -25,7 +25,7 @@ def test_power_laws_get_their_verdict_from_times_and_from_counts(shape, verdict)
 
 
 @pytest.mark.parametrize("gaps", [[], [5], [100, 1, 1], [0, 0, 0, 0, 0]])
-def test_too_little_is_unknown(gaps):
+def test_too_few_failures_give_an_unknown_trend(gaps):
     assert laplace(History.from_gaps(gaps)).verdict == "unknown"
 
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy.special import betainc
 
-from ..dispersion import chance_in_doubt, unevenness
+from ..dispersion import average_over_dispersion, unevenness
 from ..history import Floats, Indices
 from .detector import Change, Detector, baseline_start
 from .ranks import MEMORY
@@ -64,7 +64,7 @@ def _find_rises(
         left = chance < allowed[risen]
         risen = risen[left]
         chance_given = partial(_chance, seen[risen], usual[risen], reach[risen])
-        averaged = chance_in_doubt(chance_given, dispersion[left], freedom[left])
+        averaged = average_over_dispersion(chance_given, dispersion[left], freedom[left])
         # However large the batches may be, each period with failures is at least one.
         batches = (tested[risen] + 1 - earlier[risen]).astype(np.float64)
         averaged = np.minimum(averaged, _chance(batches, usual[risen], reach[risen], _PRESUMED_DISPERSION))

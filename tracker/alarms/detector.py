@@ -33,11 +33,11 @@ class Alarm:
     since: float
     """When the rise most likely began."""
     factor: float
-    """The raised rate over the rate before. While the alarm stands, it is that of the latest failures."""
+    """The raised rate over the rate before. An active alarm uses the rate of the latest failures."""
     factor_interval: tuple[float, float]
     """The 90% confidence interval, which lies above 1. It has no upper end if nothing had failed before."""
     cleared: float | None
-    """None while the alarm stands."""
+    """None while the alarm is active."""
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ class GapDetector(Detector):
         return later if self.is_clear_rise(later) else change
 
     def _has_precedent(self, change: Change) -> bool:
-        """Whether an equally long stretch of the past held nearly as many failures.
+        """Whether an equally long period of the past held nearly as many failures.
 
         The detectors assume independent gaps. A service in operation has daily peaks and bursts that pass,
         and one more of those is no news.
@@ -78,7 +78,7 @@ class GapDetector(Detector):
             return False
         recent = int(np.searchsorted(times, float(times[change.onset]) - _PRECEDENT_DAYS * day))
         earlier = slice(max(0, min(change.onset - MEMORY, recent)), change.onset)
-        # Some stretch held more than this many failures if as many gaps in a row fit into it.
+        # Some period held more than this many failures if as many gaps in a row fit into it.
         run = int((change.last + 1 - change.onset) / _PRECEDENT_MARGIN)
         if run == 0:
             return True

@@ -16,8 +16,8 @@ from ..history import Floats, History
 from ..ratios import ObservedRate, lowest_ratio
 
 MIN_FACTOR = 1.5  # a smaller rise may be real, but is not worth waking anyone for
-# An alarm clears after a stretch below that factor in which the baseline would have given this many failures.
-# A service that fails three times as often as before has such a stretch less than once in a hundred tries.
+# An alarm clears after a period below that factor in which the baseline would have given this many failures.
+# A service that fails three times as often as before has such a period less than once in a hundred tries.
 _CALM_FAILURES = 8
 _EVIDENCE = 5.0  # nats for the baseline rate against a raised one: odds of about 150 to 1
 _RAISED_FACTOR = 2.5  # the least that "raised" means, unless the alarm's own factor is less
@@ -31,7 +31,7 @@ class Recovery(NamedTuple):
     """Entries are places in the history: gaps, or counted periods."""
 
     cleared: float | None
-    """The reading of the clock at which the alarm cleared; None while it stands."""
+    """The reading of the clock at which the alarm cleared; None while it is active."""
     resume: int
     """The entry at which watching resumes."""
     degraded_until: int

@@ -47,7 +47,7 @@ class Estimate:
 
     @cached_property
     def alarm(self) -> Alarm | None:
-        """The degradation alarm that stands now, if any."""
+        """The active degradation alarm, if any."""
         alarms = degradations(self._history, self._budget)
         return alarms[-1] if alarms and alarms[-1].cleared is None else None
 

@@ -25,7 +25,7 @@ class Axis:
     starts: tuple[float, ...]
     """The grid from which the search starts."""
     closed: bool = False
-    """Whether `low` is itself a valid curve, and does not merely stand for minus infinity."""
+    """Whether `low` is itself a valid curve, and not only a substitute for minus infinity."""
 
 
 _FLOOR = -20.0

@@ -146,10 +146,10 @@ def _prefix(history: History, size: int) -> History:
 
 def _forecast(curve: Candidates, whole: Sample, first: int, stop: int) -> Floats:
     """Two rows: the log score of each outcome, and the forecast chance of a worse one."""
-    segments, stretch = whole.segments, whole.unit / curve.unit
+    segments, rescale = whole.segments, whole.unit / curve.unit
     seen, failures = segments.seen[first:stop], whole.terms.failures[first:stop]
     with np.errstate(all="ignore"):
-        start, length = segments.start[first:stop] * stretch, segments.length[first:stop] * stretch
+        start, length = segments.start[first:stop] * rescale, segments.length[first:stop] * rescale
         ahead = Segments(seen, curve.sample.failures - seen, start, length, curve.sample.half_tick)
         log_rate, expected = (row.ravel() for row in curve.model.along(ahead, curve))
         if whole.counted:

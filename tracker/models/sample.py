@@ -12,7 +12,7 @@ from ..history import Floats, History
 
 @dataclass(frozen=True, eq=False)
 class Segments:
-    """Stretches of running time, each begun by a failure or by the start of the history."""
+    """Periods of running time, each begun by a failure or by the start of the history."""
 
     seen: Floats
     """Failures before each segment."""
@@ -21,12 +21,12 @@ class Segments:
     start: Floats
     length: Floats
     shortest: float = 0.0
-    """What a gap recorded as zero stands for, where a model cannot take zero."""
+    """The value that replaces a gap of zero, where a model cannot take zero."""
 
 
 @dataclass(frozen=True, eq=False)
 class LikelihoodTerms:
-    """The terms of a likelihood: segments, how many each stands for, and the failures they end in."""
+    """The terms of a likelihood: segments, how often each counts, and the failures they end in."""
 
     segments: Segments
     copies: Floats
@@ -44,7 +44,7 @@ class Sample:
 
     @cached_property
     def half_tick(self) -> float:
-        """Half the shortest step the clock was seen to take: what a recorded zero stands for."""
+        """Half the shortest step the clock was seen to take: it replaces a recorded zero."""
         gaps = self.history.gaps / self.unit
         return float(gaps[gaps > 0].min(initial=1.0)) / 2
 
@@ -56,7 +56,7 @@ class Sample:
 
     @cached_property
     def active(self) -> tuple[float, float]:
-        """The stretch that holds every failure."""
+        """The period that holds every failure."""
         counts = self.history.counts
         if counts is None:
             return float(self.times[0]), float(self.times[-1])

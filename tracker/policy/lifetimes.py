@@ -53,7 +53,7 @@ def since_last_change(runs: list[Run]) -> list[Run]:
 
 
 def since_longer_lives(runs: list[Run]) -> Iterator[list[Run]]:
-    """Each stretch up to now that follows a run far older than any in it. Ageing may have begun there, and
+    """Each period up to now that follows a run far older than any in it. Ageing may have begun there, and
     one long life from before would hide it."""
     oldest = 0.0
     for index in reversed(range(len(runs))):

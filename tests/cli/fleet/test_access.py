@@ -15,7 +15,7 @@ EMPTY = {"status": "success", "data": {"resultType": "vector", "result": []}}
 
 @pytest.fixture(params=["token", "password"])
 def login(request, tmp_path):
-    """The flags, and the header that they stand for."""
+    """The flags, and the header that they should produce."""
     file = tmp_path / "secret"
     file.write_text(SECRET + "\n")
     if request.param == "token":

@@ -136,7 +136,7 @@ def test_replays_agree_on_long_histories_too():
         assert (fresh.failure, fresh.since, fresh.cleared) == (alarm.failure, alarm.since, None)
 
 
-def test_the_factor_of_a_standing_alarm_comes_to_the_truth():
+def test_the_factor_of_an_active_alarm_approaches_the_true_one():
     runs = np.random.default_rng(10).exponential(np.repeat([5, 1], [100, 200]), (100, 300))
     standing = [found[-1] for gaps in runs if (found := alarms(gaps)) and found[-1].cleared is None]
     assert np.median([alarm.factor for alarm in standing]) == pytest.approx(5, rel=0.1)

@@ -4,7 +4,7 @@ from fieldwatch.tracker import History, assess
 from fieldwatch.tracker.analysis import replay
 
 
-def test_each_stop_knows_only_its_past_and_the_last_is_the_headline():
+def test_each_past_estimate_uses_only_earlier_data_and_the_last_is_the_present_one():
     gaps = np.random.default_rng(2).exponential(10, 30)
     early, whole = History.from_gaps(gaps[:20]), History.from_gaps(gaps, quiet=7)
     stops = {stop.time: stop for stop in replay(whole, [early.end])}

@@ -134,7 +134,7 @@ def test_a_failure_at_zero_counts_at_half_the_shortest_gap():
     assert at_zero.parameters == pytest.approx(moved.parameters)
 
 
-def test_a_straggler_far_out_in_the_tail_keeps_its_likelihood():
+def test_a_very_late_failure_keeps_its_likelihood():
     curve = fit(History.from_counts([90_000, 9_000, 900] + [0] * 40 + [1]), "musa-basic")
     assert curve.parameters["rate"] == pytest.approx(np.log(1 + 99_901 / 10_843), rel=1e-5)
 

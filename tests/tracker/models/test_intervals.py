@@ -55,7 +55,7 @@ def test_weak_growth_sets_no_upper_bound_on_faults():
     assert curve.intervals()["rate"].low == 0
 
 
-def test_a_curve_at_its_limit_keeps_the_doubt_of_the_whole_model():
+def test_a_curve_at_its_limit_keeps_the_uncertainty_of_the_whole_model():
     even = History.from_gaps([10] * 12)
     at_limit, constant = fit(even, "musa-basic"), fit(even, "constant")
     assert at_limit.limit == "constant"

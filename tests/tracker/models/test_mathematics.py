@@ -124,7 +124,7 @@ def test_remaining_faults_are_all_the_failures_to_come(name, inside):
         )
 
 
-def test_the_outlook_remembers_a_long_quiet_spell():
+def test_the_outlook_remembers_a_long_quiet_period():
     curve = fit(
         History.from_gaps(np.random.default_rng(1).exponential(5, 40), quiet=130), "littlewood-verrall"
     )

@@ -43,8 +43,8 @@ HISTOGRAMS = st.dictionaries(st.integers(-79, 90).map(upper_edge), st.integers(1
     st.sampled_from([None, "02:00-04:00", "Sun 00:00-00:00"]),
     st.sampled_from([{}, {"preventive_restart": 7200.0, "hang_timeout": 4.0, "backoff_max": 2.0}]),
 )
-def test_any_record_gives_finite_advice_within_the_bounds(stretches, gaps, probe, window, in_force):
-    runs = [run for pattern, repeats in stretches for run in pattern * repeats]
+def test_any_record_gives_finite_advice_within_the_bounds(patterns, gaps, probe, window, in_force):
+    runs = [run for pattern, repeats in patterns for run in pattern * repeats]
     request = task(in_force, probe=probe, policy={"failure_cost": 100, "maintenance_window": window})
     bounds = {"hang_timeout": (2, 600), "preventive_restart": (3600, math.inf)}
 
@@ -57,7 +57,7 @@ def test_any_record_gives_finite_advice_within_the_bounds(stretches, gaps, probe
         assert each.seconds is None or (each.enough_data and low <= each.seconds <= high)
 
 
-def test_the_stored_timings_of_one_release_do_not_vouch_for_the_next(tmp_path):
+def test_the_stored_timings_of_one_release_are_no_evidence_for_the_next(tmp_path):
     record = ServiceRecord(tmp_path)
 
     def beat_for(days):

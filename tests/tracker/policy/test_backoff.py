@@ -79,6 +79,6 @@ def test_an_outage_far_longer_than_the_others_withdraws_the_advice():
         (outages([0] * 9) + [failed_start(1)] * 5, False, 0.9),
     ],
 )
-def test_it_says_whether_restarts_help(runs, verdict, share):
+def test_the_advice_says_whether_restarts_help(runs, verdict, share):
     advice = advise(runs, NO_TIMINGS, task())
     assert (advice.restarts_help, advice.cure_rate) == (verdict, share)

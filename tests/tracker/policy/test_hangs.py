@@ -40,7 +40,7 @@ def test_it_waits_a_week_and_a_day_of_each_release():
     assert timeout(REGULAR, release=histogram(usual={1: 30 * HOUR})).seconds < 4
 
 
-def test_a_nightly_pause_is_outlasted():
+def test_the_timeout_is_longer_than_a_nightly_pause():
     assert timeout(with_pauses(np.full(30, 8.0))).seconds >= 18
 
 
@@ -65,12 +65,12 @@ def test_bounds_hold_and_never_make_it_shorter_than_is_safe():
     assert timeout(REGULAR, policy={"hang_timeout_max": 2}).seconds == 30
 
 
-def test_a_shortened_timeout_is_lifted_at_the_first_kill_of_a_service_that_never_hung():
+def test_a_shortened_timeout_is_undone_at_the_first_kill_of_a_service_that_never_hung():
     runs = [run(20 * DAY, "hang", silence=3.3), run(HOUR, None)]
     assert timeout(REGULAR, runs, in_force={"hang_timeout": 3.3}).seconds == 30
 
 
-def test_kills_that_come_faster_lift_it_until_a_hang_is_confirmed():
+def test_faster_kills_undo_the_shortening_until_a_hang_is_confirmed():
     usual, hasty = [run(DAY, "hang", silence=3.3)] * 3, [run(HOUR, "hang", silence=3.3)] * 2
 
     assert timeout(REGULAR, CONFIRMED + usual).seconds < 4

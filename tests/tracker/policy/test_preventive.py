@@ -69,13 +69,13 @@ def test_a_service_that_does_not_age_is_left_alone_however_often_we_look(shape):
     assert sum(begun) <= 1
 
 
-def test_the_odds_for_ageing_give_chance_no_edge():
+def test_chance_alone_does_not_raise_the_odds_for_ageing():
     rng = np.random.default_rng(3)
     odds = [fit_ageing([Life(0, age, True) for age in rng.exponential(DAY, 4)]).odds for _ in range(1000)]
     assert np.mean(odds) < 1
 
 
-def test_a_chance_streak_counts_for_less_after_a_long_record():
+def test_a_run_of_bad_luck_counts_for_less_after_a_long_record():
     streak = [run(40 * DAY), *(run(age) for age in np.linspace(0.75 * DAY, 1.25 * DAY, 8))]
     by_chance = [run(age) for age in 10 * weibull(1, 200)]
 
@@ -93,7 +93,7 @@ def test_ageing_is_not_enough_where_a_crash_costs_no_more_than_a_restart():
     assert (advice.seconds, advice.enough_data) == (None, True)
 
 
-def test_the_least_age_holds():
+def test_no_restart_is_advised_below_the_minimum_age():
     assert preventive(WORN, preventive_min=18 * HOUR).seconds == 18 * HOUR
     assert preventive(WORN, preventive_min=5 * DAY).seconds is None
 
@@ -109,7 +109,7 @@ def test_memory_growth_shows_ageing_after_two_deaths_but_not_before():
     assert "37.5 MiB an hour" in advice.evidence
 
 
-def test_two_deaths_are_enough_only_at_one_ceiling_and_with_a_third_run_on_their_path():
+def test_two_memory_kills_confirm_a_leak_only_at_one_size_and_with_a_third_growing_run():
     deaths = [leaking(age, "oom", age) for age in (0.85 * DAY, 1.15 * DAY)]
     at_other_memory = [leaking(age, "oom") for age in (0.85 * DAY, 1.15 * DAY)]
 
@@ -153,13 +153,13 @@ def test_age_alone_decides_for_a_while_after_waiting_has_failed():
     assert preventive(runs + [restart] * 60, in_force).headroom
 
 
-def test_restarts_that_work_do_not_talk_it_out_of_them():
+def test_preventive_restarts_that_work_are_not_withdrawn():
     by_chance = [run(age) for age in np.linspace(0.5 * HOUR, 9.5 * HOUR, 20)]
     runs = WORN + [each for crash in by_chance for each in (*[RESTART] * 10, crash)]
     assert preventive(runs, IN_FORCE).seconds > 10 * HOUR
 
 
-def test_a_run_is_left_alone_now_and_then_and_its_fate_decides():
+def test_an_occasional_run_is_not_restarted_and_its_end_decides():
     runs = WORN + [RESTART] * 300
 
     assert not preventive(runs[:100], IN_FORCE).hold_off
