@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
+from ..config.errors import SettingsError
 from ..config.loading import load_settings
-from ..config.places import SettingsError
 from ..config.settings import Settings
 from ..domain import changes as c
 from ..domain.requests import Act, GetStatus, Reload, Reply, Request, SendSignal, SetMaintenance
@@ -259,5 +259,5 @@ class Daemon:
             self._refits.reschedule()
 
     def _note_stall(self, seconds: float) -> None:
-        log.warning("the daemon or the host stood still for %.1f s, which counts as unobserved", seconds)
+        log.warning("the daemon or the host was paused for %.1f s, which counts as unobserved", seconds)
         self._host.record(c.Unobserved(time.time() - seconds, time.time(), "stalled"))

@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from ..config.durations import parse_duration
+from ..config.errors import SettingsError
 from ..config.loading import load_settings
-from ..config.places import SettingsError
 from ..config.service_names import expand_names
 from ..config.settings import Settings
 from ..config.signal_names import parse_signal

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import click
 import msgspec
 
+from ..config.errors import SettingsError
 from ..config.loading import load_settings, nearest
-from ..config.places import SettingsError
 from ..config.settings import Settings
 
 if TYPE_CHECKING:

@@ -30,7 +30,7 @@ _MESSAGE_SHOWN = 100
 _WIDE_TERMINAL = 110
 
 
-class Cause(msgspec.Struct):
+class CauseSummary(msgspec.Struct):
     """The failures of one service that share a fingerprint. `first` and `last` are UTC times."""
 
     service: str
@@ -99,7 +99,7 @@ def command(
     if as_json:
         print_json(rows)
     elif as_csv:
-        _print_csv((Cause if by_cause else Failure).__struct_fields__, [*rows])
+        _print_csv((CauseSummary if by_cause else Failure).__struct_fields__, [*rows])
     elif not rows:
         click.echo("No failures.")
     elif by_cause:
@@ -108,13 +108,13 @@ def command(
         _print_failures(failures, last or _ROWS_SHOWN, each=each)
 
 
-def _causes(failures: list[Failure]) -> list[Cause]:
+def _causes(failures: list[Failure]) -> list[CauseSummary]:
     groups = defaultdict[tuple[str, str], list[Failure]](list)
     for failure in failures:
         if not failure.dismissed:
             groups[failure.service, failure.fingerprint].append(failure)
     causes = [
-        Cause(*key, len(group), group[0].time, group[-1].time, group[-1].kind, group[-1].message)
+        CauseSummary(*key, len(group), group[0].time, group[-1].time, group[-1].kind, group[-1].message)
         for key, group in groups.items()
     ]
     return sorted(causes, key=lambda cause: -cause.count)
@@ -158,7 +158,7 @@ def _row(group: list[Failure]) -> dict[str, str]:
     }
 
 
-def _print_causes(causes: list[Cause]) -> None:
+def _print_causes(causes: list[CauseSummary]) -> None:
     headers = ["Count", "Service", "Kind", "Fingerprint", "First (UTC)", "Last (UTC)", "Latest message"]
     rows = (
         [str(c.count), c.service, c.kind, c.fingerprint, _time(c.first), _time(c.last), _shortened(c.message)]
@@ -190,7 +190,7 @@ def _print_one(failure: Failure, evidence: list[Evidence], as_json: bool) -> Non
         click.echo(f"\n{_time(piece.time)}, {piece.channel}:\n{printable(piece.text)}")
 
 
-def _print_csv(header: tuple[str, ...], rows: list[Cause | Failure]) -> None:
+def _print_csv(header: tuple[str, ...], rows: list[CauseSummary | Failure]) -> None:
     writer = csv.writer(sys.stdout)
     writer.writerow(header)
     writer.writerows(map(_cell, msgspec.structs.astuple(row)) for row in rows)

@@ -11,7 +11,7 @@ _COMMANDS = {
     "scan": "scan.command:command",
     "run": "run:command",
     "demo": "demo.command:command",
-    "init": "init.command:command",
+    "init": "init:command",
     "check": "check:command",
     "status": "status:command",
     "failures": "failures:command",

@@ -13,8 +13,8 @@ import click
 from ..agent.daemon import Daemon
 from ..agent.system.heap import share_one_heap
 from ..agent.system.limits import require_descriptors
+from ..config.errors import SettingsError
 from ..config.loading import load_settings
-from ..config.places import SettingsError
 from ..config.settings import Settings
 from ..exporters.publishing import Publisher
 from ..store.files import StateFiles, StoreError

@@ -10,8 +10,8 @@ import msgspec
 from msgspec import inspect
 
 from .durations import Duration, parse_duration
+from .errors import Keys
 from .files import Table, is_table
-from .places import Keys
 from .settings import InvalidSetting, ServiceSettings, Settings
 from .values import Address, Regex, Size, Window
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, TypeGuard, cast
 
-from .places import Keys, SettingsError, error_at
+from .errors import Keys, SettingsError, error_at
 
 Table = dict[str, object]
 

@@ -5,8 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from .conversion import TOML_WORDS, BadValue, Converter, nearest, require_table
+from .errors import SettingsError
 from .files import SettingsFiles
-from .places import SettingsError
 from .service_tables import build_services
 from .settings import SERVICE_NAME, Settings
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import cast
 
 from .conversion import BadValue, Converter, require_table
+from .errors import Keys
 from .files import Table, is_table
-from .places import Keys
 from .service_names import expand_name
 from .settings import POLLED_PROBES, SERVICE_NAME, SERVICE_TYPES, ServiceSettings
 

@@ -155,14 +155,14 @@ class Diagnosed(ServiceChange, frozen=True):
 
 
 class Dismissed(Change, frozen=True):
-    """Takes a failure out of the fits, or puts it back."""
+    """Takes a failure out of the estimates, or puts it back."""
 
     failure: int
     dismissed: bool = True
 
 
 class PeriodDismissed(ServiceChange, frozen=True):
-    """Takes the failures and the exposure of a period out of the fits, or puts them back."""
+    """Takes the failures and the exposure of a period out of the estimates, or puts them back."""
 
     since: _Timestamp
     until: _Timestamp
@@ -192,7 +192,7 @@ class PastFailure(Struct, frozen=True, array_like=True):
 
 
 class ImportFailures(ServiceChange, frozen=True):
-    """Imports a service's failures from before its live record. They enter the fits, but no counter.
+    """Imports a service's failures from before its live record. They enter the estimates, but no counter.
 
     Importing it again adds nothing, and a longer export of the same past adds what is new.
     Any other past is refused unless `replace` is set.

@@ -32,7 +32,7 @@ class ServiceSnapshot(Struct, frozen=True):
     policy: dict[Tunable, float] = {}
     """The restart settings in effect, in seconds."""
     wanted: bool = True
-    """False after a planned stop or an expected end."""
+    """False after a planned stop or an expected end, and during maintenance."""
     objective: float | None = None
     """The lowest acceptable MTTF, in seconds or uses."""
     ready: bool | None = None

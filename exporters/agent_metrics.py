@@ -33,7 +33,7 @@ AGENT_METRICS: tuple[Metric[AgentSnapshot], ...] = (
         "Signs of failure lost because that buffer was full",
         lambda a: a.dropped_failures,
     ),
-    Metric("agent_stalls_total", "Times that the daemon or its host stood still", lambda a: a.stalls),
+    Metric("agent_stalls_total", "Times that the daemon or its host was paused", lambda a: a.stalls),
     Metric(
         "agent_exporter_success",
         "0 if the last write of the textfile, or the last push, failed",

@@ -3,7 +3,7 @@
 from base64 import b64encode
 from pathlib import Path
 
-from ..config.places import SettingsError
+from ..config.errors import SettingsError
 from ..config.settings import Credentials
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from prometheus_client import push_to_gateway  # pyright: ignore[reportUnknownVariableType]
 
-from ..config.places import SettingsError
+from ..config.errors import SettingsError
 from ..config.settings import PushSettings
 from ..domain.snapshot import Snapshot
 from .credentials import authorization

@@ -16,7 +16,7 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from typing import Any, NamedTuple, Self
 
-from ..config.places import SettingsError
+from ..config.errors import SettingsError
 from ..config.settings import HttpSettings
 from ..config.values import Address
 from ..domain.snapshot import Snapshot

@@ -25,7 +25,11 @@ def availability(clocks: Clocks) -> float | None:
 RECORD_METRICS: tuple[ServiceMetric, ...] = (
     Metric("service_up", "1 while its process runs and is not known to hang", lambda s: s.up),
     Metric("service_ready", "1 while it runs and has passed its probe, if it has one", lambda s: s.ready),
-    Metric("service_wanted", "0 after a planned stop or an expected end", lambda s: s.wanted),
+    Metric(
+        "service_wanted",
+        "0 after a planned stop or an expected end, and during maintenance",
+        lambda s: s.wanted,
+    ),
     Metric("service_maintenance", "1 during maintenance", lambda s: s.maintenance_until is not None),
     Metric(
         "service_dependency_down",

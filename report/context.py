@@ -13,7 +13,7 @@ from ..domain.fingerprints import fingerprint
 from ..domain.formatting import ProseFormat, printable
 from ..domain.results import AlarmResult, Decision, FailureDetail, ReleaseResult
 from ..tracker.analysis import Analysis, AnalysisResult, PastEstimate
-from ..tracker.demonstration import Chart, Demonstration, demonstrate
+from ..tracker.demonstration import Demonstration, DemonstrationChart, demonstrate
 from ..tracker.dispersion import dispersion
 from ..tracker.history import Floats, History
 from ..tracker.verdicts import FailureRecord
@@ -104,7 +104,7 @@ class ReportContext:
         return len(np.unique(places))
 
     def since_the_rise(self, details: Sequence[FailureDetail]) -> int:
-        """How many of the failures came during the standing alarm; all of them if there is none."""
+        """How many of the failures came during the active alarm; all of them if there is none."""
         alarm = self.alarm
         return sum(detail.at > alarm.since for detail in details) if alarm else len(details)
 
@@ -115,7 +115,7 @@ class ReportContext:
         if objective is None or history.end == 0:
             return None
         name = release_name(release.name) if release and release.name else None
-        allowing = demonstrate(history, objective.mttf, Chart(dispersion=dispersion(history)))
+        allowing = demonstrate(history, objective.mttf, DemonstrationChart(dispersion=dispersion(history)))
         return DemonstrationTest(name, history, demonstrate(history, objective.mttf), allowing.decision)
 
     @property

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..domain.results import Decision
-from ..tracker.demonstration import Chart as Rule
+from ..tracker.demonstration import DemonstrationChart
 from .content import Band, Chart, Ink, Line, Whiskers
 from .context import DemonstrationTest, ReportContext, release_name
 from .time_charts import drawn_curves, log_range, staircase
@@ -88,7 +88,7 @@ def demonstration_chart(context: ReportContext) -> Chart | None:
     if demonstration is None or objective is None:
         return None
     times, totals = staircase(demonstration.history)
-    x, rule = [time / objective.mttf for time in times], Rule()
+    x, rule = [time / objective.mttf for time in times], DemonstrationChart()
     right = 1.12 * max(x[-1], 2 * rule.accept_time(0))
     top = 1.12 * max(totals[-1], 2 * rule.reject_line(0)[0][1])
     # Both lines are straight, so each is known from two of its points.
@@ -121,7 +121,7 @@ def demonstration_chart(context: ReportContext) -> Chart | None:
 
 
 def _demonstration_caption(context: ReportContext, demonstration: DemonstrationTest) -> str:
-    outcome, rule = demonstration.outcome, Rule()
+    outcome, rule = demonstration.outcome, DemonstrationChart()
     what = f"release {demonstration.release}" if demonstration.release else "the record"
     said = [_DECISIONS[outcome.decision].format(what=what)]
     if outcome.region != outcome.decision:

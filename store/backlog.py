@@ -11,7 +11,7 @@ MAX_WAITING = 10_000
 
 
 @dataclass(slots=True)
-class Entry:
+class BacklogEntry:
     change: c.Change
     done: Future[str | None] | None = None
 
@@ -20,13 +20,13 @@ class Backlog:
     """Merges changes where it can, so the queue of a host without failures does not grow."""
 
     def __init__(self) -> None:
-        self._entries: list[Entry] = []
-        self._mergeable: dict[str | None, dict[object, Entry]] = {}
+        self._entries: list[BacklogEntry] = []
+        self._mergeable: dict[str | None, dict[object, BacklogEntry]] = {}
 
     def __len__(self) -> int:
         return len(self._entries)
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: BacklogEntry) -> None:
         change = entry.change
         recent = self._mergeable.setdefault(
             change.service if isinstance(change, c.ServiceChange) else None, {}
@@ -47,12 +47,12 @@ class Backlog:
         entry = self._mergeable.get(service, {}).get(c.Exposed)
         return entry.change.amount if entry and isinstance(entry.change, c.Exposed) else Clocks()
 
-    def take(self) -> list[Entry]:
+    def take(self) -> list[BacklogEntry]:
         entries, self._entries = self._entries, []
         self._mergeable.clear()
         return entries
 
-    def put_back(self, entries: list[Entry]) -> None:
+    def put_back(self, entries: list[BacklogEntry]) -> None:
         for entry in entries + self.take():
             self.add(entry)
 

@@ -1,4 +1,4 @@
-"""Periods that an operator set aside. Their failures and their exposure both leave the fits."""
+"""Periods that an operator set aside. Their failures and their exposure both leave the estimates."""
 
 from bisect import bisect_right
 from collections.abc import Callable

@@ -111,7 +111,7 @@ def diagnose(db: Database, change: c.Diagnosed) -> None:
 def dismiss(db: Database, change: c.Dismissed) -> str:
     _update(db, change.failure, "dismissed = :dismissed", msgspec.structs.asdict(change))
     if change.dismissed:
-        return f"dismissed failure {change.failure}: it leaves the fits, and stays in the log and the counter"
+        return f"dismissed failure {change.failure}: it leaves the estimates, not the log or the counter"
     return f"failure {change.failure} counts again"
 
 

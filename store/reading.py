@@ -32,7 +32,7 @@ class ReleaseSpan(Struct, frozen=True):
 
 
 class StoredHistory(Struct, frozen=True):
-    """The failures that enter the fits, on one clock, with any imported past before the live record."""
+    """The failures that enter the estimates, on one clock, with any imported past before the live record."""
 
     times: list[float]
     end: float
@@ -150,7 +150,7 @@ def _spans(
     spans, taken = list[ReleaseSpan](), 0
     for (name, started, start), stop in zip(starts, [*(mark[2] for mark in starts[1:]), end], strict=True):
         first = taken
-        # On a clock that stood still across a deploy, only the failure's own release tells its side.
+        # On a clock that did not advance across a deploy, only the failure's own release tells its side.
         while taken < len(failures) and (failures[taken][0] < stop or failures[taken] == (stop, name)):
             taken += 1
         if name is not None or stop > start or taken > first:

@@ -11,7 +11,7 @@ from contextlib import suppress
 from ..domain import changes as c
 from ..domain.records import Clocks, Totals
 from .applying import add_service, apply
-from .backlog import MAX_WAITING, Backlog, Entry
+from .backlog import MAX_WAITING, Backlog, BacklogEntry
 from .backup import write_backup
 from .connections import describe_error, is_damage, open_for_writing, transaction
 from .files import StateFiles, StoreError
@@ -57,7 +57,7 @@ class Writer:
         except (sqlite3.Error, OSError) as error:
             self._handle_error(error)
         for change in take_spilled(self._files.spill):
-            self._backlog.add(Entry(change))
+            self._backlog.add(BacklogEntry(change))
         self._thread.start()
 
     @property
@@ -76,13 +76,13 @@ class Writer:
         return self._unflushed.latest_exposure(service)
 
     def submit(self, change: c.Change) -> None:
-        self._unflushed.add(Entry(change))
+        self._unflushed.add(BacklogEntry(change))
 
     def submit_now(self, change: c.Change) -> Future[str | None]:
         """The future completes when the change, and all changes before it, are on disk."""
         done = Future[str | None]()
         done.set_running_or_notify_cancel()
-        self._unflushed.add(Entry(change, done))
+        self._unflushed.add(BacklogEntry(change, done))
         self.flush()
         return done
 
@@ -93,7 +93,9 @@ class Writer:
                 self._drop(entries)
                 return
             if self._dropping_since is not None:
-                self._backlog.add(Entry(c.Unobserved(self._dropping_since, time.time(), "buffer-full")))
+                self._backlog.add(
+                    BacklogEntry(c.Unobserved(self._dropping_since, time.time(), "buffer-full"))
+                )
                 self._dropping_since = None
             for entry in entries:
                 self._backlog.add(entry)
@@ -108,7 +110,7 @@ class Writer:
         if self.waiting:
             log.error("%d changes were never stored: %s", self.waiting, self.problem)
 
-    def _drop(self, entries: Iterable[Entry]) -> None:
+    def _drop(self, entries: Iterable[BacklogEntry]) -> None:
         # Exposure is dropped with the failures, because exposure alone would overstate the MTTF.
         self._dropping_since = self._dropping_since or time.time()
         for entry in entries:
@@ -145,7 +147,7 @@ class Writer:
         else:
             log.warning("%d changes wait in %s for the next daemon", len(entries), self._files.spill)
 
-    def _store(self, entries: list[Entry]) -> bool:
+    def _store(self, entries: list[BacklogEntry]) -> bool:
         changes = [entry.change for entry in entries]
         recount = {
             change.service

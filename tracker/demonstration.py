@@ -17,7 +17,7 @@ Point = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Chart:
+class DemonstrationChart:
     discrimination: float = 2.0
     """A failure rate this many times the objective's is one that must be rejected."""
     supplier_risk: float = 0.1
@@ -65,7 +65,7 @@ class Chart:
         return (failures * math.log(self.discrimination) - evidence) / (self.discrimination - 1)
 
 
-_STANDARD_CHART = Chart()
+_STANDARD_CHART = DemonstrationChart()
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,9 @@ class Demonstration:
     """Each change of decision. A test that stops at its first decision ends with the first of these."""
 
 
-def demonstrate(history: History, objective_mttf: float, chart: Chart = _STANDARD_CHART) -> Demonstration:
+def demonstrate(
+    history: History, objective_mttf: float, chart: DemonstrationChart = _STANDARD_CHART
+) -> Demonstration:
     """Follow a history across the chart.
 
     A service goes on running after a decision, so a decision holds until the other line is crossed. The

@@ -25,7 +25,7 @@ MAX_MEMBERS, MAX_SIGNALLED = 80, 16
 _MAX_PATH_BYTES = 400
 
 
-class Writer(msgspec.Struct, frozen=True):
+class Owner(msgspec.Struct, frozen=True):
     """Which daemon wrote a note, and where. It shows whether a file is a copy."""
 
     daemon: Identity
@@ -47,7 +47,7 @@ class RunNote(msgspec.Struct, frozen=True):
     signalled: tuple[Identity, ...] = ()
     """The processes that have been asked to stop."""
     boot: str = msgspec.field(default_factory=boot_id)
-    writer: Writer | None = None
+    writer: Owner | None = None
 
 
 class RunFile:
@@ -101,10 +101,10 @@ class RunFile:
             if descriptor is not None:
                 os.close(descriptor)
 
-    def _writer(self, file: os.stat_result) -> Writer | None:
+    def _writer(self, file: os.stat_result) -> Owner | None:
         daemon, path = read_process(os.getpid()), os.fsencode(self._path.absolute())
         fits = len(path) <= _MAX_PATH_BYTES
-        return daemon and Writer(daemon.identity, (file.st_dev, file.st_ino), path if fits else b"")
+        return daemon and Owner(daemon.identity, (file.st_dev, file.st_ino), path if fits else b"")
 
     def _other_daemon(self, note: RunNote) -> int | None:
         """Returns the PID of another live daemon that owns the note's processes."""

@@ -110,7 +110,7 @@ class Incidents:
             self._store(self._open, event, wall)
 
     def report_unobserved(self, event: FailureEvent, now: float, wall: float) -> None:
-        """Record a failure from a time when the daemon was away. It is counted, but left out of the fits."""
+        """Record a failure from a time when the daemon was away. It is counted, but not in the estimates."""
         if event.kind == "worker" and self._was_seen_live(event, wall):
             return
         incident = self._unobserved

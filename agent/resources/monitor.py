@@ -49,11 +49,11 @@ class ResourceMonitor:
 
     def explain(self, event: FailureEvent, settings: ServiceSettings, sample_interval: float) -> FailureEvent:
         """Add the last readings to a failure's evidence, and name a shortage that explains it."""
-        from .shortages import Readings, explain_with_readings
+        from .shortages import ResourceReadings, explain_with_readings
 
         processes = [*self._usage.values(), *self._just_ended]
         paths = [*(usage.directory for usage in processes), settings.directory, settings.output]
-        readings = Readings(
+        readings = ResourceReadings(
             age=time.monotonic() - self._sampled_at,
             sample_interval=sample_interval,
             memory=self.memory and self.memory.bytes,

@@ -21,7 +21,7 @@ _SIGNALS_AFTER_FAILED_CALL = ("SIGABRT", "SIGSEGV", "SIGTRAP", "SIGILL")
 
 
 @dataclass(frozen=True)
-class Readings:
+class ResourceReadings:
     """The state of a service and its host shortly before a failure."""
 
     age: float
@@ -43,7 +43,7 @@ class _Shortage(NamedTuple):
     """A limit of the process itself was reached. A shortage on the host may be a coincidence."""
 
 
-def explain_with_readings(event: FailureEvent, readings: Readings) -> FailureEvent:
+def explain_with_readings(event: FailureEvent, readings: ResourceReadings) -> FailureEvent:
     """Return the event with the readings in its evidence, and with a shortage as its cause if one fits."""
     # Another process's limits do not explain a worker's crash.
     suspects = [
@@ -66,7 +66,7 @@ def explain_with_readings(event: FailureEvent, readings: Readings) -> FailureEve
 
 
 def _find_shortages(
-    event: FailureEvent, suspects: Sequence[ProcessUsage], readings: Readings
+    event: FailureEvent, suspects: Sequence[ProcessUsage], readings: ResourceReadings
 ) -> Iterator[_Shortage]:
     """Yield the shortages that can end a process in the way that this one ended, the most certain first."""
     code, signal = (event.exit.code, event.exit.signal) if event.exit else (None, None)
@@ -105,7 +105,7 @@ def _is_near(used: float, limit: int | None) -> bool:
     return limit is not None and limit > 1 and used >= _NEAR_LIMIT * limit
 
 
-def _describe(readings: Readings, suspects: Sequence[ProcessUsage]) -> Iterator[str]:
+def _describe(readings: ResourceReadings, suspects: Sequence[ProcessUsage]) -> Iterator[str]:
     if processes := readings.processes:
         parts = [f"memory {_size(readings.memory)}"] if readings.memory else []
         parts += [f"processes {len(processes)}", f"threads {sum(each.process.threads for each in processes)}"]

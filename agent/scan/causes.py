@@ -7,7 +7,7 @@ from dataclasses import replace
 from ..drivers.systemd.causes import Symptoms
 from ..drivers.systemd.output import OutputRecord, with_last_output
 from ..drivers.systemd.records import field_text
-from .history import SAMPLES_KEPT, FailedRun, PastFailure, UnitHistory, UnitKey
+from .history import SAMPLES_KEPT, FailedRun, JournalFailure, UnitHistory, UnitKey
 
 ReadOutput = Callable[[UnitKey, FailedRun], Sequence[OutputRecord]]
 
@@ -18,7 +18,7 @@ def kept_output(_key: UnitKey, run: FailedRun) -> list[OutputRecord]:
 
 
 def commonest_cause(
-    history: UnitHistory, failures: Sequence[PastFailure], read_output: ReadOutput
+    history: UnitHistory, failures: Sequence[JournalFailure], read_output: ReadOutput
 ) -> str | None:
     """The commonest way to fail, with the cause that its latest outputs name most often."""
     if not failures:

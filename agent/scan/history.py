@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..drivers.systemd.causes import Symptoms, UnitFailure
 from ..drivers.systemd.output import LAST_OUTPUT_LINES
-from ..drivers.systemd.records import Message, Position, Record
+from ..drivers.systemd.records import JournalRecord, Message, Position
 from ..drivers.systemd.state_tracker import (
     INVOCATION_MESSAGES,
     Began,
@@ -41,7 +41,7 @@ class UnitKey(NamedTuple):
     machine: str = ""
 
 
-class PastFailure(NamedTuple):
+class JournalFailure(NamedTuple):
     uptime: float | None
     """The unit's uptime until then, in seconds. None if the start of its run is not in the journal."""
     time: float
@@ -103,7 +103,7 @@ class UnitHistory:
     def uptime(self) -> float:
         return sum(self._uptime(span.running, span.starting) for span in self._spans)
 
-    def failures(self) -> Iterator[PastFailure]:
+    def failures(self) -> Iterator[JournalFailure]:
         """Oldest first."""
         earlier = 0.0
         for span in sorted(self._spans, key=lambda span: span.since):
@@ -112,7 +112,7 @@ class UnitHistory:
                 span.symptoms, readings, readings, readings, strict=True
             ):
                 uptime = earlier + self._uptime(running, starting)
-                yield PastFailure(None if math.isnan(uptime) else uptime, time, symptoms)
+                yield JournalFailure(None if math.isnan(uptime) else uptime, time, symptoms)
             earlier += self._uptime(span.running, span.starting)
 
     def add(self, span: Span) -> None:
@@ -152,7 +152,7 @@ class UnitInBoot:
     def is_active(self) -> bool:
         return self._phase in ("starting", "running")
 
-    def read(self, record: Record) -> None:
+    def read(self, record: JournalRecord) -> None:
         tracker, message, phase = self.tracker, record.message_id, self._phase
         if phase == "unseen":
             if message in _MID_RUN_MESSAGES and record.unit_result not in _RESULTS_WITHOUT_A_RUN:
@@ -206,14 +206,14 @@ class UnitInBoot:
         elif elapsed > 0 and self._phase == "starting":
             self._span.starting += elapsed
 
-    def _learn_type(self, started: Record) -> None:
+    def _learn_type(self, started: JournalRecord) -> None:
         """A job's start is logged when it has ended, and since systemd 245 with the word "Finished"."""
         was_daemon = self.history.is_job is False
         has_ended = self.tracker.phase == "over" and started.invocation_id == self.tracker.invocation != ""
         self.history.is_job = started.message.startswith("Finished ") or (has_ended and not was_daemon)
         self.history.is_init_script = _INIT_SCRIPT.match(started.message) is not None
 
-    def _handle(self, events: Iterable[Event], record: Record | None) -> None:
+    def _handle(self, events: Iterable[Event], record: JournalRecord | None) -> None:
         end = self.tracker.death or record
         for event in events:
             if isinstance(event, Ended):
@@ -228,7 +228,7 @@ class UnitInBoot:
             elif isinstance(event, WorkerKilled):
                 self._add_failure(event.failure, self._counted_until - event.monotonic, None)
 
-    def _add_failure(self, failure: UnitFailure, seconds_ago: float, end: Record | None) -> None:
+    def _add_failure(self, failure: UnitFailure, seconds_ago: float, end: JournalRecord | None) -> None:
         span, samples = self._span, self.history.samples
         if (runs := samples.get(failure.symptoms)) is None:
             runs = samples[failure.symptoms] = deque(maxlen=SAMPLES_KEPT)

@@ -29,7 +29,7 @@ _LASTING_PROBLEMS = (
 _MIN_MEMORY_CHANGE = 0.01
 
 
-class History:
+class RunHistory:
     def __init__(self, service: "Service") -> None:
         self.last_failure: FailureEvent | None = None
         """Even if it was excused, since a command that waits for the service must report it."""

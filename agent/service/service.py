@@ -24,7 +24,7 @@ from .dependencies import Dependencies
 from .driver_events import DriverEvents
 from .event_queue import EventQueue
 from .health import Health
-from .history import History
+from .history import RunHistory
 from .lifecycle import Action, Lifecycle, State
 from .maintenance import Maintenance
 from .manual_stop import ManualStop
@@ -42,7 +42,7 @@ class Service:
         self.host, self.name, self.settings, self.saved = host, name, settings, saved
         self.assessment = saved.assessment
         self.resources = ResourceMonitor()
-        """The present run's readings. History replaces it when the run ends."""
+        """The present run's readings. RunHistory replaces it when the run ends."""
         self.queue = EventQueue(self._publish_state, self._perform_action)
         self.manual_stop = ManualStop(host, name, stored=saved.held)
         self.driver = driver_for(host, DriverEvents(self))
@@ -52,7 +52,7 @@ class Service:
         self.lifecycle = Lifecycle(self._restart_policy(), random.random)
         self.recorder = Recorder(host, name, self._take_cpu, settings.incident_window)
         self.recorder.well_at = self._healthy_at
-        self.history = History(self)
+        self.history = RunHistory(self)
         self.health = Health(self)
         self.collectors = CollectorGroup(host, self.health)
         self.maintenance = Maintenance(host, name, self._maintenance_changed)

@@ -2,7 +2,7 @@
 
 import resource
 
-from ...config.places import SettingsError
+from ...config.errors import SettingsError
 from ...config.settings import Settings
 
 # The database, the sockets, the event loop, a few clients, and the pipes of a start or a refit.

@@ -13,7 +13,7 @@ from ..recording.events import worker_failure
 from ..recording.rate_limits import BatchedCounters, TokenBucket
 from ..system.children import Exit
 from ..system.procfs import Process, read_process
-from .sources import FAULT_SIGNALS, Source, open_source
+from .sources import FAULT_SIGNALS, ExitSource, open_source
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ _REPORTS_AT_ONCE = 50
 # The descendants of these servers are their users' programs. Only those with the server's name are workers.
 _RUN_OTHERS_PROGRAMS = {"sshd", "dropbear", "cron", "crond", "anacron", "atd", "containerd", "dockerd"}
 
-_sources: dict[Host, tuple[Source, set["WorkerWatch"]]] = {}
+_sources: dict[Host, tuple[ExitSource, set["WorkerWatch"]]] = {}
 """The source that a host's collectors share, and those collectors. The last one closes it."""
 
 

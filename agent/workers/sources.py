@@ -69,7 +69,7 @@ class Subscriber(Protocol):
     def process_ended(self, pid: int, exit: Exit, timestamp: float) -> None: ...
 
 
-class Source(Protocol):
+class ExitSource(Protocol):
     def update(self, subscriber: Subscriber) -> str | None:
         """Begin or go on watching a service. Return why its workers' crashes cannot be seen, if so."""
 
@@ -81,7 +81,7 @@ class Source(Protocol):
     def close(self) -> None: ...
 
 
-def open_source(host: Host) -> Source:
+def open_source(host: Host) -> ExitSource:
     try:
         return ConnectorSource(host, ProcessConnector(_EXITS))
     except OSError as error:

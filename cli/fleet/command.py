@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import click
 
-from ...config.places import SettingsError
+from ...config.errors import SettingsError
 from ...config.settings import TimeBase
 from ...config.values import Address
 from ...exporters.fleet_metrics import FleetService
@@ -76,7 +76,7 @@ _FILE = click.Path(path_type=Path, readable=False)
 @report_option
 @click.option("--listen", metavar="HOST:PORT", help="Keep running, and serve the results as metrics.")
 @click.option(
-    "--interval", metavar="DURATION", help="With --listen: the seconds between refreshes. Default: 5m."
+    "--interval", metavar="DURATION", help="With --listen: the time between refreshes. Default: 5m."
 )
 @click.option(
     "-c", "--config", "settings_path", type=_FILE, metavar="FILE", help="With --listen: settings with [http]."

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...config.durations import Duration, parse_duration
-from ...config.places import SettingsError
+from ...config.errors import SettingsError
 from ...config.settings import Credentials, TimeBase
 from ...domain.amounts import unit_of
 from ...exporters.credentials import authorization

@@ -11,7 +11,7 @@ from ...planning.inputs.records import FailureInput
 from ...planning.plans.demonstrate import Step, demonstrate_objective
 from ...readers import ReadOptions
 from ...readers.options import Condition
-from ...tracker.demonstration import Chart, Demonstration
+from ...tracker.demonstration import Demonstration, DemonstrationChart
 from ..common import json_option, print_json, settings_option
 from ..file_options import FileCommand, file_options, flags_given, print_source
 from .options import file_argument, release_option, require_one
@@ -88,7 +88,7 @@ def command(
     else:
         record = FailureInput.from_totals(failures or 0, exposure or "", options.unit)
     with as_plan_error():
-        chart = Chart(discrimination, supplier_risk, consumer_risk)
+        chart = DemonstrationChart(discrimination, supplier_risk, consumer_risk)
     result = demonstrate_objective(record, objective_mttf, chart, bursts=bursts)
     if as_json:
         print_json(result)
@@ -99,7 +99,7 @@ def command(
         print_notes(result.notes)
 
 
-def _print(result: Demonstration, objective: float, chart: Chart, unit: Unit) -> None:
+def _print(result: Demonstration, objective: float, chart: DemonstrationChart, unit: Unit) -> None:
     good, bad = unit.length(objective), unit.length(objective / chart.discrimination)
     verdicts = {
         "accept": f"Accept: the record fits an MTTF of {good} or more, and not one of {bad}.",
@@ -117,7 +117,7 @@ def _print(result: Demonstration, objective: float, chart: Chart, unit: Unit) ->
     print_summary(summary)
 
 
-def _print_steps(steps: list[Step], result: Demonstration, chart: Chart, unit: Unit) -> None:
+def _print_steps(steps: list[Step], result: Demonstration, chart: DemonstrationChart, unit: Unit) -> None:
     now = Step(result.failures, result.exposure, result.normalised_time, result.region)
     steps = steps if steps[-1:] == [now] else [*steps, now]
     rejects = [chart.reject_time(step.failures) for step in steps]

@@ -22,15 +22,13 @@ from .services import DatabaseRecords
 
 @click.command("tests")
 @file_argument
-@click.option(
-    "--reliability", type=float, metavar="R", help="The chance that one use succeeds, to be format_quantity."
-)
+@click.option("--reliability", type=float, metavar="R", help="The chance that one use succeeds, to be shown.")
 @click.option("--mttf", type=float, metavar="USES", help="The same, as uses per failure.")
 @click.option("--confidence", type=float, metavar="C", help=f"Default: {DEFAULT_CONFIDENCE}.")
 @click.option("--failures", type=int, metavar="K", help="How many tests may fail. Default: 0.")
 @click.option("--tests", type=int, metavar="N", help="The number of tests, if it is fixed.")
 @click.option(
-    "--true-reliability", type=float, metavar="R", help="Give the chance of as_plan_error this software."
+    "--true-reliability", type=float, metavar="R", help="Give the chance of refusing this software."
 )
 @click.option("--true-mttf", type=float, metavar="USES", help="The same, as uses per failure.")
 @click.option("--refusal-risk", type=float, metavar="P", help="Choose K to keep that chance below this.")

@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 from ...agent.scan.causes import ReadOutput, commonest_cause
-from ...agent.scan.history import PastFailure, UnitHistory
+from ...agent.scan.history import JournalFailure, UnitHistory
 from ...agent.scan.scanner import JournalPast
 from ...domain.episodes import MAX_CALENDAR_GAP, MAX_JOINING_GAP, are_related, grouper_for
 from ...domain.formatting import counted
@@ -78,7 +78,7 @@ def _name(history: UnitHistory, hostnames: dict[str, str]) -> str:
     return f"{hostnames[machine] if is_unique else machine[:8]}/{name}"
 
 
-def _begins_episode(failures: Sequence[PastFailure], history: UnitHistory) -> list[bool]:
+def _begins_episode(failures: Sequence[JournalFailure], history: UnitHistory) -> list[bool]:
     """Apply the daemon's rule. A job is not restarted, so only times can relate its failures."""
     grouper, begins = grouper_for(len(failures), history.uptime), list[bool]()
     for previous, failure in zip([None, *failures], failures, strict=False):
@@ -98,7 +98,7 @@ def _begins_episode(failures: Sequence[PastFailure], history: UnitHistory) -> li
 
 
 def _estimate(
-    failures: Sequence[PastFailure], begins: Sequence[bool], uptime: float, end: float
+    failures: Sequence[JournalFailure], begins: Sequence[bool], uptime: float, end: float
 ) -> EstimateResult | None:
     """None if there is no uptime, or if much of it is missing from the journal."""
     measured = [

@@ -18,7 +18,7 @@ _MAX_UPTIME_LEAD = 7200
 class Selection:
     """The series that a page's variables select, and the queries over them.
 
-    Grafana escapes a variable for a regular expression only if it allows multi_select values. So match those
+    Grafana escapes a variable for a regular expression only if it allows several values. So match those
     variables with =~, and the others with =.
     """
 

@@ -339,7 +339,7 @@ def _policy() -> Panels:
     )
     cure = [
         figure(
-            "Restarts help", "Needs multi_select failures.", f"max({_HOST.estimated('restarts_help')})"
+            "Restarts help", "Needs several failures.", f"max({_HOST.estimated('restarts_help')})"
         ).mappings(mappings(helps)),
         figure(
             "Cured by a restart",

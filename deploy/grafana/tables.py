@@ -20,7 +20,7 @@ _FIGURE_WIDTH, _NAME_WIDTH = 90, 150
 class Column:
     title: str
     query: str
-    """If it gives multi_select series for one row, the largest value is shown."""
+    """If it gives several series for one row, the largest value is shown."""
     unit: str | None = None
     """One of Grafana's units, such as "s" or "percentunit"."""
     label: str | None = None

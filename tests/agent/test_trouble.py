@@ -141,7 +141,7 @@ def test_a_newer_format_is_refused_untouched(daemon):
         db.execute("PRAGMA user_version = 999")
     before = daemon.database.read_bytes()
 
-    refusal = daemon.run_apart("run")
+    refusal = daemon.run_in_subprocess("run")
 
     assert refusal.returncode == 2 and "newer fieldwatch" in refusal.stderr
     assert "newer fieldwatch" in daemon.run("record", "api", status=2)
@@ -262,7 +262,7 @@ def test_root_refuses_settings_that_others_can_write(daemon, owner, mode):
     os.chown(daemon.settings, owner, 0)
     daemon.settings.chmod(mode)
 
-    refusal = daemon.run_apart("run")
+    refusal = daemon.run_in_subprocess("run")
 
     assert refusal.returncode == 2 and "writable by other users" in refusal.stderr
     assert "root will not run it" in daemon.run("check")
@@ -389,13 +389,13 @@ def test_an_exclusive_lock_is_named_and_is_no_stall(daemon):
         daemon.start().running("api")
 
         assert "another program has locked it" in daemon.run("status")
-        assert "stood still" not in daemon.log and "daemon's user" not in daemon.log
+        assert "was paused" not in daemon.log and "daemon's user" not in daemon.log
 
 
 def test_too_few_descriptors_are_refused_before_anything_starts(daemon):
     daemon.configure({f"s{number}": SLEEPER for number in range(150)})
 
-    refusal = daemon.run_apart(
+    refusal = daemon.run_in_subprocess(
         "run", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
     )
 

@@ -81,8 +81,8 @@ def test_a_latin_1_terminal_gets_output_and_json_stays_utf_8(daemon):
     latin = {"env": os.environ | {"PYTHONIOENCODING": "latin-1"}, "encoding": "latin-1", "check": True}
 
     for command in (["status"], ["failures"], ["failures", "--id", "1"], ["failures", "--csv"]):
-        assert "größe \\u2192" in daemon.run_apart(*command, **latin).stdout
-    printed = daemon.run_apart("failures", "--json", **latin).stdout.encode("latin-1")
+        assert "größe \\u2192" in daemon.run_in_subprocess(*command, **latin).stdout
+    printed = daemon.run_in_subprocess("failures", "--json", **latin).stdout.encode("latin-1")
     assert json.loads(printed)[0]["message"] == "größe → 日本 🔥"
 
 

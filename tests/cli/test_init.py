@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
-from fieldwatch.cli.init import command
+from fieldwatch.cli import init as init_command
 from fieldwatch.cli.main import cli
 from fieldwatch.config.loading import load_settings
 from support.systemd_stand_in import Systemd
@@ -55,7 +55,7 @@ def test_the_starter_file_is_valid_private_and_never_overwritten():
 
 
 def test_the_system_wide_file_suits_the_shipped_units(tmp_path, monkeypatch):
-    monkeypatch.setattr(command, "SYSTEM_SETTINGS", path := tmp_path / "etc/fieldwatch.toml")
+    monkeypatch.setattr(init_command, "SYSTEM_SETTINGS", path := tmp_path / "etc/fieldwatch.toml")
 
     run("init", "--from-systemd", "-c", str(path))
 

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fieldwatch.config.durations import format_duration, parse_duration
+from fieldwatch.config.errors import SettingsError
 from fieldwatch.config.loading import load_settings, parse_settings
-from fieldwatch.config.places import SettingsError
 from fieldwatch.config.settings import ProbeSettings, RestartSettings, ServiceSettings, Settings
 from fieldwatch.config.values import Address, Regex, Size, Window
 from support.daemon import toml

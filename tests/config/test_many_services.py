@@ -4,8 +4,8 @@ import os
 
 import pytest
 
+from fieldwatch.config.errors import SettingsError
 from fieldwatch.config.loading import load_settings
-from fieldwatch.config.places import SettingsError
 
 INCLUDE = 'include = ["conf.d/*.toml"]\n'
 API = '[services.api]\ncommand = ["api"]\n'

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from fieldwatch.config.errors import SettingsError
 from fieldwatch.config.loading import parse_settings
-from fieldwatch.config.places import SettingsError
 from fieldwatch.config.service_names import expand_names
 
 

@@ -154,7 +154,7 @@ def test_a_bad_certificate_starts_nothing(daemon):
     (daemon.folder / "junk").write_text("junk")
     daemon.configure({"api": SLEEPER}, http={"cert_file": "junk", "key_file": "junk"})
 
-    refusal = daemon.run_apart("run")
+    refusal = daemon.run_in_subprocess("run")
 
     assert refusal.returncode == 2 and "not a matching, unencrypted PEM pair" in refusal.stderr
     assert not daemon.processes.marked()

@@ -44,7 +44,7 @@ def reload(daemon, server):
 def begin_restart(daemon, background, server, has_begun_to_stop):
     """Returns a function that waits for the end of the restart."""
     master = daemon.running(server.name)
-    restart = background(daemon.run_apart, "restart", server.name, "--wait")
+    restart = background(daemon.run_in_subprocess, "restart", server.name, "--wait")
     wait_for(has_begun_to_stop)
     assert alive(master)
 

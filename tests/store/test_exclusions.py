@@ -1,4 +1,4 @@
-"""A dismissed period leaves the fits with both its failures and its exposure."""
+"""A dismissed period leaves the estimates with both its failures and its exposure."""
 
 import pytest
 from hypothesis import given

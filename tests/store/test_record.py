@@ -13,7 +13,7 @@ from fieldwatch.domain.records import Clocks
 from fieldwatch.store import compaction
 from fieldwatch.store import writer as writer_module
 from fieldwatch.store.applying import apply
-from fieldwatch.store.backlog import Backlog, Entry
+from fieldwatch.store.backlog import Backlog, BacklogEntry
 from fieldwatch.store.connections import open_for_reading
 from fieldwatch.store.files import StateFiles, StoreError
 from fieldwatch.store.library import Database
@@ -105,7 +105,7 @@ def summary(db):
 def test_merging_what_waits_for_the_database_changes_no_figure(steps):
     backlog = Backlog()
     for change in changes_of(steps):
-        backlog.add(Entry(change))
+        backlog.add(BacklogEntry(change))
 
     assert summary(database(*(entry.change for entry in backlog.take()))) == summary(
         database(*changes_of(steps))

@@ -36,7 +36,7 @@ class EngineGuest(Guest):
     def __init__(self, folder, processes):
         if not (engines := os.environ.get("FIELDWATCH_QEMU_ENGINES")):
             pytest.skip("set FIELDWATCH_QEMU_ENGINES to run real container engines in a guest")
-        assert Path(engines, "usr/sbin/dockerd").exists(), "docs/how-to/containers.md says how to get them"
+        assert Path(engines, "usr/sbin/dockerd").exists(), "CONTRIBUTING.md says how to get them"
         self.shares = Guest.shares | {"opt/engines": engines}
         super().__init__(folder, processes)
         self.run(_INSTALL)

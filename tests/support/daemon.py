@@ -106,7 +106,7 @@ class Daemon:
         assert result.exit_code == status, result.output
         return result.output
 
-    def run_apart(self, *arguments, **options):
+    def run_in_subprocess(self, *arguments, **options):
         command = [*FIELDWATCH, *map(str, arguments), "-c", self.settings]
         return subprocess.run(command, capture_output=True, text=True, timeout=60, **options)
 

@@ -65,7 +65,7 @@ def _kernel():
         pytest.skip("set FIELDWATCH_QEMU=1 to run a real systemd in a guest")
     root = Path(os.environ.get("FIELDWATCH_QEMU_KERNEL", "/"))
     images = sorted(root.glob("boot/vmlinuz-*"))
-    assert images, f"no kernel in {root / 'boot'}; docs/how-to/systemd.md says how to get one"
+    assert images, f"no kernel in {root / 'boot'}; CONTRIBUTING.md says how to get one"
     return images[-1], root / "lib/modules" / images[-1].name.removeprefix("vmlinuz-")
 
 

@@ -1,6 +1,6 @@
 """Record what a real systemd writes in the QEMU guest. The tests replay the results.
 
-Set up the guest as docs/how-to/systemd.md says, and run these in the folder `tests`:
+Set up the guest as CONTRIBUTING.md says, and run these in the folder `tests`:
 
     python -m support.systemd_recording endings >agent/drivers/systemd/systemd-252.jsonl
     python -m support.systemd_recording boots | xz >agent/scan/three-boots.jsonl.xz

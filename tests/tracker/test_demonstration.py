@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fieldwatch.tracker import History
-from fieldwatch.tracker.demonstration import Chart, demonstrate
+from fieldwatch.tracker.demonstration import DemonstrationChart, demonstrate
 
 
 def judged(times, end, *more):
@@ -12,7 +12,7 @@ def judged(times, end, *more):
 
 
 def test_the_published_boundaries():
-    chart = Chart()
+    chart = DemonstrationChart()
     assert [round(chart.accept_time(n), 3) for n in range(4)] == [2.197, 2.890, 3.584, 4.277]
     assert [round(chart.reject_time(n), 3) for n in (4, 5, 6)] == [0.575, 1.269, 1.962]
     assert chart.reject_time(3) < 0
@@ -25,7 +25,7 @@ def test_musas_example_continues_twice_and_then_accepts():
 
 
 def test_the_lines_to_draw_are_the_boundaries():
-    chart = Chart(3, 0.05, 0.2)
+    chart = DemonstrationChart(3, 0.05, 0.2)
     assert all(time == pytest.approx(chart.accept_time(n)) for time, n in chart.accept_line(10))
     assert all(time == pytest.approx(chart.reject_time(n), abs=1e-12) for time, n in chart.reject_line(10))
 
@@ -58,16 +58,16 @@ def share_ever(decision, mttf, chart, shape=1.0):
 
 
 def test_the_risks_hold_at_the_objective_and_at_twice_its_rate():
-    assert 0.06 < share_ever("reject", 1, Chart()) < 0.125
-    assert 0.06 < share_ever("accept", 0.5, Chart()) < 0.135
+    assert 0.06 < share_ever("reject", 1, DemonstrationChart()) < 0.125
+    assert 0.06 < share_ever("accept", 0.5, DemonstrationChart()) < 0.135
 
 
 def test_bursts_break_the_risk_unless_the_chart_allows_for_them():
-    assert share_ever("reject", 1, Chart(), shape=0.25) > 0.3
-    assert share_ever("reject", 1, Chart(dispersion=4), shape=0.25) < 0.125
+    assert share_ever("reject", 1, DemonstrationChart(), shape=0.25) > 0.3
+    assert share_ever("reject", 1, DemonstrationChart(dispersion=4), shape=0.25) < 0.125
 
 
 @pytest.mark.parametrize("values", [(1,), (2, 0), (2, 0.6, 0.6), (float("nan"),), (2, 0.1, 0.1, 0.5)])
 def test_an_impossible_chart_is_refused(values):
     with pytest.raises(ValueError, match="must"):
-        Chart(*values)
+        DemonstrationChart(*values)

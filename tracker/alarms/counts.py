@@ -10,7 +10,7 @@ from scipy.special import betainc
 
 from ..dispersion import average_over_dispersion, unevenness
 from ..history import Floats, Indices
-from .detector import Change, Detector, baseline_start
+from .detector import Detector, RateChange, baseline_start
 from .ranks import MEMORY
 from .recovery import MIN_FACTOR
 
@@ -24,10 +24,12 @@ _SUDDEN_FACTOR = 100  # a rise this large is an outage, not scatter
 
 
 class CountDetector(Detector):
-    def first_change(self, entries: Indices, first: int) -> Change | None:
+    def first_change(self, entries: Indices, first: int) -> RateChange | None:
         counts = self.counts[entries]
         changes = (
-            Change(int(entries[onset]), int(entries[last]), entries[baseline_start(counts[:onset]) : onset])
+            RateChange(
+                int(entries[onset]), int(entries[last]), entries[baseline_start(counts[:onset]) : onset]
+            )
             for onset, last in _find_rises(counts, self.lengths[entries], first, self.false_rate)
         )
         return next(filter(self.is_clear_rise, changes), None)

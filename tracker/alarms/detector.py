@@ -19,7 +19,7 @@ from .recovery import MIN_FACTOR, Recovery, recovery
 
 _MAX_LUCKY_FALL = 4.0  # chance alone seldom makes a run of gaps surely this many times longer
 _ALARMS_TO_HABIT = 3  # after so many alarms within one baseline, what raised them counts as normal
-_PRESENT_FAILURES = 20  # the fewest that give a standing alarm's factor to within about a half
+_PRESENT_FAILURES = 20  # the fewest that give an active alarm's factor to within about a half
 _FIRST_BATCH = 256  # entries examined at once; doubled until something is found, which keeps the cost linear
 
 
@@ -41,7 +41,7 @@ class Alarm:
 
 
 @dataclass(frozen=True)
-class Change:
+class RateChange:
     """The entries from `onset` to `last` differ from those in `baseline`."""
 
     onset: int
@@ -60,7 +60,7 @@ class Detector(ABC):
         self.ticks = ticks(self.lengths) if history.counts is None else self.lengths
 
     @abstractmethod
-    def first_change(self, entries: Indices, first: int) -> Change | None:
+    def first_change(self, entries: Indices, first: int) -> RateChange | None:
         """The earliest change in `entries[first:]`, which are consecutive."""
 
     def rise_passed(self, entries: slice) -> None:  # noqa: B027
@@ -89,7 +89,7 @@ class Detector(ABC):
                 self.rise_passed(slice(change.onset, end.degraded_until))
         return alarms
 
-    def rates(self, change: Change) -> tuple[ObservedRate, ObservedRate]:
+    def rates(self, change: RateChange) -> tuple[ObservedRate, ObservedRate]:
         """The rates before and during a change."""
         counts, lengths = self.counts[change.baseline], self.lengths[change.baseline]
         before = ObservedRate(float(counts.sum()), float(lengths.sum()), scatter(counts, lengths))
@@ -97,7 +97,7 @@ class Detector(ABC):
         # However bursty the baseline, the run is no less than one burst.
         return before, replace(during, dispersion=min(before.dispersion, max(during.failures, 1.0)))
 
-    def is_clear_rise(self, change: Change) -> bool:
+    def is_clear_rise(self, change: RateChange) -> bool:
         """Whether the factor is large enough to matter, and its confidence interval lies above 1."""
         before, during = self.rates(change)
         return (
@@ -108,7 +108,7 @@ class Detector(ABC):
         exposure = max(float(self.lengths[first:stop].sum()) + quiet, float(self.ticks[stop - 1]))
         return ObservedRate(float(self.counts[first:stop].sum()), exposure, dispersion)
 
-    def _alarm(self, change: Change, end: Recovery) -> Alarm:
+    def _alarm(self, change: RateChange, end: Recovery) -> Alarm:
         before, raised = self.rates(change)
         # An alarm comes on a bad run, so what has happened since gives the truer factor.
         if end.cleared is None:
@@ -132,12 +132,12 @@ class Detector(ABC):
         firsts = np.unique(np.maximum(onset, stop - 1 - np.searchsorted(seen, wanted)))[::-1]
         return [self._rate(int(first), stop, dispersion, self.history.quiet) for first in firsts]
 
-    def _is_beyond_luck(self, fall: Change) -> bool:
+    def _is_beyond_luck(self, fall: RateChange) -> bool:
         """A lucky run that became the baseline would turn the usual rate into an alarm."""
         before, after = self.rates(fall)
         return before.exposure == 0 or ratio_interval(before, after)[1] < 1 / _MAX_LUCKY_FALL
 
-    def _next_change(self, normal: Indices, position: int) -> Change | None:
+    def _next_change(self, normal: Indices, position: int) -> RateChange | None:
         stop, batch = position, _FIRST_BATCH
         while stop < len(self.lengths):
             stop = min(position + batch, len(self.lengths))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..history import History, Indices
-from .detector import Change, Detector
+from .detector import Detector, RateChange
 from .ranks import MEMORY, RankEvidence, likeliest_onset
 from .surges import find_surges
 
@@ -28,13 +28,15 @@ class GapDetector(Detector):
         super().__init__(history, false_rate)
         self._in_long_rise = np.zeros(len(self.lengths), dtype=np.bool_)
 
-    def first_change(self, entries: Indices, first: int) -> Change | None:
+    def first_change(self, entries: Indices, first: int) -> RateChange | None:
         evidence = RankEvidence.of(self.lengths[entries], first)
         changes = [self._first_surge(entries, first), self._first_rank_rise(evidence, entries, first)]
         for last in evidence.falls(_FALL_SHARE * self.false_rate)[:1]:
             onset = likeliest_onset(evidence.fall, last)
             baseline = entries[: first + onset][-MEMORY:]
-            changes.append(Change(int(entries[first + onset]), int(entries[first + last]), baseline, False))
+            changes.append(
+                RateChange(int(entries[first + onset]), int(entries[first + last]), baseline, False)
+            )
         return min(filter(None, changes), key=lambda change: change.last, default=None)
 
     def rise_passed(self, entries: slice) -> None:
@@ -42,32 +44,32 @@ class GapDetector(Detector):
         if self.history.day_length and self.lengths[entries].sum() >= self.history.day_length:
             self._in_long_rise[entries] = True
 
-    def _first_surge(self, entries: Indices, first: int) -> Change | None:
+    def _first_surge(self, entries: Indices, first: int) -> RateChange | None:
         rate = _SURGE_SHARE * self.false_rate
         for surge in find_surges(self.lengths[entries], self.ticks[entries], first, rate):
             baseline = entries[surge.baseline : surge.onset]
-            change = Change(int(entries[surge.onset]), int(entries[surge.last]), baseline)
+            change = RateChange(int(entries[surge.onset]), int(entries[surge.last]), baseline)
             if confirmed := self._confirmed(change):
                 return confirmed
         return None
 
-    def _first_rank_rise(self, evidence: RankEvidence, entries: Indices, first: int) -> Change | None:
+    def _first_rank_rise(self, evidence: RankEvidence, entries: Indices, first: int) -> RateChange | None:
         share = _RANK_SHARE_WITH_PRECEDENTS if self.history.day_length else _RANK_SHARE
         for last in evidence.rises(share * self.false_rate):
             oldest = max(0, last - MEMORY)
             onset = first + oldest + likeliest_onset(evidence.rise[:, oldest:], last - oldest)
-            change = Change(int(entries[onset]), int(entries[first + last]), entries[:onset][-MEMORY:])
+            change = RateChange(int(entries[onset]), int(entries[first + last]), entries[:onset][-MEMORY:])
             if confirmed := self._confirmed(change):
                 return confirmed
         return None
 
-    def _confirmed(self, change: Change) -> Change | None:
+    def _confirmed(self, change: RateChange) -> RateChange | None:
         if self._has_precedent(change) or not self.is_clear_rise(change):
             return None
         later = self._with_later_onset(change)
         return later if self.is_clear_rise(later) else change
 
-    def _has_precedent(self, change: Change) -> bool:
+    def _has_precedent(self, change: RateChange) -> bool:
         """Whether an equally long period of the past held nearly as many failures.
 
         The detectors assume independent gaps. A service in operation has daily peaks and bursts that pass,
@@ -87,7 +89,7 @@ class GapDetector(Detector):
         span = times[change.last] - times[change.onset - 1]
         return bool(np.any(spans[excluded[run:] == excluded[:-run]] <= span))
 
-    def _with_later_onset(self, change: Change) -> Change:
+    def _with_later_onset(self, change: RateChange) -> RateChange:
         """Move the onset later if the sizes of the gaps, which ranks ignore, clearly place it there."""
         before, _ = self.rates(change)
         spans = np.cumsum(self.lengths[change.onset : change.last + 1][::-1])[::-1]

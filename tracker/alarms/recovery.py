@@ -1,4 +1,4 @@
-"""Decide when a standing alarm clears.
+"""Decide when an active alarm clears.
 
 It clears when the rate is back near its baseline, when the service has gone quiet, when the rise as a whole
 could be chance after all, or when the raised rate has lasted so long that it is the new baseline.

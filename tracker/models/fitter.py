@@ -36,7 +36,7 @@ class Solution:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class FitOutcome:
     """The result of fitting one model."""
 
     status: Status
@@ -54,23 +54,23 @@ class Fitter:
         self.history = history
         self._sample = Sample(history)
         self._condensed: dict[bool, LikelihoodTerms] = {}
-        self._outcomes: dict[str, Outcome] = {}
+        self._outcomes: dict[str, FitOutcome] = {}
 
-    def outcome(self, name: str) -> Outcome:
+    def outcome(self, name: str) -> FitOutcome:
         if name not in self._outcomes:
             self._outcomes[name] = self._attempt(MODELS[name])
         return self._outcomes[name]
 
-    def _attempt(self, model: Model) -> Outcome:
+    def _attempt(self, model: Model) -> FitOutcome:
         if missing := missing_data(model, self.history):
-            return Outcome("insufficient-data", missing)
+            return FitOutcome("insufficient-data", missing)
         try:
             with np.errstate(all="ignore"):
                 return self._fit(model)
         except (ArithmeticError, ValueError, RuntimeError) as error:
-            return Outcome("failed", f"the search stopped: {error}")
+            return FitOutcome("failed", f"the search stopped: {error}")
 
-    def _fit(self, model: Model) -> Outcome:
+    def _fit(self, model: Model) -> FitOutcome:
         if model.needs_times not in self._condensed:
             self._condensed[model.needs_times] = condense(self._sample, by_gap=model.needs_times)
         likelihood = Likelihood(model, self._sample, self._condensed[model.needs_times])
@@ -80,7 +80,7 @@ class Fitter:
             point, converged = peak.point, peak.converged
         own = Solution(likelihood, point, *likelihood.exact(point))
         if not math.isfinite(own.log_likelihood):
-            return Outcome("failed", "the likelihood cannot be evaluated")
+            return FitOutcome("failed", "the likelihood cannot be evaluated")
 
         placed = list(zip(model.axes, point, strict=True))
         at_range_end = any(
@@ -92,14 +92,14 @@ class Fitter:
             note = f"the best fit is its limit, the {limit.best.curve.model.name} model"
             return replace(limit, status="boundary", note=note, own=own)
         if at_range_end:
-            return Outcome("failed", "the likelihood still rises at the end of the range searched")
+            return FitOutcome("failed", "the likelihood still rises at the end of the range searched")
         if not converged:
-            return Outcome("failed", "the search did not converge")
+            return FitOutcome("failed", "the search did not converge")
         if any(at <= axis.low for axis, at in placed):
-            return Outcome("boundary", "the best fit is at the edge of the model's range", own, own)
-        return Outcome("ok", None, own, own)
+            return FitOutcome("boundary", "the best fit is at the edge of the model's range", own, own)
+        return FitOutcome("ok", None, own, own)
 
-    def _best_limit(self, model: Model) -> Outcome | None:
+    def _best_limit(self, model: Model) -> FitOutcome | None:
         chosen, to_beat = None, -math.inf
         for outcome in map(self.outcome, model.limits):
             if outcome.best and outcome.best.log_likelihood > to_beat:

@@ -1,7 +1,7 @@
 """The linear Littlewood-Verrall model: x after failure i, the intensity is alpha / (beta0 + beta1 * i + x).
 
 Its parameters are given as initial_intensity = alpha / beta0, growth = beta1 / beta0 and
-dispersion = 1 / alpha, which stay finite when the gaps refit out exponential.
+dispersion = 1 / alpha, which stay finite when the gaps turn out exponential.
 """
 
 from dataclasses import replace

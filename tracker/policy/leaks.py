@@ -42,7 +42,7 @@ class Leak(NamedTuple):
     def is_confirmed_by(self, run: Run) -> bool:
         """Whether a run that was seen midway is due to die at about the same age as the others.
 
-        That shows steady growth. A cache would have grown early and then stood still.
+        That shows steady growth. A cache would have grown early and then stopped growing.
         """
         age = self.fatal_age(run, _MIDWAY) if self.one_ceiling else None
         return age is not None and self.youngest <= _SIMILAR_AGE_RATIO * age

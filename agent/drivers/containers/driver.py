@@ -8,15 +8,11 @@ import asyncio
 import logging
 import math
 import time
-from collections import Counter, deque
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
-import msgspec
-
-from ....domain.changes import Bookmarked, Counted, Released
+from ....domain.changes import Counted, Released
 from ....domain.records import Outcome
 from ...errors.last_output import OutputLine, explain_with_output
 from ...host import Host, Timer
@@ -25,20 +21,18 @@ from ...system.procfs import Process, boot_id
 from ..base import Driver, Listener
 from . import causes
 from .api import Rejected
+from .bookmark import Bookmark
 from .commands import Commands
 from .connection import Connection
+from .inbox import Inbox
 from .messages import Event, Inspection
 from .output import lines_of_run, read_output
 from .sockets import Unavailable
 from .state_tracker import (
     Began,
     Change,
-    ContainerStateTracker,
     Ended,
     Failed,
-    Position,
-    sequel,
-    sequel_delay,
 )
 from .usage import Usage
 
@@ -52,16 +46,8 @@ _MAX_OBSERVED_AGE = 15.0
 _RETRY_INTERVAL = 1.0
 # No event tells of a failed start, so one without a cgroup to read is inspected every so many samples.
 _SAMPLES_PER_INSPECTION = 12
-# Seconds after which a quiet container's position is saved, so that the next daemon has little to read.
-_MAX_POSITION_AGE = 3600.0
 # Seconds. Output can reach the log just after the `die` event. Docker waits twice as long before a restart.
 _OUTPUT_LAG = 0.05
-
-
-class _Arrival(NamedTuple):
-    event: Event
-    received: float
-    """On the monotonic clock."""
 
 
 class Container(Driver):
@@ -71,19 +57,14 @@ class Container(Driver):
         super().__init__(host, service)
         self.state_unknown = True
         self._name = service.settings.container or ""
-        self._stream = f"container:{self._name}"
-        self._tracker = _saved_tracker(service.saved.bookmarks.get(self._stream, ""))
-        self._saved_state = _without_position(self._tracker)
-        self._saved_position = self._tracker.position.since
+        self._bookmark = Bookmark(host, service, self._name)
+        self._tracker = self._bookmark.tracker
+        self._inbox = Inbox(self._tracker.position)
         self._connection = Connection.to(host, service.settings.container_socket)
         self._engine = self._connection.engine
         self._commands = Commands(
             host, service, self._engine, answered=self._request_state, start_failed=self._on_start_failed
         )
-        self._queue: deque[_Arrival | str] = deque()
-        """Events to handle, and the reason for each loss of the connection between them."""
-        self._repeats = Counter[tuple[float, str]]()
-        self._arrived = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
         self._connected = self._needs_state = False
         self._observed_since: float | None = None
@@ -145,8 +126,7 @@ class Container(Driver):
             self._request_state()
         if self.awaits_health_check:
             self._publish_health()
-        if self._tracker.position.since - self._saved_position > _MAX_POSITION_AGE:
-            self._save(defer=True)
+        self._bookmark.save_if_old()
 
     def launch(self) -> None:
         self._commands.start(paused=bool(self._tracker.run and self._tracker.run.paused))
@@ -160,7 +140,7 @@ class Container(Driver):
 
     def keep_down(self) -> None:
         self._tracker.wanted, self._tracker.last_end = False, "operator"
-        self._save()
+        self._bookmark.save()
         if self._commands.stopping_for != "stop" and self._state:
             self._commands.stop(self._tracker.stop_timeout, restarting=False)
 
@@ -188,7 +168,7 @@ class Container(Driver):
         self._state_timer.cancel()
         self._commands.close()
         self._connection.remove(self)
-        self._save()
+        self._bookmark.save()
 
     # Called by the connection
 
@@ -198,28 +178,18 @@ class Container(Driver):
 
     def on_connected(self) -> None:
         self._connected = True
-        self._repeats = self._tracker.position.repeats()
-        self._repeats.update((event.time, event.key) for event in self._waiting_events())
+        self._inbox.expect_repeats()
         self._request_state()
 
     def on_disconnected(self, reason: str) -> None:
         self._connected = False
-        self._queue.append(reason)
+        self._inbox.add_gap(reason)
         self._wake()
 
     def on_event(self, event: Event) -> None:
-        position, identity = self._tracker.position, (event.time, event.key)
         if event.name != self._name and event.container_id != self._tracker.container_id:
-            if not self._queue:
-                position.pass_by(min(event.time, time.time()))
-            return
-        if position.since > time.time():
-            # The clock was set back.
-            position.since = math.floor(event.time)
-        if self._repeats[identity]:
-            self._repeats[identity] -= 1
-        elif event.time >= position.since:
-            self._queue.append(_Arrival(event, time.monotonic()))
+            self._inbox.pass_by(event)
+        elif self._inbox.add(event):
             self._wake()
 
     # The container's task
@@ -229,17 +199,12 @@ class Container(Driver):
         self._wake()
 
     def _wake(self) -> None:
-        self._arrived.set()
         if self._task is None or self._task.done():
             self._task = self.host.loop.create_task(self._work())
 
-    def _waiting_events(self) -> list[Event]:
-        return [each.event for each in self._queue if isinstance(each, _Arrival)]
-
     async def _work(self) -> None:
-        while self._queue or (self._needs_state and self._connected):
-            # An event stays in the queue while it is handled, so that a new stream does not bring it twice.
-            item = self._queue[0] if self._queue else None
+        while self._inbox or (self._needs_state and self._connected):
+            item = self._inbox.first
             try:
                 if item is None:
                     await self._check_state()
@@ -251,13 +216,13 @@ class Container(Driver):
                 log.exception("%s: cannot follow its container", self.service.name)
                 self._stop_observing(f"internal error: {type(error).__name__}")
             if item is not None:
-                self._queue.popleft()
+                self._inbox.remove_first()
 
-    async def _take(self, arrival: _Arrival) -> None:
+    async def _take(self, event: Event) -> None:
         """The engine is asked first, so that the event's effects and the bookmark are stored together."""
-        event, tracker = arrival.event, self._tracker
+        tracker = self._tracker
         if event.action == "die" and tracker.is_current(event):
-            await self._take_exit(arrival)
+            await self._take_exit(event)
         elif event.action == "start":
             await self._take_start(event)
         elif event.action == "health_status" and tracker.run and event.container_id == tracker.container_id:
@@ -267,7 +232,7 @@ class Container(Driver):
         else:
             self._apply(tracker.read(event, self._name), event.time)
         tracker.position.note(event)
-        if self._save_if_changed():
+        if self._bookmark.save_if_changed():
             self._mismatch_since = None
             self._publish_state()
         self._needs_state |= event.action != "health_status" or not event.health
@@ -285,11 +250,11 @@ class Container(Driver):
         if tracker.run and state and state.health and not tracker.run.health:
             tracker.run.health = "healthy" if state.health == "healthy" else "starting"
         if tracker.run and not self._usage and self._is_observed(event.time):
-            is_over = any(each.action == "die" for each in self._waiting_events())
+            is_over = any(each.action == "die" for each in self._inbox.later_events)
             self._begin_run(state if state and state.is_running and not is_over else None, from_start=True)
 
-    async def _take_exit(self, arrival: _Arrival) -> None:
-        die, tracker, usage = arrival.event, self._tracker, self._usage
+    async def _take_exit(self, die: Event) -> None:
+        tracker, usage = self._tracker, self._usage
         out_of_memory, output = None, list[OutputLine]()
         if die.exit_code == causes.KILLED and usage and usage.pid:
             out_of_memory = self.host.oom.evidence(usage.pid, None)
@@ -297,7 +262,7 @@ class Container(Driver):
             state, output = await asyncio.gather(
                 self._describe(die), read_output(self._engine, self._name, die.time)
             )
-            is_last = not any(each.action == "die" for each in self._waiting_events()[1:])
+            is_last = not any(each.action == "die" for each in self._inbox.later_events)
             if state and is_last and tracker.only_flag_shows_oom(die, state):
                 out_of_memory = out_of_memory or causes.OOM_EVIDENCE
             # A run's first lines can be older than its `start` event.
@@ -307,19 +272,12 @@ class Container(Driver):
             output = [] if is_replaced else lines_of_run(output, began, ended, self._last_output)
             self._last_output = output
         if tracker.may_be_explained_later(die):
-            await self._await_sequel(arrival)
+            await self._inbox.await_next_action(die)
         if self._commands.stopping_for and tracker.run:
             tracker.note_stop(die.time)
         expected = self.service.settings.expected_exits
-        changes = tracker.end(die, self._waiting_events()[1:], out_of_memory, expected)
+        changes = tracker.end(die, self._inbox.later_events, out_of_memory, expected)
         self._apply(changes, die.time, output)
-
-    async def _await_sequel(self, die: _Arrival) -> None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(die.received + sequel_delay(die.event) - time.monotonic()):
-                while not sequel(die.event, self._waiting_events()[1:]):
-                    self._arrived.clear()
-                    await self._arrived.wait()
 
     async def _describe(self, event: Event) -> Inspection | None:
         """The event's container, unless it is gone or the engine does not answer."""
@@ -338,9 +296,9 @@ class Container(Driver):
             may_be_starting = self._commands.is_waiting or not self._usage
             if isinstance(error, Rejected) or self._observed_since is None or not may_be_starting:
                 # Queued, because a failure that has arrived meanwhile was still observed.
-                self._queue.append(str(error))
+                self._inbox.add_gap(str(error))
             return
-        if self._queue:
+        if self._inbox:
             self._needs_state = True
             return
         self._state, tracker, after_gap = state, self._tracker, self._observed_since is None
@@ -355,7 +313,7 @@ class Container(Driver):
                 return
             self._recover(state, asked)
         self._follow(state, asked)
-        self._save_if_changed()
+        self._bookmark.save_if_changed()
 
     def _events_are_overdue(self) -> bool:
         now = self.host.clock.now()
@@ -407,9 +365,9 @@ class Container(Driver):
     # Telling the service
 
     def _is_observed(self, timestamp: float) -> bool:
-        since, current = self._observed_since, self._queue[0] if self._queue else None
+        since = self._observed_since
         # The wait for the engine's answers about the event does not count against it.
-        arrived = time.time() - (time.monotonic() - current.received if isinstance(current, _Arrival) else 0)
+        arrived = time.time() - self._inbox.seconds_waited
         return since is not None and timestamp >= max(math.floor(since), arrived - _MAX_OBSERVED_AGE)
 
     def _apply(self, changes: Iterable[Change], timestamp: float, output: Iterable[OutputLine] = ()) -> None:
@@ -452,7 +410,7 @@ class Container(Driver):
             self.service.launch_failed(failure)
         else:
             self.service.report(failure, observed=False)
-        self._save()
+        self._bookmark.save()
 
     def _note_health(
         self, health: str, timestamp: float, state: Inspection | None, *, observed: bool
@@ -528,25 +486,3 @@ class Container(Driver):
         self._commands.abandon(reason)
         if was_running:
             self.service.intended(running=True)
-
-    def _save_if_changed(self) -> bool:
-        """Podman reports every health check, and an event without news must cost no write."""
-        if changed := _without_position(self._tracker) != self._saved_state:
-            self._save()
-        return changed
-
-    def _save(self, *, defer: bool = False) -> None:
-        self._saved_state, self._saved_position = _without_position(self._tracker), self.since
-        bookmark = msgspec.json.encode(self._tracker).decode()
-        self.host.record(Bookmarked(self.service.name, self._stream, bookmark), defer=defer)
-
-
-def _without_position(tracker: ContainerStateTracker) -> bytes:
-    return msgspec.json.encode(msgspec.structs.replace(tracker, position=None))
-
-
-def _saved_tracker(bookmark: str) -> ContainerStateTracker:
-    try:
-        return msgspec.json.decode(bookmark, type=ContainerStateTracker)
-    except msgspec.DecodeError:
-        return ContainerStateTracker(Position(math.floor(time.time())))

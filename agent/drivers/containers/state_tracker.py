@@ -19,7 +19,7 @@ from .messages import DEFAULT_STOP_TIMEOUT, Event, Inspection, signal_number
 
 # Seconds by which the event that explains a `die` may follow it. Podman first takes the container apart.
 _LATE_NEWS, _LATE_NEWS_FROM_PODMAN = 1.0, 5.0
-_SEQUELS = ("stop", "cleanup", "destroy", "restart", "start")
+_FOLLOW_UPS = ("stop", "cleanup", "destroy", "restart", "start")
 _UNKNOWN_SIGNAL = 0
 # A container that still runs this many seconds after an OOM kill has lost only a worker.
 _OOM_SURVIVAL = 2.0
@@ -199,7 +199,9 @@ class ContainerStateTracker(Struct):
         """`following` are the events that have arrived since. `out_of_memory` is other evidence of OOM."""
         later, code = _actions_after(die, following), die.exit_code
         self.container_id = die.container_id
-        if self._is_planned(die, sequel(die, following), out_of_memory=bool(out_of_memory or "oom" in later)):
+        if self._is_planned(
+            die, next_action(die, following), out_of_memory=bool(out_of_memory or "oom" in later)
+        ):
             sent = self.run.signals if self.run else {}
             # Podman reports no signal of a stop, and a `kill` only when that was the command.
             asked_first = self._stop_signals().keys() - {Signals.SIGKILL} or (die.from_podman and not sent)
@@ -293,17 +295,17 @@ class ContainerStateTracker(Struct):
 
     # Telling a stop from a crash
 
-    def _is_planned(self, die: Event, next_action: str | None, *, out_of_memory: bool) -> bool:
+    def _is_planned(self, die: Event, followed_by: str | None, *, out_of_memory: bool) -> bool:
         code = die.exit_code or 0
         if self.is_stopping(die.time) or code - SIGNAL_BASE in self._stop_signals():
             return True
-        if next_action == "stop":
+        if followed_by == "stop":
             return self.may_be_explained_later(die)
-        if not die.from_podman or next_action == "restart":
+        if not die.from_podman or followed_by == "restart":
             return False
         # Podman 4.3 often reports no `stop`. It cleans a container up only if it will not restart it.
         looks_stopped = code in _STOP_CODES and not (out_of_memory or (self.run and self.run.oom_kills))
-        if next_action in ("cleanup", "destroy") and (
+        if followed_by in ("cleanup", "destroy") and (
             self._is_restarted_after(code) or (code and looks_stopped)
         ):
             return True
@@ -356,18 +358,18 @@ class ContainerStateTracker(Struct):
         yield Ended("exit") if is_clean else Ended(failure.kind, failure)
 
 
-def sequel_delay(die: Event) -> float:
-    """The most seconds to wait for the sequel of a `die` event."""
+def max_follow_up_delay(die: Event) -> float:
+    """The most seconds to wait for the event that explains a `die`."""
     return _LATE_NEWS_FROM_PODMAN if die.from_podman else _LATE_NEWS
 
 
-def sequel(die: Event, following: Sequence[Event]) -> str | None:
+def next_action(die: Event, following: Sequence[Event]) -> str | None:
     """What the engine did with the container right after it died."""
-    return next((action for action in _actions_after(die, following) if action in _SEQUELS), None)
+    return next((action for action in _actions_after(die, following) if action in _FOLLOW_UPS), None)
 
 
 def _actions_after(die: Event, following: Sequence[Event]) -> list[str]:
-    limit = die.time + sequel_delay(die)
+    limit = die.time + max_follow_up_delay(die)
     actions = [
         each.action for each in following if each.container_id == die.container_id and each.time <= limit
     ]

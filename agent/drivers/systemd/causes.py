@@ -9,7 +9,7 @@ from ....domain.records import Kind
 from ...recording.events import FailureEvent, failure_from_exit, worker_failure
 from ...system.children import Exit
 from ...system.signals import signal_name
-from .records import Record
+from .records import JournalRecord
 
 # systemd exits with these codes in the service's place when it cannot set it up. 203 is a missing program.
 _SETUP_CODES = range(200, 246)
@@ -79,7 +79,7 @@ class UnitFailure(Struct, frozen=True, gc=False):
     symptoms: Symptoms
     time: float | None = None
     """Seconds since 1970. None means now."""
-    evidence: tuple[Record | None, ...] = ()
+    evidence: tuple[JournalRecord | None, ...] = ()
 
     def to_event(self, *, is_job: bool) -> FailureEvent:
         lines = dict.fromkeys(record.message for record in self.evidence if record)

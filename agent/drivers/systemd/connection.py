@@ -10,7 +10,7 @@ from ...host import Host
 from .journal import journal_end, read_entries, records_command
 from .output import read_last_output
 from .programs import Unavailable, output_of
-from .records import Entry, Position, Record
+from .records import Entry, JournalRecord, Position
 from .state_tracker import UnitStateTracker
 from .units import PROPERTIES, UnitState, parse_properties, show_command
 
@@ -33,7 +33,7 @@ class Subscriber(Protocol):
     unit: str
     tracker: UnitStateTracker
 
-    def on_record(self, record: Record, output: list[Entry], *, stalled: bool) -> None:
+    def on_record(self, record: JournalRecord, output: list[Entry], *, stalled: bool) -> None:
         """systemd logged `record` for the unit. `stalled` means that the daemon was stalled at that time.
 
         If the record shows a failure, `output` is what the unit's processes last wrote.
@@ -187,7 +187,7 @@ class Connection:
                 if self._latest and self._latest.precedes(record.position):
                     self._latest = record.position
 
-    async def _read_last_output(self, record: Record) -> list[Entry]:
+    async def _read_last_output(self, record: JournalRecord) -> list[Entry]:
         began = time.monotonic()
         earned = (began - self._budget_updated) * _OUTPUT_TIME_SHARE
         self._output_budget, self._budget_updated = (
@@ -203,7 +203,7 @@ class Connection:
             self.is_reading_output = False
             self._output_budget -= time.monotonic() - began
 
-    def _logged_during_stall(self, record: Record) -> bool:
+    def _logged_during_stall(self, record: JournalRecord) -> bool:
         """No exposure is counted while the daemon is stalled, so failures from then must not be fitted."""
         now = self._host.clock.now()
         if self._stalls != self._host.clock.stalls:

@@ -19,7 +19,7 @@ from .connection import Connection
 from .jobs import Jobs
 from .output import output_of_run, with_last_output
 from .past import PastImport
-from .records import Entry, Message, Position, Record
+from .records import Entry, JournalRecord, Message, Position
 from .state_tracker import Began, Ended, Event, Idle, StopForced, UnitStateTracker, WorkerKilled
 from .units import UnitState, cpu_seconds, full_name, name_problem
 from .usage import Usage, has_processes
@@ -138,7 +138,7 @@ class Unit(Driver):
 
     # Called by the connection
 
-    def on_record(self, record: Record, output: list[Entry], *, stalled: bool) -> None:
+    def on_record(self, record: JournalRecord, output: list[Entry], *, stalled: bool) -> None:
         self._mismatch_since, self._journal_is_silent = None, False
         if record.message_id == Message.RESOURCES and record.invocation_id == self._usage.invocation:
             self._usage.note_total(cpu_seconds(record.cpu_usage_nsec))

@@ -58,7 +58,7 @@ class Position(Struct, frozen=True, gc=False):
         return self.cursor != other.cursor and self.monotonic <= other.monotonic
 
 
-class Record(Struct, frozen=True, rename="upper", gc=False):
+class JournalRecord(Struct, frozen=True, rename="upper", gc=False):
     """What systemd logged about a unit. The fields are those of the journal, and empty where absent."""
 
     position: Position
@@ -80,7 +80,7 @@ class Record(Struct, frozen=True, rename="upper", gc=False):
     cpu_usage_nsec: str = ""
 
 
-FIELDS = Record.__struct_encode_fields__[1:]
+FIELDS = JournalRecord.__struct_encode_fields__[1:]
 
 
 class Entry(Struct, rename="upper", gc=False):
@@ -126,7 +126,7 @@ class Entry(Struct, rename="upper", gc=False):
     def position(self) -> Position:
         return Position(self.cursor, self.boot, self.monotonic / 1e6, self.realtime / 1e6)
 
-    def to_record(self) -> Record:
+    def to_record(self) -> JournalRecord:
         """The entry as a record of systemd, in the form that current versions use."""
         message_id, text = self.message_id, self.message
         text = text if isinstance(text, str) else field_text(text)
@@ -146,7 +146,7 @@ class Entry(Struct, rename="upper", gc=False):
                 message_id = Message.RUNTIME_LIMIT
             elif "scheduling restart" in text:
                 message_id = Message.RESTART_SCHEDULED
-        return Record(
+        return JournalRecord(
             self.position,
             self.unit or self.user_unit,
             self.invocation_id or self.user_invocation_id,
@@ -185,7 +185,7 @@ def parse_entry(line: bytes) -> Entry | None:
     return entry if 0 <= entry.realtime < _MAX_TIMESTAMP and entry.monotonic < _MAX_TIMESTAMP else None
 
 
-def parse_record(line: bytes) -> Record | None:
+def parse_record(line: bytes) -> JournalRecord | None:
     entry = parse_entry(line)
     return entry and entry.to_record()
 

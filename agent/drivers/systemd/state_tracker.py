@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from ....domain.records import RestartReason
 from .causes import PROCESSES_GONE, WORKER_KILLED, Symptoms, UnitFailure
-from .records import Message, Position, Record
+from .records import JournalRecord, Message, Position
 
 # systemd logs clean exits at this priority, so they appear only when debug logging is on.
 _DEBUG = "7"
@@ -77,9 +77,9 @@ class UnitStateTracker(Struct):
     phase: Literal["unknown", "starting", "running", "over"] = "unknown"
     started: float | None = None
     """When the run began, in monotonic seconds."""
-    death: Record | None = None
+    death: JournalRecord | None = None
     """The unclean exit that is ending the invocation."""
-    oom: Record | None = None
+    oom: JournalRecord | None = None
     """The invocation's latest OOM kill."""
     result: str = ""
     """systemd's result, if it was logged after the invocation was over."""
@@ -90,7 +90,7 @@ class UnitStateTracker(Struct):
     """Whether the unit is meant to run, if known."""
     is_job: bool = False
     """The unit has Type=oneshot, so its run is what systemd calls starting. The caller sets this."""
-    failed_start: Record | None = None
+    failed_start: JournalRecord | None = None
     """systemd's result for a start. The next record shows whether a stop caused it."""
     at_runtime_limit: bool = False
     oom_reported: bool = False
@@ -100,12 +100,12 @@ class UnitStateTracker(Struct):
     def is_unread(self, position: Position) -> bool:
         return self.position is None or self.position.precedes(position)
 
-    def shows_failure(self, record: Record) -> bool:
+    def shows_failure(self, record: JournalRecord) -> bool:
         """Whether `record`, which has not been read yet, is the first sign that its invocation fails."""
         is_first = self._is_new_invocation(record) or (self.death is None and self.phase != "over")
         return is_first and (record.message_id == Message.FAILED or self._is_fatal_exit(record))
 
-    def read(self, record: Record) -> Iterator[Event]:
+    def read(self, record: JournalRecord) -> Iterator[Event]:
         """The tracker's fields describe each event while the caller handles it."""
         message = record.message_id
         self.position = record.position
@@ -138,7 +138,7 @@ class UnitStateTracker(Struct):
         else:
             yield from self.survived_oom()
 
-    def fail(self, result: str, last: Record) -> Iterator[Event]:
+    def fail(self, result: str, last: JournalRecord) -> Iterator[Event]:
         """End the invocation with systemd's `result`. `last` is the latest record about it."""
         death, at = self.death, (self.death or last).position
         if self.at_runtime_limit:
@@ -172,14 +172,14 @@ class UnitStateTracker(Struct):
         """Treat the failure that has just ended the invocation as a clean exit."""
         self.outcome, self.wanted = "exit", False
 
-    def _is_fatal_exit(self, record: Record) -> bool:
+    def _is_fatal_exit(self, record: JournalRecord) -> bool:
         """The exit of a helper such as ExecReload= ends nothing, except while the unit starts."""
         if record.message_id != Message.PROCESS_EXITED or record.priority == _DEBUG:
             return False
         is_clean = record.exit_code == "exited" and record.exit_status == "0"
         return not is_clean and (record.command == "ExecStart" or self.phase == "starting")
 
-    def _is_new_invocation(self, record: Record) -> bool:
+    def _is_new_invocation(self, record: JournalRecord) -> bool:
         if record.invocation_id:
             return record.invocation_id != self.invocation
         # Before version 232 there are no invocation IDs.
@@ -191,14 +191,14 @@ class UnitStateTracker(Struct):
         self.started = self.death = self.oom = self.outcome = self.failed_start = None
         self.at_runtime_limit = self.without_main_process = False
 
-    def _begin(self, record: Record) -> Iterator[Event]:
+    def _begin(self, record: JournalRecord) -> Iterator[Event]:
         restart, self.restart = self.restart, None
         self._reset(record.invocation_id)
         if record.message_id not in (Message.STOPPING, Message.SUCCEEDED):
             self.wanted = True
             yield Began(restart)
 
-    def _read_during_invocation(self, record: Record) -> Iterator[Event]:
+    def _read_during_invocation(self, record: JournalRecord) -> Iterator[Event]:
         message, at = record.message_id, record.position
         if message == Message.STARTED:
             if self.phase != "running" and record.invocation_id == self.invocation:
@@ -233,7 +233,7 @@ class UnitStateTracker(Struct):
         elif message == Message.RUNTIME_LIMIT:
             self.at_runtime_limit = True
 
-    def _stopped(self, record: Record) -> Iterator[Event]:
+    def _stopped(self, record: JournalRecord) -> Iterator[Event]:
         # systemd logs no "Stopping" for a unit that is still starting, and calls the result a failure.
         if self.phase != "starting" or (self.failed_start or record).unit_result in _NEVER_PLANNED:
             yield from self.conclude()
@@ -243,7 +243,7 @@ class UnitStateTracker(Struct):
         self.restart, self.wanted = (self.restart or "operator") if restarting else None, restarting
         yield Idle("restart" if restarting else "stop")
 
-    def _not_started(self, record: Record) -> Iterator[Event]:
+    def _not_started(self, record: JournalRecord) -> Iterator[Event]:
         if record.job_result not in ("failed", "dependency", "assert"):
             return
         if self.phase == "starting" and record.job_result == "failed":

@@ -108,7 +108,7 @@ def test_a_note_from_another_boot_adopts_and_signals_nothing(daemon):
 def test_a_second_daemon_on_the_same_database_refuses_to_start(daemon):
     pid = daemon.start({"api": SLEEPER}).running("api")
 
-    second = daemon.run_apart("run")
+    second = daemon.run_in_subprocess("run")
 
     assert second.returncode == 2 and "already running" in second.stderr
     assert daemon.processes.running("sleep", "1000") == [pid]

@@ -70,7 +70,7 @@ def test_a_pause_of_the_whole_host_kills_nothing_and_is_not_uptime(daemon):
     os.kill(pid, signal.SIGSTOP)
     time.sleep(3 * TIMEOUT)
     os.kill(daemon.process.pid, signal.SIGCONT)
-    wait_for(lambda: "stood still" in daemon.log)
+    wait_for(lambda: "was paused" in daemon.log)
     os.kill(pid, signal.SIGCONT)
     wait_for_timeouts(daemon, "api", 1.5)
 

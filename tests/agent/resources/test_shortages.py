@@ -7,7 +7,7 @@ import pytest
 
 from fieldwatch.agent.recording.events import FailureEvent, failure_from_exit, worker_failure
 from fieldwatch.agent.resources.host import Disk, HostMemory, read_disks
-from fieldwatch.agent.resources.shortages import Readings, explain_with_readings
+from fieldwatch.agent.resources.shortages import ResourceReadings, explain_with_readings
 from fieldwatch.agent.resources.usage import Limits, ProcessUsage
 from fieldwatch.agent.system.children import Exit
 from fieldwatch.agent.system.procfs import Process
@@ -16,7 +16,7 @@ GIB = 2**30
 PROCESS = Process(7, 1, 1, 7, True, 0, 0, 50 * 2**20, None, threads=4, virtual=GIB)
 USAGE = ProcessUsage(PROCESS, 20, Limits(1024), "/srv")
 DISK = Disk("/srv", 5 * GIB, 9 * GIB, False)
-PLENTY = Readings(2.5, 5, 80 * 2**20, [USAGE], HostMemory(3 * GIB, 8 * GIB), 0.5, [DISK])
+PLENTY = ResourceReadings(2.5, 5, 80 * 2**20, [USAGE], HostMemory(3 * GIB, 8 * GIB), 0.5, [DISK])
 NO_DESCRIPTORS = replace(PLENTY, processes=[USAGE._replace(descriptors=1020)])
 NO_DISK = replace(PLENTY, disks=[DISK._replace(free=4096)])
 NO_MEMORY = replace(PLENTY, host_memory=HostMemory(GIB // 20, 8 * GIB))

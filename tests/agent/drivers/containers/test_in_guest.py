@@ -1,6 +1,6 @@
 """The real daemon with Debian's Docker and Podman, in a QEMU guest.
 
-docs/how-to/containers.md says how to opt in.
+CONTRIBUTING.md says how to opt in.
 """
 
 import json

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fieldwatch.agent.drivers.systemd.records import Message, Position, Record, parse_record
+from fieldwatch.agent.drivers.systemd.records import JournalRecord, Message, Position, parse_record
 from fieldwatch.agent.drivers.systemd.state_tracker import (
     Began,
     Ended,
@@ -145,7 +145,7 @@ def test_a_bookmark_of_the_first_release_is_read_on_from_the_middle_of_a_crash()
 
 def make_records(*entries):
     return [
-        Record(Position(str(time), "boot", time, time), "x.service", "1", message, **fields)
+        JournalRecord(Position(str(time), "boot", time, time), "x.service", "1", message, **fields)
         for time, message, fields in entries
     ]
 

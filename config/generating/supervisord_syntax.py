@@ -7,7 +7,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..common import BadInput
+from ..errors import SettingsError
 
 Names = Mapping[str, str | int]
 
@@ -19,7 +19,7 @@ class BadOption(ValueError):
     """An option cannot be converted. The message never quotes its value, which may be a secret."""
 
 
-class Section:
+class IniSection:
     """One section's options, with %(name)s expanded. Those never read are kept in `unread`."""
 
     def __init__(self, options: Mapping[str, str], names: Names) -> None:
@@ -103,7 +103,7 @@ def read_sections(path: Path, names: Names) -> tuple[dict[str, dict[str, str]], 
     """All sections, and the include patterns that lead to none. Later files override earlier ones."""
     sections = _read_file(path)
     include, ignored = sections.pop("include", {}), list[str]()
-    for pattern in Section(include, names).text("files").split():
+    for pattern in IniSection(include, names).text("files").split():
         matches = sorted(glob.glob(pattern, root_dir=path.parent))
         ignored += [] if matches else [pattern]
         for match in matches:
@@ -120,15 +120,17 @@ def _read_file(path: Path) -> dict[str, dict[str, str]]:
     try:
         parser.read_string(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
-        raise BadInput(f"{path}: cannot read it: {error.strerror}") from None
+        raise SettingsError(f"{path}: cannot read it: {error.strerror}") from None
     except UnicodeDecodeError:
-        raise BadInput(f"{path}: is not UTF-8 text; name supervisord's .conf or .ini file") from None
+        raise SettingsError(f"{path}: is not UTF-8 text; name supervisord's .conf or .ini file") from None
     except configparser.MissingSectionHeaderError as error:
-        raise BadInput(
+        raise SettingsError(
             f"{path}, line {error.lineno}: expected a [section], as in a supervisord.conf"
         ) from None
     except configparser.ParsingError as error:
-        raise BadInput(f"{path}, line {error.errors[0][0]}: expected key = value, or a [section]") from None
+        raise SettingsError(
+            f"{path}, line {error.errors[0][0]}: expected key = value, or a [section]"
+        ) from None
     here = str(path.absolute().parent).replace("%", "%%")
     return {
         title: {key: value.replace("%(here)s", here) for key, value in parser.items(title)}

@@ -4,13 +4,13 @@ import asyncio
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from ...agent.drivers.containers.api import Engine
-from ...agent.drivers.containers.messages import Summary
-from ...agent.drivers.containers.sockets import DOCKER_SOCKET, Unavailable
-from ...config.loading import nearest
-from ..check_containers import remarks_on
-from ..common import BadInput
-from .draft import Draft
+from ....config.errors import SettingsError
+from ....config.generating.draft import Draft
+from ....config.loading import nearest
+from .api import Engine
+from .checks import remarks_on
+from .messages import Summary
+from .sockets import DOCKER_SOCKET, Unavailable
 
 
 def add_containers(draft: Draft, requested: Sequence[str]) -> None:
@@ -18,14 +18,16 @@ def add_containers(draft: Draft, requested: Sequence[str]) -> None:
     try:
         asyncio.run(_add(draft, Engine(None), requested))
     except Unavailable as error:
-        raise BadInput(f"{error}\nTo use another socket, set DOCKER_HOST=unix:///path/to/socket") from None
+        raise SettingsError(
+            f"{error}\nTo use another socket, set DOCKER_HOST=unix:///path/to/socket"
+        ) from None
 
 
 async def _add(draft: Draft, engine: Engine, requested: Sequence[str]) -> None:
     containers = {each.name: each for each in await engine.list_containers()}
     for word in requested:
         if not any(fnmatchcase(name, word) for name in containers):
-            raise BadInput(f"no container matches {word}; {nearest(word, containers)}")
+            raise SettingsError(f"no container matches {word}; {nearest(word, containers)}")
     # The daemon may not share this user's environment, so any other socket is written down.
     socket = {} if engine.socket == DOCKER_SOCKET else {"container_socket": str(engine.socket.absolute())}
     for name, container in sorted(containers.items()):

@@ -5,8 +5,11 @@ import subprocess
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
-from ...agent.drivers.systemd.programs import environment, first_line
-from ...agent.drivers.systemd.units import (
+from ....config.errors import SettingsError
+from ....config.generating.draft import Draft
+from ....config.loading import nearest
+from .programs import environment, first_line
+from .units import (
     PROPERTIES,
     UnitState,
     full_name,
@@ -14,9 +17,6 @@ from ...agent.drivers.systemd.units import (
     parse_properties,
     show_command,
 )
-from ...config.loading import nearest
-from ..common import BadInput
-from .draft import Draft
 
 # Seconds. systemctl's own D-Bus calls time out after 25, and its error is more useful than ours.
 _SYSTEMCTL_TIMEOUT = 60
@@ -35,7 +35,7 @@ def add_units(draft: Draft, requested: Sequence[str]) -> None:
     running = [unit for unit in activity if activity[unit] != "inactive"]
     named = [full_name(word) for word in requested if not _is_pattern(word)]
     for fault in filter(None, map(name_problem, named)):
-        raise BadInput(fault)
+        raise SettingsError(fault)
     found = [unit for word in requested if _is_pattern(word) for unit in _matching(word, list(activity))]
     for unit in [] if requested else running:
         if _SYSTEM_UNITS.match(unit):
@@ -51,7 +51,7 @@ def add_units(draft: Draft, requested: Sequence[str]) -> None:
         state = UnitState.of(unit)
         if state.load_state == "not-found" and state.is_down:
             known = (each.removesuffix(".service") for each in activity)
-            raise BadInput(
+            raise SettingsError(
                 f"there is no unit {state.name}; {nearest(state.name.removesuffix('.service'), known)}"
             )
         _add(draft, state, unit, by_name=state.name in named)
@@ -83,7 +83,7 @@ def _matching(pattern: str, units: list[str]) -> list[str]:
         unit for unit in units if fnmatchcase(unit, pattern) or fnmatchcase(unit, f"{pattern}.service")
     ]
     if not matches:
-        raise BadInput(f"no loaded service matches {pattern}; `systemctl list-units --all` names them")
+        raise SettingsError(f"no loaded service matches {pattern}; `systemctl list-units --all` names them")
     return matches
 
 
@@ -96,4 +96,4 @@ def _run_systemctl(*command: str) -> bytes:
         if done.returncode == 0:
             return done.stdout
         cause = first_line(done.stderr).rstrip(".")
-    raise BadInput(f"cannot ask systemctl: {cause}; run this on the host whose units you want to watch")
+    raise SettingsError(f"cannot ask systemctl: {cause}; run this on the host whose units you want to watch")

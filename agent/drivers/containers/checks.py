@@ -4,11 +4,11 @@ import asyncio
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from ..agent.drivers.containers.api import Engine
-from ..agent.drivers.containers.messages import Inspection
-from ..agent.drivers.containers.sockets import Unavailable
-from ..config.loading import nearest
-from ..config.settings import ServiceSettings
+from ....config.loading import nearest
+from ....config.settings import ServiceSettings
+from .api import Engine
+from .messages import Inspection
+from .sockets import Unavailable
 
 
 def container_problems(services: Mapping[str, ServiceSettings]) -> list[tuple[str, str]]:

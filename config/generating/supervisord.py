@@ -10,11 +10,11 @@ from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
 
-from ...config.service_tables import MAX_INSTANCES
-from ...config.signal_names import parse_signal
-from ..common import BadInput
+from ..errors import SettingsError
+from ..service_tables import MAX_INSTANCES
+from ..signal_names import parse_signal
 from .draft import Draft
-from .supervisord_syntax import BadOption, Names, Section, read_sections
+from .supervisord_syntax import BadOption, IniSection, Names, read_sections
 
 Note = Callable[[str], None]
 
@@ -64,13 +64,13 @@ def add_programs(draft: Draft, path: Path) -> None:
     names["host_node_name"] = platform.node()
     try:
         sections, ignored = read_sections(path, names)
-        top = Section(sections.pop("supervisord", {}), names)
+        top = IniSection(sections.pop("supervisord", {}), names)
         environment = top.environment()
         directory = Path(os.path.abspath(path.parent / os.path.expanduser(top.text("directory"))))
         inherited = _Inherited(top.names, environment, top.text("user"), top.umask(), directory)
         groups = _groups_by_program(draft, sections, top.names)
     except BadOption as error:
-        raise BadInput(f"{path}: {error}") from None
+        raise SettingsError(f"{path}: {error}") from None
     for pattern in ignored:
         draft.note("[include]", f"nothing was read from {pattern}")
     _note_variables(top, lambda remark: draft.note("[supervisord]", remark))
@@ -82,7 +82,7 @@ def add_programs(draft: Draft, path: Path) -> None:
         if kind == "program":
             for group in groups.get(name) or [_Group(name)]:
                 processes += _convert_program(
-                    draft, Section(options, inherited.names), name, group, inherited
+                    draft, IniSection(options, inherited.names), name, group, inherited
                 )
         elif kind != "group":
             draft.note(f"[{title}]", _OTHER_SECTIONS.get(kind, "left out: no counterpart"))
@@ -95,7 +95,7 @@ def _groups_by_program(
     groups = dict[str, list[_Group]]()
     for title, options in sections.items():
         if title.startswith("group:"):
-            section = Section(options, names)
+            section = IniSection(options, names)
             group = _Group(title.removeprefix("group:").strip(), section.priority())
             draft.note(f"[{title}]", "commands take a group as a pattern, such as 'GROUP:*'")
             for program in section.items("programs"):
@@ -124,7 +124,7 @@ def _add_in_order(draft: Draft, processes: list[_Process]) -> None:
 
 
 def _convert_program(
-    draft: Draft, section: Section, program: str, group: _Group, inherited: _Inherited
+    draft: Draft, section: IniSection, program: str, group: _Group, inherited: _Inherited
 ) -> list[_Process]:
     remarks = list[str]()
     try:
@@ -138,7 +138,7 @@ def _convert_program(
 
 
 def _processes(
-    section: Section, program: str, group: _Group, inherited: _Inherited, note: Note
+    section: IniSection, program: str, group: _Group, inherited: _Inherited, note: Note
 ) -> Iterator[_Process]:
     section.names |= {"program_name": program, "group_name": group.name}
     count, first = section.number("numprocs", 1) or 0, section.number("numprocs_start") or 0
@@ -172,7 +172,7 @@ def _processes(
         )
 
 
-def _command(section: Section) -> list[str]:
+def _command(section: IniSection) -> list[str]:
     text = section.text("command")
     try:
         words = shlex.split(text)
@@ -183,14 +183,14 @@ def _command(section: Section) -> list[str]:
     return words
 
 
-def _exit_codes(section: Section) -> list[int]:
+def _exit_codes(section: IniSection) -> list[int]:
     codes = section.items("exitcodes", "0")
     if not all(re.fullmatch(r"\d{1,3}", code, re.ASCII) and int(code) < 256 for code in codes):
         raise BadOption("exitcodes is not a list of numbers from 0 to 255")
     return list(map(int, codes))
 
 
-def _restart(section: Section, note: Note) -> dict[str, object]:
+def _restart(section: IniSection, note: Note) -> dict[str, object]:
     if section.text("autorestart", "unexpected").lower() == "unexpected":
         restart: dict[str, object] = {"when": "on-failure"}
     else:
@@ -208,7 +208,7 @@ def _restart(section: Section, note: Note) -> dict[str, object]:
     return restart
 
 
-def _stop(section: Section) -> dict[str, object]:
+def _stop(section: IniSection) -> dict[str, object]:
     stop = dict[str, object]()
     try:
         stop_signal = parse_signal(section.text("stopsignal", "TERM")).name
@@ -225,7 +225,7 @@ def _stop(section: Section) -> dict[str, object]:
     return stop
 
 
-def _output(section: Section, directory: Path, note: Note) -> dict[str, object]:
+def _output(section: IniSection, directory: Path, note: Note) -> dict[str, object]:
     rotations = {stream: _rotation(section, stream) for stream in ("stdout", "stderr")}
     targets = {stream: section.text(f"{stream}_logfile") for stream in rotations}
     if section.flag("redirect_stderr", False):
@@ -245,7 +245,7 @@ def _output(section: Section, directory: Path, note: Note) -> dict[str, object]:
     return {"output": str(directory / os.path.expanduser(kept[stream]))} | rotations[stream]
 
 
-def _rotation(section: Section, stream: str) -> dict[str, object]:
+def _rotation(section: IniSection, stream: str) -> dict[str, object]:
     limit = section.size(f"{stream}_logfile_maxbytes", "50MB")
     backups = section.number(f"{stream}_logfile_backups", 10)
     if not limit:
@@ -254,6 +254,6 @@ def _rotation(section: Section, stream: str) -> dict[str, object]:
     return {"output_max": f"{limit // size}{unit}", "output_backups": backups}
 
 
-def _note_variables(section: Section, note: Note) -> None:
+def _note_variables(section: IniSection, note: Note) -> None:
     for name in sorted(section.from_shell):
         note(f"%({name})s is written out, with the value that it has in this shell")

@@ -6,10 +6,8 @@ from pathlib import Path
 
 import tomli_w
 
-from ...config.loading import parse_settings
-from ...config.places import SettingsError
-from ...domain.formatting import counted
-from ..common import BadInput, printable
+from ..errors import SettingsError
+from ..loading import parse_settings
 
 # Below the limit of 100, which leaves room for a number that makes the name unique.
 _MAX_NAME_LENGTH = 90
@@ -20,7 +18,8 @@ class Draft:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._tables: dict[str, str] = {}
+        self.tables: dict[str, str] = {}
+        """The TOML of each service, by its name."""
         self._notes: dict[str, dict[str, None]] = {}
         """For each remark, the names that it applies to, in order."""
 
@@ -40,7 +39,7 @@ class Draft:
         if name != wanted_name:
             self.note(wanted_name, f"is named {name} here")
         # `after` is added last, because a table is validated without the services that it names.
-        self._tables[name] = (
+        self.tables[name] = (
             tomli_w.dumps({"services": {name: {**settings, "after": after}}}) if after else table
         )
         return name
@@ -48,32 +47,14 @@ class Draft:
     def note(self, subject: str, remark: str) -> None:
         self._notes.setdefault(remark, {})[subject] = None
 
-    def text(self) -> str:
-        if not self._tables:
-            raise BadInput("\n  ".join(["found no service to carry over, so wrote nothing", *self._lines()]))
-        comments = "".join(f"#   {line}\n" for line in self._lines())
-        heading = [f"# Not carried over, or different here:\n{comments}"] if comments else []
-        return "\n".join([*heading, *self._tables.values()])
-
-    def report(self) -> str:
-        lines = [f"Wrote {self._path}, with {counted(len(self._tables), 'service')}."]
-        if self._notes:
-            lines += [
-                "",
-                "Not carried over, or different here:",
-                *(f"  {line}" for line in self._lines()),
-                "",
-            ]
-        return "\n".join([*lines, f"Next: fieldwatch check -c {self._path}"])
-
-    def _lines(self) -> list[str]:
-        lines = (f"{', '.join(subjects)}: {remark}" for remark, subjects in self._notes.items())
-        return [printable(line).replace("\n", " ") for line in lines]
+    @property
+    def notes(self) -> list[str]:
+        return [f"{', '.join(subjects)}: {remark}" for remark, subjects in self._notes.items()]
 
     def _free_name(self, wanted: str) -> str:
         name = stem = re.sub(r"^\W|[^\w.@:-]", "_", wanted)[:_MAX_NAME_LENGTH] or "_"
         number = 1
-        while name in self._tables:
+        while name in self.tables:
             number += 1
             name = f"{stem}-{number}"
         return name

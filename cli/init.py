@@ -7,11 +7,13 @@ from pathlib import Path
 
 import click
 
-from ..common import LOCAL_SETTINGS, SYSTEM_SETTINGS, BadInput, printable
-from .containers import add_containers
-from .draft import Draft
-from .supervisord import add_programs
-from .systemd import add_units
+from ..agent.drivers.containers.discovery import add_containers
+from ..agent.drivers.systemd.discovery import add_units
+from ..config.errors import SettingsError
+from ..config.generating.draft import Draft
+from ..config.generating.supervisord import add_programs
+from ..domain.formatting import counted
+from .common import LOCAL_SETTINGS, SYSTEM_SETTINGS, BadInput, printable
 
 _PATH = click.Path(path_type=Path, readable=False)
 _FIRST_EXAMPLE_LINE = "# A service that fieldwatch starts."
@@ -63,16 +65,31 @@ def command(
         click.echo(printable(f"Wrote {path}. Add your services, then: fieldwatch check -c {path}"))
         return
     draft = Draft(path)
-    if from_systemd:
-        add_units(draft, names)
-    if from_containers:
-        add_containers(draft, names)
-    if from_supervisord:
-        add_programs(draft, from_supervisord)
-    _write_new(path, example.partition(_FIRST_EXAMPLE_LINE)[0] + draft.text())
-    click.echo(printable(draft.report()))
+    try:
+        if from_systemd:
+            add_units(draft, names)
+        if from_containers:
+            add_containers(draft, names)
+        if from_supervisord:
+            add_programs(draft, from_supervisord)
+    except SettingsError as error:
+        raise BadInput(str(error)) from None
+    _write_draft(draft, path, example.partition(_FIRST_EXAMPLE_LINE)[0])
     if from_supervisord:
         click.echo("Stop these programs in supervisord before fieldwatch runs, or each will run twice.")
+
+
+def _write_draft(draft: Draft, path: Path, top_level_settings: str) -> None:
+    notes = [printable(note).replace("\n", " ") for note in draft.notes]
+    if not draft.tables:
+        raise BadInput("\n  ".join(["found no service to carry over, so wrote nothing", *notes]))
+    listed = ["Not carried over, or different here:", *(f"  {note}" for note in notes)] if notes else []
+    comment = ["".join(f"# {line}\n" for line in listed)] if notes else []
+    _write_new(path, top_level_settings + "\n".join([*comment, *draft.tables.values()]))
+    click.echo(printable(f"Wrote {path}, with {counted(len(draft.tables), 'service')}."))
+    if notes:
+        click.echo("\n".join(["", *listed, ""]))
+    click.echo(printable(f"Next: fieldwatch check -c {path}"))
 
 
 def _example_for(path: Path) -> str:

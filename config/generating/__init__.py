@@ -1,0 +1,1 @@
+"""Generate a settings file from the configuration of other tools."""
