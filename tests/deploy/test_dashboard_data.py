@@ -16,7 +16,7 @@ from fieldwatch.exporters.exposition import Exposition
 from fieldwatch.exporters.fleet_metrics import FleetService, FleetSnapshot, render_fleet
 from support.backfill import DAY, backfill, prometheus_over
 from support.daemon import QUICK_RESTARTS, Daemon, Metrics
-from support.dashboards import FLEET, PAGES, SERVICE, Viewer, panel, panels
+from support.dashboards import FLEET, PAGES, SERVICE, STEP, Viewer, panel, panels
 from support.deploy import import_past
 from support.processes import Processes
 from support.reports import reporting_service
@@ -139,10 +139,13 @@ def viewer(tmp_path_factory):
             return 0.05 if name == "agent_sample_age_seconds" and index >= SCRAPES - SETTLED else value
 
         def swapped(instance, **added):
-            def change(name, value, index):
-                return value + added.get(name, 0) * (index >= SCRAPES - SETTLED // 2)
+            # The query's steps follow the wall clock, and a rise before its first step would not count.
+            lead_in = [api_only[0]] * (STEP // 15)
 
-            return Replay(instance, api_only, start - EARLIER, change)
+            def change(name, value, index):
+                return value + added.get(name, 0) * (index - len(lead_in) >= SCRAPES - SETTLED // 2)
+
+            return Replay(instance, lead_in + api_only, start - EARLIER - STEP, change)
 
         api_only = [
             {key: value for key, value in each.items() if ("service", API) in key[1]} for each in scrapes
@@ -276,7 +279,7 @@ def test_a_replaced_database_adds_no_failures_and_no_uptime(viewer, host):
     assert (
         row["Failures"] == sum(sum(values.values()) for _, values in bars) == grown(viewer, "failures_total")
     )
-    assert row["Uptime"] == pytest.approx(grown(viewer, "uptime_seconds_total"), rel=0.2)
+    assert row["Uptime"] == pytest.approx(grown(viewer, "uptime_seconds_total"))
 
 
 def test_readiness_shows_for_both_releases_and_episodes_only_where_they_are_counted(viewer):
