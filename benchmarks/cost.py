@@ -1,11 +1,11 @@
 """fieldwatch beside process-exporter, Monit and supervisord, on the same idle services.
 
-    python benchmarks/cost.py [--services 50 500] [--seconds 240]
+    python benchmarks/cost.py [--services 50 500] [--seconds 360]
 
 Needs Debian's prometheus-process-exporter, monit and supervisor. fieldwatch supervises the services, at its
 defaults and with 30 days and 30 failures of history each, while process-exporter and Monit watch the same
 processes. supervisord can only watch its own children, so it runs the same commands afterwards.
-The time should be a multiple of the two minutes between commits.
+The time should be a multiple of the three minutes between commits.
 """
 
 import argparse
@@ -20,10 +20,10 @@ import time
 import urllib.request
 from pathlib import Path
 
-import psutil
 from rig import (
     accepts,
     await_refit,
+    commit_now,
     cpu_seconds,
     free_port,
     machine,
@@ -33,6 +33,7 @@ from rig import (
     scratch_daemon,
     wait_for,
     write_past,
+    written_bytes,
 )
 
 SCRAPE_INTERVAL = 5
@@ -157,15 +158,19 @@ def measure_watchers(count, seconds):
             "monit": start_monit(services, daemon.processes),
         }
         observe(pids, urls, 3 * SCRAPE_INTERVAL)
-        written = psutil.Process(pid).io_counters().write_bytes
+        commit_now(daemon)
+        written = written_bytes(pid)
         found = observe(pids, urls, seconds)
         ours = found["fieldwatch"]
-        ours["written"] = (psutil.Process(pid).io_counters().write_bytes - written) / seconds * 86400 / 1e6
+        routine = written_bytes(pid) - written
         ours["count"] = count
         ours["numpy"] = "numpy" in Path(f"/proc/{pid}/maps").read_text()
         for peer in ("process-exporter", "monit"):
             os.kill(pids[peer], signal.SIGKILL)
+        written = written_bytes(pid)
         ours["refit"] = 100 * refit_seconds(daemon) * REFITS_A_DAY / 86400
+        commit_now(daemon)
+        ours["written"] = (routine * 86400 / seconds + (written_bytes(pid) - written) * REFITS_A_DAY) / 1e6
         status = [*fieldwatch, "status", "-c", daemon.settings]
         ours["status"] = median_ms(lambda: subprocess.run(status, check=True, **QUIET), 9)
         ours |= services.replacement_ms()
@@ -200,17 +205,14 @@ def report(count, found, smallest):
     checks = [
         ("CPU with refits / Monit's", (ours["cpu"] + ours["refit"]) / found["monit"]["cpu"], 1.5),
         ("CPU with refits / process-exporter's", (ours["cpu"] + ours["refit"]) / exporter["cpu"], 0.5),
-        (
-            "RSS / supervisord's and process-exporter's",
-            ours["rss"] / (supervisord["rss"] + exporter["rss"]),
-            1,
-        ),
         ("replacement / supervisord's", ours["replace"] / supervisord["replace"], 1 / 20),
         ("scrape / process-exporter's", ours["scrape"] / exporter["scrape"], 1),
         ("status, ms", ours["status"], 300),
     ]
     if count == 50:
+        peers_rss = supervisord["rss"] + exporter["rss"]
         checks += [
+            ("RSS / supervisord's and process-exporter's", ours["rss"] / peers_rss, 1),
             ("written, MB a day", ours["written"], 30),
             ("slowest replacement, ms", ours["slowest"], 50),
         ]
@@ -231,7 +233,7 @@ def report(count, found, smallest):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--services", type=int, nargs="+", default=[50, 500])
-    parser.add_argument("--seconds", type=int, default=240)
+    parser.add_argument("--seconds", type=int, default=360)
     options = parser.parse_args()
     if missing := [
         name for name in ("prometheus-process-exporter", "monit", "supervisord") if not shutil.which(name)

@@ -14,7 +14,7 @@ import psutil
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from fieldwatch.domain import changes
-from fieldwatch.domain.records import Clocks, timestamp
+from fieldwatch.domain.records import Clocks
 from fieldwatch.store.applying import apply
 from fieldwatch.store.connections import open_for_writing, transaction
 from fieldwatch.store.files import StateFiles
@@ -83,17 +83,32 @@ def median_ms(action, times=15):
     return statistics.median(taken) * 1000
 
 
-def await_refit(daemon, since=""):
-    """Until every service has an estimate from after `since`, a time as the database writes it."""
-    query = "SELECT count(*) = (SELECT count(*) FROM services) FROM assessments WHERE time > ?"
-    wait_for(lambda: daemon.sql(query, since)[0][0], timeout=600, pause=0.2)
+def written_bytes(pid):
+    """As the kernel counts them: whole pages, and the file system's own blocks."""
+    return psutil.Process(pid).io_counters().write_bytes
+
+
+def commit_now(daemon):
+    """`status` causes a commit, unless there was one within two samples."""
+    time.sleep(11)
+    daemon.run("status")
+    wait_for(lambda: daemon.metric("agent_waiting_changes") == 0)
+
+
+def await_refit(daemon, since=0.0):
+    """Until every service has an estimate from after `since`, a POSIX time."""
+
+    def is_done():
+        return all(each.assessment and each.assessment.time > since for each in daemon.snapshot().services)
+
+    wait_for(is_done, timeout=600, pause=1)
 
 
 def refit_seconds(daemon):
     """CPU time of one refit of every service, which a reload sets off: the child's and the daemon's own."""
     await_refit(daemon)
     process = psutil.Process(daemon.process.pid)
-    before, since = sum(process.cpu_times()[:4]), timestamp(time.time())
+    before, since = sum(process.cpu_times()[:4]), time.time()
     daemon.run("reload")
     await_refit(daemon, since)
     return sum(process.cpu_times()[:4]) - before

@@ -22,8 +22,9 @@ Count = Annotated[int, Meta(ge=1)]
 Probability = Annotated[float, Meta(gt=0, lt=1)]
 
 _SAMPLE_INTERVAL = Duration(5)
-# A commit writes about 25 kB for 50 services, so this interval keeps a day's writes under 30 MB.
-_COMMIT_INTERVAL = 120.0
+# With the file system's own writes, a commit for 50 services takes 30 to 60 kB, so this interval keeps a
+# day's writes under 30 MB. The rules need a commit within each of their five-minute ranges.
+_COMMIT_INTERVAL = 180.0
 # The alert rules take a much larger step of a counter for a replaced database.
 _MAX_COMMIT_INTERVAL = 900.0
 
@@ -305,7 +306,7 @@ class Settings(Section, frozen=True):
         self._above_zero("sample_interval", "refit_interval", "refit_timeout", "export_interval")
         if self.commit_interval is not None and self.commit_interval > _MAX_COMMIT_INTERVAL:
             raise InvalidSetting(
-                "commit_interval", "must be at most 15m, or the counters would seem to stand still"
+                "commit_interval", "must be at most 15m, or the counters would seem to have stopped"
             )
         if self.textfile and self.textfile.suffix != ".prom":
             raise InvalidSetting(

@@ -10,7 +10,10 @@ from .files import StateFiles, StoreError, describe_access
 from .library import Database
 from .migrations import APPLICATION_ID, FORMAT, migrations
 
-# SQLite checkpoints at 1,000 pages. The log is cut back to that size after a large transaction.
+# After a checkpoint, commits overwrite the log. That spares the file system's own writes for a growing file,
+# which are as large as a routine commit.
+_CHECKPOINT_PAGES = 100
+# The log is cut back to this size after a large transaction.
 _WAL_BYTES = 4 * 2**20
 
 
@@ -26,6 +29,7 @@ def open_for_writing(files: StateFiles) -> Database:
         db.execute("PRAGMA synchronous = FULL")
         db.execute("PRAGMA foreign_keys = ON")
         db.execute("PRAGMA cache_size = -256")
+        db.execute(f"PRAGMA wal_autocheckpoint = {_CHECKPOINT_PAGES}")
         db.execute(f"PRAGMA journal_size_limit = {_WAL_BYTES}")
         if outdated:
             with transaction(db):

@@ -122,8 +122,9 @@ class Supervised(ProcessDriver):
         return True
 
     def _tree_changed(self, tree: Tree) -> None:
-        # Short-lived workers are not worth a write each.
-        lasting = [each.identity for each in tree.living() if each.age > self.host.sample_interval]
+        # The note already names the main process, and short-lived workers are not worth a write each.
+        others = (each for each in tree.living() if each.identity != self._note.main)
+        lasting = [each.identity for each in others if each.age > self.host.sample_interval]
         self._save(members=tuple(lasting[:MAX_MEMBERS]))
 
     def _save_signalled(self, signalled: tuple[Identity, ...]) -> None:

@@ -1,6 +1,6 @@
 """Reads a program's size, and the industry averages that turn it into a predicted failure rate."""
 
-from ...config.places import Keys
+from ...config.errors import Keys
 from ...domain.amounts import Unit
 from ..prediction import Program
 from .toml_file import Positive, Share, TomlFile, TomlTable

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from ...config.places import Keys
+from ...config.errors import Keys
 from ...config.settings import TimeBase
 from ...domain.amounts import Amount, Unit
 from ..uncertainty import Rate

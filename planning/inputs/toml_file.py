@@ -10,8 +10,8 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
+from ...config.errors import Keys, error_at
 from ...config.loading import TOML_WORDS, nearest
-from ...config.places import Keys, error_at
 from ...domain.amounts import LARGEST, SMALLEST
 from .files import InputFile, PlanError
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...domain.amounts import Unit
 from ...domain.results import Decision
 from ...readers.failure_file import Source
-from ...tracker.demonstration import Chart, Demonstration, Point, demonstrate
+from ...tracker.demonstration import Demonstration, DemonstrationChart, Point, demonstrate
 from ...tracker.dispersion import dispersion
 from ...tracker.estimate import assess
 from ...tracker.history import History
@@ -34,7 +34,7 @@ class DemonstrateResult(Demonstration):
     source: Source
     unit: str | None
     objective_mttf: float
-    chart: Chart
+    chart: DemonstrationChart
     accept_line: tuple[Point, Point]
     reject_line: tuple[Point, Point]
     steps: list[Step]
@@ -42,7 +42,7 @@ class DemonstrateResult(Demonstration):
 
 
 def demonstrate_objective(
-    record: FailureInput, objective_mttf: str | None, chart: Chart, *, bursts: bool
+    record: FailureInput, objective_mttf: str | None, chart: DemonstrationChart, *, bursts: bool
 ) -> DemonstrateResult:
     """Judge a record against its objective. With `bursts`, the chart allows for clustered failures."""
     objective = read_amount(record.unit, "--objective-mttf", objective_mttf) or record.objective
@@ -74,7 +74,7 @@ def demonstrate_objective(
     )
 
 
-def _steps(history: History, objective: float, chart: Chart) -> list[Step]:
+def _steps(history: History, objective: float, chart: DemonstrationChart) -> list[Step]:
     """The latest points on the chart."""
     totals = np.cumsum(np.ones(len(history.times)) if history.counts is None else history.counts)
     points = zip(totals[-_MAX_STEPS:].tolist(), history.times[-_MAX_STEPS:].tolist(), strict=True)
