@@ -36,7 +36,9 @@ log = logging.getLogger(__name__)
 
 # -P keeps the working directory, which others may write to, off the import path.
 TRACKER = (sys.executable, "-P", "-m", "fieldwatch.tracker.refit")
-# The delay before a refit lets related news gather. It grows while news keeps coming.
+# Seconds from news to its refit. Related news gathers meanwhile, and a restarted service gets the CPU first.
+_NEWS_DELAY = 2.0
+# The pause between two refits. It grows while news keeps coming.
 _MIN_DELAY, _MAX_DELAY = 0.5, 30.0
 _MIN_RETRY_DELAY, _MAX_RETRY_DELAY = 2.0, 120.0
 # The daemon itself updates the bounds of a failure-free service. The tracker only adds restart advice.
@@ -128,7 +130,7 @@ class Refits:
         idle = time.monotonic() - self._last_ended
         self._delay = _MIN_DELAY if idle > 2 * _MAX_DELAY else min(self._delay * 1.5, _MAX_DELAY)
         self._debouncing = True
-        self._debounce.set(max(_MIN_DELAY, self._delay - idle))
+        self._debounce.set(max(_NEWS_DELAY, self._delay - idle))
 
     async def close(self) -> None:
         self._scheduler.shutdown(wait=False)
