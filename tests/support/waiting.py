@@ -7,14 +7,17 @@ import time
 # Below Linux's ephemeral ports, so that no client socket or `listen = ":0"` takes one first.
 _PORTS = range(20_000, 32_000)
 _RESERVATIONS = []
+_MAX_PAUSE = 0.15
 
 
 def wait_for(condition, timeout=60.0, pause=0.02):
     """Returns the condition's first true value."""
-    deadline = time.monotonic() + timeout
+    began = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"still {value!r} after {timeout} s"
-        time.sleep(pause)
+        waited = time.monotonic() - began
+        assert waited < timeout, f"still {value!r} after {timeout} s"
+        # Each look costs CPU time that the awaited programs need, so a long wait looks less often.
+        time.sleep(max(pause, min(waited / 4, _MAX_PAUSE)))
     return value
 
 
