@@ -74,7 +74,7 @@ class StandingAlarm(Struct, frozen=True):
 
     @classmethod
     def of(cls, verdicts: Verdicts) -> Self | None:
-        alarm = verdicts.standing_alarm
+        alarm = verdicts.active_alarm
         return alarm and cls(_posix(alarm.since_date), _posix(alarm.raised_date), alarm.factor)
 
 

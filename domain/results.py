@@ -143,7 +143,7 @@ class Verdicts(EstimateResult):
     """Oldest first."""
 
     @property
-    def standing_alarm(self) -> AlarmResult | None:
+    def active_alarm(self) -> AlarmResult | None:
         return self.alarms[-1] if self.degraded else None
 
 

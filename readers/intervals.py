@@ -1,4 +1,4 @@
-"""Recognises rows that give a stretch of time by its start and its end."""
+"""Recognises rows that give a period of time by its start and its end."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def numeric_columns(
 
 
 def follow_on(starts: Floats, stops: Floats) -> bool:
-    """Whether each stretch starts where the one before it stopped."""
+    """Whether each period starts where the one before it stopped."""
     order = np.lexsort((starts, stops))
     return bool(np.all(starts[order][1:] == stops[order][:-1]))
 

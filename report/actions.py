@@ -72,7 +72,8 @@ def _about_the_cause(context: ReportContext) -> list[str]:
         return []
     name = cause_name(context.causes[weights.index(most)], 90)
     scope = ("episodes" if by_episode else "failures") + (" since the rise began" if alarm else "")
-    return [f"Start with the commonest cause, behind {most:,} of the {total:,} {scope}: “{name}”"]
+    share = "all" if most == total else f"{most:,} of the"
+    return [f"Start with the commonest cause, behind {share} {total:,} {scope}: “{name}”"]
 
 
 def _about_restarts(context: ReportContext) -> list[str]:

@@ -61,7 +61,7 @@ class ReportContext:
 
     @property
     def alarm(self) -> AlarmResult | None:
-        return self.result.standing_alarm
+        return self.result.active_alarm
 
     @property
     def release(self) -> ReleaseResult | None:
@@ -126,9 +126,9 @@ class ReportContext:
     def running(self, time: float) -> str:
         return self.formats.length(time) + (f" of {self.measure}" if self.measure else "")
 
-    def when(self, time: float) -> str:
-        """A reading of the record's clock, as a date where that is known."""
-        date = self.record.date_at(time)
+    def when(self, time: float, date: datetime | None = None) -> str:
+        """A reading of the record's clock, as a date if that is known. `date` is the result's own for it."""
+        date = date or self.record.date_at(time)
         return day_and_time(date.timestamp()) if date else self.formats.position(time)
 
 

@@ -188,7 +188,8 @@ def _better_or_worse(context: ReportContext) -> list[str]:
 
 def _since_when(context: ReportContext) -> list[str]:
     if alarm := context.alarm:
-        began, raised = context.when(alarm.since), context.when(alarm.raised)
+        began = context.when(alarm.since, alarm.since_date)
+        raised = context.when(alarm.raised, alarm.raised_date)
         return [f"The rise most likely began around {began}. The alarm, raised {raised}, is still active."]
     said: list[str] = []
     if context.direction in ("improving", "worsening"):
@@ -197,7 +198,7 @@ def _since_when(context: ReportContext) -> list[str]:
         )
         said.append(f"The trend has been clear since about {context.when(first.time)}.")
     if alarms := context.result.alarms:
-        began = context.when(alarms[-1].since)
+        began = context.when(alarms[-1].since, alarms[-1].since_date)
         if len(alarms) == 1:
             said.append(f"One alarm, for a rise around {began}, has cleared.")
         else:

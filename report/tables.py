@@ -79,7 +79,7 @@ def alarm_table(context: ReportContext) -> list[Table]:
     alarms = context.result.alarms
     rows = [
         (
-            context.when(alarm.since),
+            context.when(alarm.since, alarm.since_date),
             f"{alarm.failure:,}",
             ratio_with_interval(alarm.factor, alarm.factor_interval),
             "Still active" if alarm.cleared is None else context.when(alarm.cleared),

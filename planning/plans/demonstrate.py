@@ -90,5 +90,5 @@ def _notes(result: Demonstration, unit: Unit) -> list[str]:
             "has since crossed the other line. `fieldwatch analyze` shows whether the rate changed."
         )
     if result.region != result.decision:
-        notes.append("The record is back between the lines. The decision stands until it crosses the other.")
+        notes.append("The record is back between the lines. The decision holds until it crosses the other.")
     return notes

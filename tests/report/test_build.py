@@ -1,4 +1,5 @@
 import re
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -71,6 +72,14 @@ def test_a_browser_shows_the_verdict_then_the_evidence(bad_release):
     assert "a false alarm" not in page.text
     assert page.tags.count("svg") == 7 and not {"img", "b"} & set(page.tags)
     assert ":CONSOLE" not in opened.stderr
+
+
+def test_the_report_dates_an_alarm_as_the_command_does(bad_release):
+    flags = ("-c", bad_release.with_name("fieldwatch.toml"), "--service", "api", "--model", "constant")
+    [alarm] = json_of("analyze", *flags)["alarms"]
+
+    began = datetime.fromisoformat(alarm["since_date"])
+    assert f"began around {began.day} {began:%b %Y, %H:%M}" in Contents(bad_release.read_text()).text
 
 
 def test_it_prints_on_a_few_pages(bad_release):

@@ -18,7 +18,7 @@ from .records import Position
 
 log = logging.getLogger(__name__)
 
-# The failures pass through the daemon's memory. So many take about 3 MB there, for a moment.
+# The failures pass through the daemon's memory. This many briefly take about 3 MB there.
 MAX_PAST_FAILURES = 5000
 # -P keeps the working directory, which others may write to, off the import path.
 _READER = (sys.executable, "-P", "-m", "fieldwatch.agent.scan.past")
