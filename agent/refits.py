@@ -77,7 +77,9 @@ class Refits:
         self._damaged = host.writer.damaged
         self._task: asyncio.Task[None] | None = None
         self._debounce = Timer(self._start)
-        self._debouncing = False
+        self._due_at = math.inf
+        """When `_debounce` starts the next refit, on the monotonic clock."""
+        self._releases: dict[str, str | None] = {}
         self._retry = Timer(self._refit_all_now)
         self._retry_delay = _MIN_RETRY_DELAY
         self._delay, self._last_ended = _MIN_DELAY, -math.inf
@@ -111,6 +113,7 @@ class Refits:
             # A new record began, so the old estimates no longer describe it.
             self._damaged, self._fits = self._host.writer.damaged, {}
             self._refit_all_now()
+        self._notice_releases()
         if self._host.writer.waiting:
             return  # The exposure of a commit in progress is in neither the totals nor the unflushed changes.
         for name, fit in list(self._fits.items()):
@@ -125,12 +128,18 @@ class Refits:
         """Refits a service soon. The delay grows while news keeps coming, so a crash loop costs little."""
         self._fits.pop(service, None)
         self._wanted.add(service)
-        if self._task or self._debouncing:
+        if self._task or self._due_at < math.inf:
             return
         idle = time.monotonic() - self._last_ended
         self._delay = _MIN_DELAY if idle > 2 * _MAX_DELAY else min(self._delay * 1.5, _MAX_DELAY)
-        self._debouncing = True
-        self._debounce.set(max(_NEWS_DELAY, self._delay - idle))
+        self._start_within(max(_NEWS_DELAY, self._delay - idle))
+
+    def refit_promptly(self, service: str) -> None:
+        """For a deploy or an operator's entry. Someone waits for the result, so a crash loop's delay ends."""
+        self._delay = _MIN_DELAY
+        self.bring_forward(service)
+        if not self._task:
+            self._start_within(_NEWS_DELAY)
 
     async def close(self) -> None:
         self._scheduler.shutdown(wait=False)
@@ -155,6 +164,14 @@ class Refits:
                 self._fits[name] = _Fit(service, assessment, Clocks(), time.monotonic())
             else:
                 self._wanted.add(name)
+
+    def _notice_releases(self) -> None:
+        """A release can come from the settings, a command, a file or an image. All end up in the totals."""
+        before, totals = self._releases, self._host.writer.totals
+        self._releases = {name: each.release for name, each in totals.items()}
+        for name, release in self._releases.items():
+            if before.get(name) not in (None, release):
+                self.refit_promptly(name)
 
     def _needs_refit(self, fit: _Fit, now: float) -> bool:
         fit.check_at = now + _MAX_DELAY
@@ -185,9 +202,14 @@ class Refits:
         self._wanted.update(self._services)
         self._start()
 
+    def _start_within(self, seconds: float) -> None:
+        if (due_at := time.monotonic() + seconds) < self._due_at:
+            self._due_at = due_at
+            self._debounce.set(seconds)
+
     def _start(self) -> None:
         self._debounce.cancel()
-        self._debouncing = False
+        self._due_at = math.inf
         if not self._task:
             # Starting the tracker costs far more than one more service does, so the nearly stale come along.
             self._wanted.update(name for name, fit in self._fits.items() if self._staleness(fit) >= 0.5)

@@ -19,6 +19,8 @@ _OPTIONAL = ("CPU", "Trend", "Uptime", "Release")
 _NOTES = "Notes"
 _INDENT = "  "
 _MAX_CAUSE_LENGTH = 100
+# One long name, such as a program's whole version line, must not push the column off the screen.
+_MAX_RELEASE_LENGTH = 24
 # Advice that saves less than this many seconds of downtime a day is not worth a note.
 _MIN_SAVING_NOTED = 1.0
 
@@ -126,7 +128,7 @@ def _row(service: ServiceSnapshot) -> dict[str, str]:
     return {
         "Service": service.name,
         "State": service.state,
-        "Release": (totals and totals.release) or "",
+        "Release": shorten((totals and totals.release) or "", _MAX_RELEASE_LENGTH),
         "Uptime": format_duration(totals.clocks.uptime) if totals else "",
         "CPU": format_duration(totals.clocks.cpu) if totals else "",
         "Failures": f"{total_failures(totals):,}" if totals else "",
@@ -145,8 +147,15 @@ def _notes(service: ServiceSnapshot) -> Iterator[str]:
         yield f"needs {', '.join(service.dependencies_down)}"
     if assessment and assessment.alarm:
         yield "DEGRADED"
-    if assessment and assessment.releases and assessment.releases[-1].verdict != "undecided":
-        yield f"release {assessment.releases[-1].verdict}"
+    latest = assessment.releases[-1] if assessment and assessment.releases else None
+    # Until the next refit, the latest verdict is that of the release before.
+    if (
+        latest
+        and latest.verdict != "undecided"
+        and service.totals
+        and latest.release == service.totals.release
+    ):
+        yield f"release {latest.verdict}"
     if assessment and assessment.objective and assessment.objective.verdict != "undecided":
         yield f"objective {assessment.objective.verdict}"
     if last:

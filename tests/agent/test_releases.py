@@ -7,6 +7,7 @@ import psutil
 import pytest
 
 from support.daemon import QUICK_RESTARTS
+from support.deploy import import_past
 from support.waiting import wait_for
 
 SLEEP = {"command": ["sleep", "1000"], "restart": QUICK_RESTARTS}
@@ -39,6 +40,23 @@ def test_a_new_file_never_takes_the_blame_for_an_old_process(daemon, tmp_path, s
     wait_for(lambda: releases(daemon) == ["1.0", "2.0"])
     assert [each["release"] for each in daemon.failures()] == ["1.0"]
     assert daemon.sql("SELECT release FROM runs ORDER BY id") == [("1.0",), ("1.0",), ("2.0",)]
+
+
+def test_a_rollback_that_only_the_file_tells_of_ends_the_bad_releases_verdict(daemon, tmp_path):
+    def deploy(release):
+        (tmp_path / "VERSION").write_text(release)
+        daemon.run("restart", "api")
+
+    (tmp_path / "VERSION").write_text("1.0")
+    daemon.configure({"api": SLEEP | {"release_from": SOURCES["file"]}})
+    # With this past, the estimate would not go stale for hours.
+    import_past(daemon, "api", [86400] * 5)
+    daemon.start()
+    wait_for(lambda: releases(daemon) and daemon.service("api").assessment)
+
+    for release in ("1.1", "1.0"):
+        deploy(release)
+        wait_for(lambda name=release: daemon.metric("release_verdict", "api", release=name))
 
 
 def test_a_slow_command_delays_no_start_and_its_release_gets_the_early_crashes(daemon, tmp_path):
