@@ -377,10 +377,12 @@ groups:
           runbook: docs/how-to/alerts.md#fieldwatchobjectivemissed
 
       # The verdict rests on the whole record, so it counts only while the service still fails.
+      # A daemon that reports the service without it has withdrawn it, as after a rollback.
       - alert: FieldwatchRestartsNotHelping
         expr: |
           last_over_time(fieldwatch_restarts_help[5m]) == 0
           and sum_over_time(instance_service:fieldwatch_fatal_failures:new[1h]) > 0
+          unless (fieldwatch_service_wanted unless fieldwatch_restarts_help)
           unless instance_service:fieldwatch_excused:info
         for: 5m
         labels:

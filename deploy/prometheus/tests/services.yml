@@ -250,6 +250,16 @@ tests:
               runbook: docs/how-to/alerts.md#fieldwatchrestartsnothelping
       - { alertname: FieldwatchRestartsNotHelping, eval_time: 75m, exp_alerts: [] }
 
+  - name: a verdict on restarts that a rollback withdrew raises nothing afterwards
+    interval: 1m
+    input_series:
+      - { series: 'fieldwatch_service_wanted{instance="a", service="api"}', values: 1x10 }
+      - { series: 'fieldwatch_restarts_help{instance="a", service="api"}', values: _ 0 0 0 stale }
+      - { series: 'fieldwatch_failures_total{instance="a", service="api", kind="crash"}', values: 20 28x9 }
+    alert_rule_test:
+      - { alertname: FieldwatchRestartsNotHelping, eval_time: 6m, exp_alerts: [] }
+      - { alertname: FieldwatchRestartsNotHelping, eval_time: 7m, exp_alerts: [] }
+
   - name: a collector that fails for long, unlike a log that is missing briefly
     interval: 1m
     input_series:
