@@ -136,6 +136,7 @@ class Nginx(Server):
                     listen 127.0.0.1:{self.port};
                     root {folder};
                     location = / {{ return 200 $pid; }}
+                    location = /nginx-health {{ return 200; }}
                 }}
             }}
         """)
