@@ -7,7 +7,7 @@ import click
 from ..config.durations import format_duration
 from ..domain.advice import Advice
 from ..domain.assessments import Assessment
-from ..domain.formatting import counted, figure, ratio_with_interval, times_as_often
+from ..domain.formatting import LOOPING_RELEASE_NOTE, counted, figure, ratio_with_interval, times_as_often
 from ..domain.records import Totals, timestamp
 from ..domain.results import Interval
 from ..domain.snapshot import ServiceSnapshot
@@ -123,6 +123,8 @@ def _print_releases(assessment: Assessment) -> None:
         for release in assessment.releases
     )
     print_table(headers, rows, right=["Exposure", "Episodes"])
+    if any(release.counts_every_failure for release in assessment.releases):
+        click.echo(LOOPING_RELEASE_NOTE)
 
 
 def _print_policy(service: ServiceSnapshot) -> None:

@@ -107,6 +107,8 @@ class ReleaseVerdict(Struct, frozen=True):
     verdict: ComparisonVerdict
     episodes: int | None = None
     """None in an assessment that release 0.1 stored."""
+    counts_every_failure: bool = False
+    """As in `ReleaseResult`."""
 
     @classmethod
     def of(cls, release: ReleaseResult, previous: str | None, started: float) -> Self | None:
@@ -125,6 +127,7 @@ class ReleaseVerdict(Struct, frozen=True):
             high,
             release.verdict,
             release.episodes,
+            release.counts_every_failure,
         )
 
     @property

@@ -11,6 +11,7 @@ from .units import SECONDS_PER_UNIT
 
 # A ratio beyond this compares a crash loop with normal running, and its digits mean nothing.
 _MAX_RATIO_SHOWN = 10_000
+LOOPING_RELEASE_NOTE = "A release that mostly ran in a crash loop counts every failure."
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:

@@ -104,6 +104,11 @@ class ReleaseResult:
     verdict: ComparisonVerdict | None = None
     """None where there is no earlier release to compare it with."""
 
+    @property
+    def counts_every_failure(self) -> bool:
+        """Whether it looped for most of its time, so that its rate does not rest on episodes."""
+        return round((self.intensity or 0) * self.exposure) > self.episodes
+
 
 @dataclass(frozen=True, kw_only=True)
 class EstimateResult:

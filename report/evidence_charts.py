@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..domain.formatting import LOOPING_RELEASE_NOTE
 from ..domain.results import Decision
 from ..tracker.demonstration import DemonstrationChart
 from .content import Band, Chart, Ink, Line, Whiskers
@@ -32,7 +33,8 @@ def releases_chart(context: ReportContext) -> Chart | None:
         title="Releases side by side",
         caption="Each release's average failure rate, with its 90% interval. Lower is better. Red is clearly "
         "worse than the release before, and green clearly better."
-        + ("" if all(one.failures for one in releases) else " A bar without a dot had no failures."),
+        + ("" if all(one.failures for one in releases) else " A bar without a dot had no failures.")
+        + (f" {LOOPING_RELEASE_NOTE}" if any(one.counts_every_failure for one in releases) else ""),
         x_label="",
         y_label=f"{context.noun.capitalize()}s per {per}",
         x_range=(-0.6, len(releases) - 0.4),

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 import click
 
 from ...domain.formatting import (
+    LOOPING_RELEASE_NOTE,
     ExposureFormat,
     false_alarm_caution,
     objective_reason,
@@ -135,3 +136,5 @@ def _print_releases(result: AnalysisResult, formats: ExposureFormat) -> None:
     print_table(
         list(columns), zip(*columns.values(), strict=True), right=["Failures", "Episodes", "Exposure"]
     )
+    if any(release.counts_every_failure for release in shown):
+        click.echo(LOOPING_RELEASE_NOTE)

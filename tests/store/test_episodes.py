@@ -12,7 +12,7 @@ from fieldwatch.store.connections import open_for_reading
 from fieldwatch.store.reading import read_history
 from fieldwatch.store.resuming import read_totals
 from fieldwatch.tracker.stored import history_of
-from support.records import BEGAN, ServiceRecord
+from support.records import BEGAN, ServiceRecord, invoke
 
 DAY = 86400
 
@@ -75,6 +75,17 @@ def test_a_rollback_ends_a_loop_at_once(service):
     assert history(service).loop_failures == 10
     service.start("0")
     assert history(service).loop_failures == 0
+
+
+@pytest.mark.parametrize(("later_gaps", "is_noted"), [([], True), ([DAY], False)])
+def test_the_releases_table_says_when_a_loop_counts_in_full(service, later_gaps, is_noted):
+    service.fail_after([DAY, DAY])
+    service.start("2")
+    service.fail_after([1] * 9 + later_gaps)
+
+    shown = invoke("analyze", *service.flags, "--model", "constant").output
+
+    assert ("mostly ran in a crash loop counts every failure" in shown) == is_noted
 
 
 def test_a_failure_counts_when_it_settles_and_stays_counted(service):
