@@ -22,6 +22,7 @@ Problem = tuple[Keys, str]
 """A setting, and what is wrong with it."""
 
 _VARIABLE = re.compile(r"\$\{([A-Za-z_]\w*)[^{}]*\}|\$([A-Za-z_]\w*)")
+_INSTANCE = re.compile(r"(?<!\$)\{instance(?:\+\d+)?\}")
 _SHELLS = {"ash", "bash", "dash", "fish", "ksh", "runuser", "sh", "su", "zsh"}
 _SHELL_OPERATORS = {"|", "||", "&", "&&", "<", ">", ">>", "2>&1"}
 _NO_SHELL = 'because no shell runs it; write the command as ["sh", "-c", "exec ..."]'
@@ -41,6 +42,7 @@ def find_problems(settings: Settings) -> Iterator[Problem]:
         for find in (_file_problems, _launch_problems, _restart_problems):
             yield from ((("services", name, *keys), message) for keys, message in find(service))
     yield from _shared_file_problems(settings)
+    yield from _shared_probe_problems(settings)
     if any(service.container for service in settings.services.values()):
         from .drivers.containers.checks import container_problems
 
@@ -66,6 +68,18 @@ def _shared_file_problems(settings: Settings) -> Iterator[Problem]:
         if len(names) > 1:
             message = f"{len(names)} services share {path}, so {effects[key]}; give each its own file"
             yield ("services", names[0], key), message
+
+
+def _shared_probe_problems(settings: Settings) -> Iterator[Problem]:
+    """This usually means that `{instance}` was left out."""
+    users: dict[object, list[str]] = {}
+    for name, service in settings.services.items():
+        if (probe := service.probe) and (target := probe.http or probe.tcp):
+            users.setdefault((target, *probe.headers.items()), []).append(name)
+    for first, *others in users.values():
+        if others:
+            message = f"{others[0]} is probed at the same address, so one's answer can hide the other's hang"
+            yield ("services", first, "probe"), message
 
 
 def _file_problems(service: ServiceSettings) -> Iterator[Problem]:
@@ -102,6 +116,8 @@ def _launch_problems(service: ServiceSettings) -> Iterator[Problem]:
     for keys, words in commands.items():
         yield from ((keys, problem) for problem in _command_problems(words, service.directory, environment))
     for keys, text in _texts(service, ()):
+        if placeholder := _INSTANCE.search(text):
+            yield keys, f"{placeholder[0]} is replaced only in a service that sets `instances`"
         if keys not in commands and (variable := _unexpanded_variable(text, environment)):
             yield keys, f"{variable} is not expanded; write its value"
 

@@ -59,7 +59,9 @@ def start(services: tuple[str, ...], wait: bool, timeout: float | None, settings
 
 @click.command()
 @services_argument
-@click.option("--yes", "-y", is_flag=True, help="Do not ask before stopping a service that is only watched.")
+@click.option(
+    "--yes", "-y", is_flag=True, help="On a terminal, do not ask before stopping a watched service."
+)
 @timeout_option
 @settings_option
 def stop(services: tuple[str, ...], yes: bool, timeout: float | None, settings_path: Path) -> None:

@@ -10,6 +10,7 @@ import msgspec
 
 from ..config.errors import SettingsError
 from ..config.loading import load_settings, nearest
+from ..config.service_names import expand_name
 from ..config.settings import Settings
 
 if TYPE_CHECKING:
@@ -54,7 +55,16 @@ def read_settings(path: Path) -> Settings:
 
 def require_service(name: str, known: Collection[str]) -> None:
     if name not in known:
+        if matches := sorted(expand_name(name, known)):
+            raise BadInput(f"this command takes one service; name one, such as {matches[0]}")
         raise BadInput(f"there is no service {name!r}; {nearest(name, known)}")
+
+
+def require_services(name: str, known: Collection[str]) -> list[str]:
+    """The service of that name, or else its instances, or else the matches of a pattern."""
+    if not (names := expand_name(name, known)):
+        require_service(name, known)
+    return names
 
 
 def known_services(settings: Settings) -> set[str]:

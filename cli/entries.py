@@ -7,6 +7,7 @@ from typing import get_args
 
 import click
 
+from ..config.service_names import expand_name
 from ..config.settings import Settings, Severity
 from ..domain.changes import Classified, Dismissed, FailureSeen, PeriodDismissed, Released
 from ..domain.fingerprints import exact_fingerprint, fingerprint
@@ -18,6 +19,7 @@ from .common import (
     printable,
     read_settings,
     require_service,
+    require_services,
     settings_option,
 )
 from .times import parse_time
@@ -126,9 +128,8 @@ def dismiss(
             f"--since {since} is in the future (times are UTC); for planned work, use `maintenance`"
         )
     known = known_services(settings)
-    for service in services:
-        require_service(service, known)
-    for service in services or sorted(known):
+    named = {name for service in services for name in require_services(service, known)}
+    for service in sorted(named or known):
         _submit(settings, PeriodDismissed(service, start, min(end, time.time()), not undo))
 
 
@@ -168,7 +169,11 @@ def release(service: str, name: str, settings_path: Path) -> None:
     """
     if not name.strip() or len(name) > _MAX_RELEASE_LENGTH or not name.isprintable():
         raise BadInput(f"name the release with 1 to {_MAX_RELEASE_LENGTH} printable characters")
-    _submit(_settings_with(service, settings_path), Released(service, time.time(), name, "command"))
+    settings = read_settings(settings_path)
+    for each in expand_name(service, settings.services) or require_services(
+        service, known_services(settings)
+    ):
+        _submit(settings, Released(each, time.time(), name, "command"))
 
 
 def _settings_with(service: str, settings_path: Path) -> Settings:

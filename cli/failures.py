@@ -19,7 +19,7 @@ from .common import (
     printable,
     read_settings,
     reading,
-    require_service,
+    require_services,
     settings_option,
 )
 from .tables import output_width, print_table, shorten
@@ -78,13 +78,13 @@ def command(
         read_settings(settings_path),
         timestamp(parse_time(since, "--since")) if since else "",
     )
-    if service is not None:
-        require_service(service, known_services(settings))
+    names = require_services(service, known_services(settings)) if service is not None else None
     with reading(settings) as db:
         failures = [
             failure
-            for failure in read_failures(db, service)
-            if (not kinds or failure.kind in kinds)
+            for failure in read_failures(db, service if names == [service] else None)
+            if (names is None or failure.service in names)
+            and (not kinds or failure.kind in kinds)
             and (failure.time or "") >= earliest
             and (failure.first_occurrence or not first)
             and wanted in (None, failure.id)

@@ -5,10 +5,11 @@ from pathlib import Path
 import click
 import msgspec
 
+from ..config.service_names import expand_name
 from ..config.settings import Settings
 from ..domain.requests import GetStatus
 from ..domain.snapshot import ServiceSnapshot, Snapshot
-from .common import json_option, print_json, reading, require_service, settings_option
+from .common import json_option, print_json, reading, require_services, settings_option
 from .status_details import print_service
 from .status_text import print_overview, print_warnings, total_failures
 from .writes import ask, settings_to_reach_daemon
@@ -23,17 +24,17 @@ def command(service: str | None, as_json: bool, settings_path: Path) -> None:
     settings = settings_to_reach_daemon(settings_path)
     snapshot = current_snapshot(settings)
     if service is not None:
-        if service not in [each.name for each in snapshot.services]:
+        if not expand_name(service, [each.name for each in snapshot.services]):
             snapshot = Snapshot(_stored(settings), snapshot.agent)
-        require_service(service, [each.name for each in snapshot.services])
-        snapshot = Snapshot(tuple(each for each in snapshot.services if each.name == service), snapshot.agent)
+        names = require_services(service, [each.name for each in snapshot.services])
+        snapshot = Snapshot(tuple(each for each in snapshot.services if each.name in names), snapshot.agent)
     if as_json:
         print_json({"services": list(map(_as_json, snapshot.services)), "agent": snapshot.agent})
         return
-    if service is None:
-        print_overview(snapshot.services)
-    else:
+    if service is not None and len(snapshot.services) == 1:
         print_service(snapshot.services[0])
+    else:
+        print_overview(snapshot.services)
     print_warnings(snapshot)
 
 

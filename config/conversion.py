@@ -65,7 +65,9 @@ def nearest(name: str, choices: Iterable[str]) -> str:
 
 def require_table(value: object, keys: Keys) -> Table:
     if not is_table(value):
-        raise BadValue(keys, f"must be a table, as in [{'.'.join(map(str, keys))}]")
+        header = ".".join(key for key in keys if isinstance(key, str))
+        header = f"[[{header}]]" if keys and isinstance(keys[-1], int) else f"[{header}]"
+        raise BadValue(keys, f"must be a table, as in {header}")
     return value
 
 

@@ -67,3 +67,14 @@ def test_a_file_that_services_share_gets_a_warning(daemon):
     assert output.startswith("services.api.output: 2 services share") and "a failure of each" in logs
     for path in ("{service}.log", "/dev/null"):
         assert warnings(daemon.configure({"api": service(path, pattern="worker {instance} failed")})) == []
+
+
+def test_a_forgotten_instance_number_gets_a_warning(daemon):
+    same_port = {"command": ["true"], "instances": 2, "probe": {"tcp": "127.0.0.1:8000"}}
+
+    literal, shared = warnings(
+        daemon.configure({"api": same_port, "one": {"command": ["echo", "{instance}"]}})
+    )
+
+    assert "{instance} is replaced only in a service that sets `instances`" in literal
+    assert "api:1 is probed at the same address" in shared

@@ -181,3 +181,17 @@ def test_status_reads_the_record_when_the_daemon_ends_as_it_is_asked(daemon):
 
         assert "The daemon is not running" in daemon.run("status")
         ending.join()
+
+
+def test_a_name_stands_for_its_instances(daemon):
+    daemon.configure({"api": {"command": ["true"], "instances": 2}, "other": {"command": ["true"]}})
+    for name in ("api:0", "api:1", "other"):
+        daemon.run("record", name, "wrong prices")
+
+    assert daemon.run("release", "api", "2.0").count("is now at release 2.0") == 2
+    shown = json.loads(daemon.run("status", "api", "--json"))["services"]
+    assert [(each["name"], each["release"]) for each in shown] == [("api:0", "2.0"), ("api:1", "2.0")]
+    assert [each["service"] for each in daemon.failures("api")] == ["api:0", "api:1"]
+    daemon.run("dismiss", "--service", "api", "--since", "1h")
+    assert [each["dismissed"] for each in daemon.failures()] == [True, True, False]
+    assert "name one, such as api:0" in daemon.run("record", "api", status=2)

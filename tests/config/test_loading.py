@@ -39,6 +39,7 @@ API = '[services.api]\ncommand = ["api"]\n'
             "line 6: services.api.logs[2].pth",
         ),
         (API + "[services.api.logs]\npath = 'a'", "needs double brackets"),
+        (API + "logs = ['a.log']", "must be a table, as in [[services.api.logs]]"),
         (API + "[[services.api.logs]]", "needs 'path'"),
         (
             API + "pidfile = 'a'",

@@ -56,7 +56,8 @@ def advise_preventive_restart(
     seen = f"{counted(sum(map(failed, runs)), 'failure')} in {counted(len(runs), 'stable run')}"
     seen += " since its lifetimes changed" if len(runs) < len(started) else ""
     if ageing_fit is None:
-        return Recommendation(None, f"{seen}; it needs {case.failures_needed}", False, None, len(runs))
+        needed = counted(case.failures_needed, "failure")
+        return Recommendation(None, f"{seen}; it needs {needed}", False, None, len(runs))
 
     def none(reason: str) -> Recommendation:
         return Recommendation(None, f"{seen}; {reason}", True, None, len(runs))
