@@ -16,6 +16,9 @@ _HOST_PID_NAMESPACE = 0xEFFFFFFC
 # Limits on kernel log records per read, so that a flood of them does not block the event loop.
 _MAX_RECORDS = 5000
 _MAX_PAST_RECORDS = 200_000
+# Seconds for which a logged kill explains its PID's death. A large process takes a while to end, and on a
+# host that is short of memory, a container engine reports that many seconds later.
+_MAX_KILL_AGE = 60.0
 
 
 class OomKill(NamedTuple):
@@ -38,8 +41,7 @@ class OomDetector:
     def __init__(self, kernel_log: int | None, cgroups: Path = Path("/sys/fs/cgroup")) -> None:
         self._log = kernel_log
         self._cgroups = cgroups
-        self._victims: dict[int, str] = {}
-        self._earlier_victims: dict[int, str] = {}
+        self._kills: dict[int, OomKill] = {}
         self._counts: dict[Path, int] = {}
         """For each cgroup, the number of kills that are explained or forgotten."""
         self._sampled_counts: dict[Path, int] = {}
@@ -59,9 +61,10 @@ class OomDetector:
         return None
 
     def sample(self) -> None:
-        """Forget the kills from before the previous sample, so that they explain no later death."""
+        """Forget old kills, so that they explain no later death. A count has no PID, so it goes sooner."""
         self._read_log()
-        self._earlier_victims, self._victims = self._victims, {}
+        oldest = time.monotonic() - _MAX_KILL_AGE
+        self._kills = {pid: kill for pid, kill in self._kills.items() if kill.monotonic >= oldest}
         counts = {path: kills for path in self._counts if (kills := _kills_in(path)) is not None}
         # A count falls when its cgroup is created again.
         self._counts = {
@@ -73,8 +76,8 @@ class OomDetector:
     def evidence(self, pid: int, counter: Path | None) -> str | None:
         """Return the evidence that a process which just died was killed for memory, if there is any."""
         self._read_log()
-        if line := self._victims.get(pid) or self._earlier_victims.get(pid):
-            return line
+        if kill := self._kills.get(pid):
+            return kill.evidence
         if counter in self._counts and (_kills_in(counter) or 0) > self._counts[counter]:
             self._counts[counter] += 1
             return f"oom_kill in {counter} rose to {self._counts[counter]} as it died"
@@ -96,7 +99,10 @@ class OomDetector:
 
     def _read_log(self) -> None:
         if self._log is not None:
-            self._victims |= {kill.pid: kill.evidence for kill in _read_kills(self._log, _MAX_RECORDS)}
+            # The log's own clock can drift from ours, so a kill's age counts from when it was read.
+            now = time.monotonic()
+            kills = _read_kills(self._log, _MAX_RECORDS)
+            self._kills |= {kill.pid: kill._replace(monotonic=now) for kill in kills}
 
 
 def open_kernel_log(whence: int = os.SEEK_END) -> int | None:

@@ -7,7 +7,7 @@ from fieldwatch.agent.system.oom import OomDetector
 from fieldwatch.agent.system.procfs import read_file
 
 
-def test_oom_is_claimed_only_for_the_process_that_the_kernel_names():
+def test_oom_is_claimed_only_for_the_process_that_the_kernel_names(monkeypatch):
     kernel, log = socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM)
     log.setblocking(False)
     detector = OomDetector(log.fileno())
@@ -18,6 +18,9 @@ def test_oom_is_claimed_only_for_the_process_that_the_kernel_names():
     assert detector.evidence(41, None) is None
     assert "Killed process 412" in detector.evidence(412, None)
     detector.sample()
+    detector.sample()
+    assert "Killed process 77" in detector.evidence(77, None)
+    monkeypatch.setattr("fieldwatch.agent.system.oom._MAX_KILL_AGE", 0.0)
     detector.sample()
     assert detector.evidence(77, None) is None
 
