@@ -11,8 +11,6 @@ from .sockets import Unavailable
 
 # Enough for a long Java stack trace.
 _LINES = 200
-# The failure's record waits for its last output, so a slow engine is given up on after this many seconds.
-_TIMEOUT = 3.0
 _HEADER_BYTES = 8
 
 
@@ -20,7 +18,8 @@ async def read_output(engine: Engine, name: str, default_time: float) -> list[Ou
     """The latest lines of all its runs, oldest first. There are none if the log driver keeps none."""
     with suppress(Unavailable):
         path = f"/containers/{name}/logs"
-        body = await engine.request("GET", path, _TIMEOUT, stdout=1, stderr=1, timestamps=1, tail=_LINES)
+        # Docker answers only once it has restarted the container, so a shorter timeout would lose the cause.
+        body = await engine.request("GET", path, stdout=1, stderr=1, timestamps=1, tail=_LINES)
         return parse_output(body, default_time)
     return []
 
