@@ -266,7 +266,8 @@ def test_a_failed_probe_and_an_operator_act_through_systemd(machine):
     machine.awaits(1, "restarts_total", "probed", reason="failure")
     machine.awaits(1, "service_state", "probed", state="running")
 
-    assert machine.run("fieldwatch restart probed").endswith(f"process {machine.show('probed', 'MainPID')}")
+    said = machine.run("fieldwatch restart --wait probed")
+    assert f"running as process {machine.show('probed', 'MainPID')}" in said
     machine.run("fieldwatch stop probed")
     assert machine.show("probed", "ActiveState") == "inactive"
     machine.run("fieldwatch start probed")
