@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fieldwatch.agent.errors.entries import MAX_LINE_CHARS, EntryAssembler
 from fieldwatch.agent.logs.literals import required_words
 from fieldwatch.agent.logs.scanner import LogRules, Scanner
 from fieldwatch.agent.logs.timestamps import entry_time
@@ -87,6 +88,18 @@ def test_half_a_line_waits_unless_it_is_already_an_error():
     assert reader.feed(b"ERR") + reader.finish() + reader.feed(b"OR late") == []
     assert [entry.text for entry in reader.finish()] == ["ERROR late"]
     assert reader.feed(b"\n") + reader.finish() == []
+
+
+def test_an_endless_line_is_parsed_once_however_often_it_is_finished(monkeypatch):
+    parsed = []
+    monkeypatch.setattr(EntryAssembler, "add", lambda _, position, line: parsed.append(position))
+    reader = scanner()
+
+    for _ in range(3):
+        reader.feed(b"x" * MAX_LINE_CHARS)
+        reader.finish()
+
+    assert parsed == [0]
 
 
 def test_an_endless_trace_keeps_its_ends():
