@@ -53,18 +53,17 @@ def read_settings(path: Path) -> Settings:
         raise BadInput(str(error)) from None
 
 
+def require_services(name: str, known: Collection[str]) -> list[str]:
+    """Returns the service of that name, or else its instances, or else the matches of a pattern."""
+    if names := expand_name(name, known):
+        return names
+    raise BadInput(f"there is no service {name!r}; {nearest(name, known)}")
+
+
 def require_service(name: str, known: Collection[str]) -> None:
     if name not in known:
-        if matches := sorted(expand_name(name, known)):
-            raise BadInput(f"this command takes one service; name one, such as {matches[0]}")
-        raise BadInput(f"there is no service {name!r}; {nearest(name, known)}")
-
-
-def require_services(name: str, known: Collection[str]) -> list[str]:
-    """The service of that name, or else its instances, or else the matches of a pattern."""
-    if not (names := expand_name(name, known)):
-        require_service(name, known)
-    return names
+        example = min(require_services(name, known))
+        raise BadInput(f"this command takes one service; name one, such as {example}")
 
 
 def known_services(settings: Settings) -> set[str]:

@@ -170,9 +170,8 @@ def release(service: str, name: str, settings_path: Path) -> None:
     if not name.strip() or len(name) > _MAX_RELEASE_LENGTH or not name.isprintable():
         raise BadInput(f"name the release with 1 to {_MAX_RELEASE_LENGTH} printable characters")
     settings = read_settings(settings_path)
-    for each in expand_name(service, settings.services) or require_services(
-        service, known_services(settings)
-    ):
+    services = expand_name(service, settings.services) or require_services(service, known_services(settings))
+    for each in services:
         _submit(settings, Released(each, time.time(), name, "command"))
 
 

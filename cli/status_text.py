@@ -147,15 +147,11 @@ def _notes(service: ServiceSnapshot) -> Iterator[str]:
         yield f"needs {', '.join(service.dependencies_down)}"
     if assessment and assessment.alarm:
         yield "DEGRADED"
-    latest = assessment.releases[-1] if assessment and assessment.releases else None
-    # Until the next refit, the latest verdict is that of the release before.
-    if (
-        latest
-        and latest.verdict != "undecided"
-        and service.totals
-        and latest.release == service.totals.release
-    ):
-        yield f"release {latest.verdict}"
+    if assessment and assessment.releases and service.totals:
+        latest = assessment.releases[-1]
+        # Between a deploy and the next refit, the latest verdict is about the previous release.
+        if latest.release == service.totals.release and latest.verdict != "undecided":
+            yield f"release {latest.verdict}"
     if assessment and assessment.objective and assessment.objective.verdict != "undecided":
         yield f"objective {assessment.objective.verdict}"
     if last:
