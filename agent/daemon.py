@@ -73,7 +73,8 @@ class Daemon:
         self._compact_at = self._sampled + _FIRST_COMPACTION
         self._wall_offset = self._started - self._sampled
         self._watchdog_period = watchdog_period()
-        host.on_news, host.on_entry = self._refits.bring_forward, self._refits.refit_promptly
+        host.on_news = self._refits.bring_forward
+        host.on_operator_change = self._refits.refit_promptly
         host.clock.on_stall = self._note_stall
 
     async def run(self) -> None:

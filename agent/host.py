@@ -31,8 +31,8 @@ class Host:
         self.oom = OomDetector(open_kernel_log())
         self.on_news: Callable[[str], None] = lambda _service: None
         """Called with the name of a service whose estimates are out of date."""
-        self.on_entry: Callable[[str], None] = lambda _service: None
-        """The same, when an operator has changed its record."""
+        self.on_operator_change: Callable[[str], None] = lambda _service: None
+        """Called with the name of a service whose record an operator has changed."""
         self._flush_due = False
         self._alarmed: set[str] = set()
 

@@ -52,7 +52,7 @@ async def write(host: Host, services: Mapping[str, Service], change: Write) -> R
     except StoreError as error:
         return Reply(str(error), "failed")
     for name in affected:
-        host.on_entry(name)
+        host.on_operator_change(name)
     return Reply(message or "")
 
 

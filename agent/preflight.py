@@ -71,7 +71,7 @@ def _shared_file_problems(settings: Settings) -> Iterator[Problem]:
 
 
 def _shared_probe_problems(settings: Settings) -> Iterator[Problem]:
-    """This usually means that `{instance}` was left out."""
+    """Two services with one probe address usually mean that `{instance}` was left out."""
     users: dict[object, list[str]] = {}
     for name, service in settings.services.items():
         if (probe := service.probe) and (target := probe.http or probe.tcp):

@@ -113,7 +113,7 @@ class Refits:
             # A new record began, so the old estimates no longer describe it.
             self._damaged, self._fits = self._host.writer.damaged, {}
             self._refit_all_now()
-        self._notice_releases()
+        self._refit_changed_releases()
         if self._host.writer.waiting:
             return  # The exposure of a commit in progress is in neither the totals nor the unflushed changes.
         for name, fit in list(self._fits.items()):
@@ -135,7 +135,7 @@ class Refits:
         self._start_within(max(_NEWS_DELAY, self._delay - idle))
 
     def refit_promptly(self, service: str) -> None:
-        """For a deploy or an operator's entry. Someone waits for the result, so a crash loop's delay ends."""
+        """Refits a service without the delay that a crash loop built up, because an operator is waiting."""
         self._delay = _MIN_DELAY
         self.bring_forward(service)
         if not self._task:
@@ -165,8 +165,8 @@ class Refits:
             else:
                 self._wanted.add(name)
 
-    def _notice_releases(self) -> None:
-        """A release can come from the settings, a command, a file or an image. All end up in the totals."""
+    def _refit_changed_releases(self) -> None:
+        """Compares the totals, which hold the release whether a setting, command, file or image named it."""
         before, totals = self._releases, self._host.writer.totals
         self._releases = {name: each.release for name, each in totals.items()}
         for name, release in self._releases.items():

@@ -20,7 +20,7 @@ _NOTES = "Notes"
 _INDENT = "  "
 _MAX_CAUSE_LENGTH = 100
 # One long name, such as a program's whole version line, must not push the column off the screen.
-_MAX_RELEASE_LENGTH = 24
+_MAX_RELEASE_WIDTH = 24
 # Advice that saves less than this many seconds of downtime a day is not worth a note.
 _MIN_SAVING_NOTED = 1.0
 
@@ -128,7 +128,7 @@ def _row(service: ServiceSnapshot) -> dict[str, str]:
     return {
         "Service": service.name,
         "State": service.state,
-        "Release": shorten((totals and totals.release) or "", _MAX_RELEASE_LENGTH),
+        "Release": shorten((totals and totals.release) or "", _MAX_RELEASE_WIDTH),
         "Uptime": format_duration(totals.clocks.uptime) if totals else "",
         "CPU": format_duration(totals.clocks.cpu) if totals else "",
         "Failures": f"{total_failures(totals):,}" if totals else "",

@@ -108,7 +108,7 @@ class ReleaseVerdict(Struct, frozen=True):
     episodes: int | None = None
     """None in an assessment that release 0.1 stored."""
     counts_every_failure: bool = False
-    """As in `ReleaseResult`."""
+    """Whether the release mostly ran in a crash loop, so that its rate counts failures, not episodes."""
 
     @classmethod
     def of(cls, release: ReleaseResult, previous: str | None, started: float) -> Self | None:

@@ -106,7 +106,7 @@ class ReleaseResult:
 
     @property
     def counts_every_failure(self) -> bool:
-        """Whether it looped for most of its time, so that its rate does not rest on episodes."""
+        """Whether the release mostly ran in a crash loop, so that its rate counts failures, not episodes."""
         return round((self.intensity or 0) * self.exposure) > self.episodes
 
 

@@ -127,7 +127,7 @@ class ReportContext:
         return self.formats.length(time) + (f" of {self.measure}" if self.measure else "")
 
     def when(self, time: float, date: datetime | None = None) -> str:
-        """A reading of the record's clock, as a date if that is known. `date` is the result's own for it."""
+        """Formats a time on the record's clock, as a date if possible. A given `date` is used as it is."""
         date = date or self.record.date_at(time)
         return day_and_time(date.timestamp()) if date else self.formats.position(time)
 

@@ -27,8 +27,8 @@ class Scanner:
         """The byte offset of the next block to be fed."""
         self._prefilter, self._assembler = rules.prefilter, rules.new_assembler()
         self._line_start, self._partial = offset, b""
-        self._judged_partial: tuple[int, int] | None = None
-        """The offset and length of the last half line that was parsed. A long one takes milliseconds."""
+        self._parsed_partial: tuple[int, int] | None = None
+        """The offset and length of the last partial line parsed. Parsing it again can take milliseconds."""
 
     @property
     def entry(self) -> Entry | None:
@@ -58,8 +58,8 @@ class Scanner:
     def finish(self) -> list[Entry]:
         """End the open entry because no more data is coming. Half a line waits, unless it is an error."""
         partial = self._line_start, len(self._partial)
-        if self._partial and partial != self._judged_partial:
-            self._judged_partial = partial
+        if self._partial and partial != self._parsed_partial:
+            self._parsed_partial = partial
             self._assembler.add(self._line_start, _decoded(self._partial))
             if (entry := self.entry) and entry.is_error and entry.end == self._line_start:
                 self._line_start, self._partial = self.offset, b""

@@ -17,7 +17,7 @@ _HOST_PID_NAMESPACE = 0xEFFFFFFC
 _MAX_RECORDS = 5000
 _MAX_PAST_RECORDS = 200_000
 # Seconds for which a logged kill explains its PID's death. A large process takes a while to end, and on a
-# host that is short of memory, a container engine reports that many seconds later.
+# host that is short of memory, a container engine can be slow to report the death.
 _MAX_KILL_AGE = 60.0
 
 
@@ -61,7 +61,10 @@ class OomDetector:
         return None
 
     def sample(self) -> None:
-        """Forget old kills, so that they explain no later death. A count has no PID, so it goes sooner."""
+        """Forget old kills, so that they explain no later death.
+
+        A cgroup's count names no PID, so it is kept only until the sample after next.
+        """
         self._read_log()
         oldest = time.monotonic() - _MAX_KILL_AGE
         self._kills = {pid: kill for pid, kill in self._kills.items() if kill.monotonic >= oldest}

@@ -16,7 +16,7 @@ def wait_for(condition, timeout=60.0, pause=0.02):
     while not (value := condition()):
         waited = time.monotonic() - began
         assert waited < timeout, f"still {value!r} after {timeout} s"
-        # Each look costs CPU time that the awaited programs need, so a long wait looks less often.
+        # Polling takes CPU time from the awaited programs, so a long wait polls less often.
         time.sleep(max(pause, min(waited / 4, _MAX_PAUSE)))
     return value
 
